@@ -1,0 +1,1 @@
+"""The Markov chain of a model: its moves, its states and its rewards."""

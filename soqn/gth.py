@@ -1,0 +1,45 @@
+"""Small dense Markov chains, solved without a subtraction (Grassmann, Taksar and Heyman).
+
+Each pivot is recomputed as the sum of the rates out of its state, so every result keeps its
+relative accuracy, however far apart the rates are. The diagonal of `rates` is never read.
+Written in plain loops, because the direct solver compiles `invert_in_place`.
+"""
+
+import numpy as np
+
+from .arrays import Floats
+
+
+def invert_in_place(rates: Floats, exits: Floats) -> None:
+    """Turn rates[i, j] into the mean time spent in j, from i, before an exit. Overwrites `exits`."""
+    size = len(exits)
+    for pivot in range(size):
+        row = rates[pivot]
+        total = exits[pivot]
+        for j in range(pivot + 1, size):
+            total += row[j]
+        row[pivot] = 1
+        for j in range(size):
+            row[j] /= total
+        for i in range(size):
+            factor = rates[i, pivot]
+            if i != pivot and factor != 0:
+                other = rates[i]
+                other[pivot] = 0
+                for j in range(size):
+                    other[j] += factor * row[j]
+                exits[i] += factor * (exits[pivot] / total)
+
+
+def occupation_times(rates: Floats, exits: Floats) -> Floats:
+    """The mean time spent in each state (column) before an exit, from each state (row)."""
+    times = np.array(rates, dtype=float)
+    np.fill_diagonal(times, 0)
+    invert_in_place(times, np.array(exits, dtype=float))
+    return times
+
+
+def stationary(rates: Floats) -> Floats:
+    """The stationary distribution of an irreducible chain."""
+    weights = np.append(1.0, rates[0, 1:] @ occupation_times(rates[1:, 1:], rates[1:, 0]))
+    return np.asarray(weights / weights.sum())

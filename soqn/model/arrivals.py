@@ -1,0 +1,183 @@
+"""The arrival flow: a marked Markov arrival process (MMAP).
+
+A hidden phase moves at the rates of `hidden` (H0) without an arrival, and at the rates of
+`marked[k]` (Hk) with the arrival of a user of type k, who enters at node k.
+"""
+
+import warnings
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import gth
+from ..arrays import Floats, frozen
+from ..errors import InputError, SoqnWarning
+from .graph import reachable
+from .schema import Array, Schema, require_nonnegative, require_shape, shape_in_words, validate
+from .value import Value
+
+PRINTED_ROUNDING = 1e-3  # how far a row may be off and still be repaired
+FLOAT_ROUNDING = 1e-12
+
+
+class ArrivalsSchema(Schema):
+    hidden: Array | None = None
+    marked: Array | None = None
+    rates: Array | None = None
+
+
+@dataclass(frozen=True)
+class FlowStatistics:
+    """Of the gaps between arrivals. `scv` is their squared coefficient of variation.
+
+    A flow that never arrives has rate 0, and None for the others.
+    """
+
+    rate: float
+    scv: float | None
+    lag1_correlation: float | None
+
+
+class Arrivals(Value):
+    """An MMAP from `hidden` (V x V) and `marked` (K x V x V), or Poisson flows from `rates` (K)."""
+
+    hidden: Floats
+    marked: Floats
+
+    def __init__(
+        self,
+        hidden: ArrayLike | None = None,
+        marked: ArrayLike | None = None,
+        *,
+        rates: ArrayLike | None = None,
+    ) -> None:
+        table = {"hidden": hidden, "marked": marked, "rates": rates}
+        given = validate(ArrivalsSchema, table, "arrivals", "arrivals.")
+        if given.rates is not None and given.hidden is None and given.marked is None:
+            matrices = _poisson(given.rates)
+        elif given.rates is None and given.hidden is not None and given.marked is not None:
+            matrices = given.hidden, given.marked
+        else:
+            raise InputError("arrivals needs either 'rates' alone (Poisson), or both 'hidden' and 'marked'.")
+        _check_matrices(*matrices)
+        self._set(hidden=frozen(_balanced(*matrices)), marked=frozen(matrices[1]))
+
+    @property
+    def phases(self) -> int:
+        return len(self.hidden)
+
+    @cached_property
+    def phase_distribution(self) -> Floats:
+        """The long-run share of time in each phase."""
+        return frozen(gth.stationary(self.hidden + self.marked.sum(axis=0)))
+
+    @cached_property
+    def rates(self) -> Floats:
+        """The mean arrival rate of each type."""
+        return frozen(self.marked.sum(axis=2) @ self.phase_distribution)
+
+    @property
+    def rate(self) -> float:
+        """The mean arrival rate of all types together."""
+        return float(self.rates.sum())
+
+    def statistics(self, node: int | None = None) -> FlowStatistics:
+        """Of the whole flow, or of the type that enters at `node` (from 1)."""
+        if node is not None and self.rates[self._type_index(node)] == 0:
+            return FlowStatistics(0.0, None, None)
+        rate, scv, correlation = self._gap_moments(1, node)
+        return FlowStatistics(rate, scv, correlation)
+
+    def correlation(self, lag: int, node: int | None = None) -> float:
+        """The correlation of gaps `lag` arrivals apart, in the whole flow or in one type's."""
+        if lag < 1:
+            raise InputError(f"The lag is {lag}, but must be 1 or more.")
+        if node is not None and self.rates[self._type_index(node)] == 0:
+            raise InputError(f"No user arrives at node {node}, so its gaps have no correlation.")
+        return self._gap_moments(lag, node)[2]
+
+    def summary(self) -> dict[str, Any]:
+        """The statistics of the whole flow, with those of each type under "types"."""
+        types = [asdict(self.statistics(node + 1)) for node in range(len(self.marked))]
+        return asdict(self.statistics()) | {"types": types}
+
+    def scaled(self, factor: float) -> Self:
+        """The same flow, `factor` times as fast: the rate changes, variability and correlations don't."""
+        return type(self)(self.hidden * factor, self.marked * factor)
+
+    def replace(self, **changes: Any) -> Self:
+        kept = {} if "rates" in changes else {"hidden": self.hidden, "marked": self.marked}
+        return type(self)(**kept | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        if self.phases == 1:
+            return {"rates": self.marked.ravel().tolist()}
+        return {"hidden": self.hidden.tolist(), "marked": self.marked.tolist()}
+
+    def _type_index(self, node: int) -> int:
+        if not 1 <= node <= len(self.marked):
+            raise InputError(f"There is no node {node}. Nodes count from 1 to {len(self.marked)}.")
+        return node - 1
+
+    def _gap_moments(self, lag: int, node: int | None) -> tuple[float, float, float]:
+        counted = np.full(len(self.marked), node is None)
+        if node is not None:
+            counted[node - 1] = True
+        arriving = self.marked[counted].sum(axis=0)
+        rate = float(self.rates[counted].sum())
+        until_next = gth.occupation_times(
+            self.hidden + self.marked[~counted].sum(axis=0), arriving.sum(axis=1)
+        )
+        mean_gap = rate * until_next.sum(axis=1)  # from each phase, in units of the overall mean
+        scv = float(2 * self.phase_distribution @ mean_gap - 1)
+        later = np.linalg.matrix_power(until_next @ arriving, lag)
+        return rate, scv, float(self.phase_distribution @ later @ mean_gap - 1) / scv
+
+
+def _poisson(rates: Floats) -> tuple[Floats, Floats]:
+    rates = np.atleast_1d(rates)
+    require_shape("arrivals.rates", rates, [rates.shape[-1:]], "one rate for each node")
+    require_nonnegative("arrivals.rates", rates)
+    return np.array([[-rates.sum()]]), rates.reshape(-1, 1, 1)
+
+
+def _check_matrices(hidden: Floats, marked: Floats) -> None:
+    phases = len(np.atleast_1d(hidden))
+    require_shape("arrivals.hidden", hidden, [(phases, phases)], "a row and a column for each phase")
+    if marked.shape[1:] != hidden.shape:
+        raise InputError(
+            f"arrivals.marked is {shape_in_words(marked.shape)}, but must be a list of matrices, "
+            f"one for each node, each {phases} x {phases} like arrivals.hidden."
+        )
+    silent = hidden - np.diag(hidden.diagonal())
+    require_nonnegative("arrivals.hidden", silent)
+    require_nonnegative("arrivals.marked", marked)
+    if not marked.any():
+        raise InputError("No user ever arrives: all arrival rates are 0. Make one positive.")
+    changes = silent + marked.sum(axis=0) > 0
+    first = np.arange(phases) == 0
+    cut_off = [(1, phase + 1) for phase in np.flatnonzero(~reachable(changes, first))]
+    cut_off += [(phase + 1, 1) for phase in np.flatnonzero(~reachable(changes.T, first))]
+    if cut_off:
+        raise InputError(
+            "The arrival phases don't communicate: phase {} never leads to phase {}. Add a rate between "
+            "them in arrivals.hidden or arrivals.marked, or remove a phase.".format(*cut_off[0])
+        )
+
+
+def _balanced(hidden: Floats, marked: Floats) -> Floats:
+    """H0 with the diagonal that makes each row of H0 + H1 + ... + HK sum to 0."""
+    silent = hidden - np.diag(hidden.diagonal())
+    leaving = silent.sum(axis=1) + marked.sum(axis=(0, 2))
+    for row, (written, rate) in enumerate(zip(hidden.diagonal(), leaving, strict=True), start=1):
+        excess = abs(written + rate) / max(rate, -written)
+        problem = f"Row {row} of arrivals.hidden and arrivals.marked sums to {written + rate:.6g}, not 0"
+        if excess > PRINTED_ROUNDING + FLOAT_ROUNDING:
+            raise InputError(f"{problem}. Check its rates, or set its diagonal in hidden to {-rate:.12g}.")
+        if excess > FLOAT_ROUNDING:
+            note = f"{problem}. Taken as rounding: its diagonal in hidden is now {-rate:.12g}."
+            warnings.warn(note, SoqnWarning, stacklevel=3)
+    return np.asarray(silent - np.diag(leaving))

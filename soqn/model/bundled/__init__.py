@@ -1,0 +1,1 @@
+"""Model files that ship with soqn, loaded by name."""

@@ -1,0 +1,88 @@
+"""A policy: the thresholds lower_1, upper_1, lower_2, upper_2, ... of a hysteresis rule.
+
+Regime l switches up when an admission brings the number of users above upper_l. Regime l+1
+switches down when a departure or an abandonment brings it to lower_l.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+from .errors import InputError
+from .model.network import Model
+
+Thresholds = tuple[int, ...]
+
+
+def threshold_names(regimes: int) -> tuple[str, ...]:
+    return tuple(f"{side}_{band}" for band in range(1, regimes) for side in ("lower", "upper"))
+
+
+def bands_overlap(thresholds: Sequence[int]) -> bool:
+    return any(upper >= lower for upper, lower in zip(thresholds[1::2], thresholds[2::2], strict=False))
+
+
+def whole_number(name: str, value: Any) -> int:
+    """`value` as an int, or an error that calls it `name`."""
+    try:
+        if not isinstance(value, bool) and value == int(value):
+            return int(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} is {value!r}, but must be a whole number.")
+
+
+def check_thresholds(thresholds: Iterable[int], capacity: int, regimes: int, overlap: bool) -> Thresholds:
+    """The thresholds as a tuple of ints, or an error that names the first one out of order."""
+    names = threshold_names(regimes)
+    if isinstance(thresholds, str) or not isinstance(thresholds, Iterable):
+        raise InputError(f"The thresholds are {thresholds!r}, but must be a sequence of whole numbers.")
+    given = tuple(thresholds)
+    if len(given) != len(names):
+        wanted = f"{len(names)} thresholds ({', '.join(names)})" if names else "no thresholds"
+        raise InputError(
+            f"A model with {regimes} regime{'s' * (regimes > 1)} takes {wanted}, but got {len(given)}."
+        )
+    values = tuple(map(whole_number, names, given))
+
+    def refuse(first: int, relation: str, second: int, remedy: str = "") -> InputError:
+        return InputError(
+            f"The thresholds are out of order: {names[first]} = {values[first]} must be {relation} "
+            f"{names[second]} = {values[second]}.{remedy}"
+        )
+
+    for name, value in zip(names, values, strict=True):
+        if not 0 <= value < capacity:
+            raise InputError(f"{name} is {value}, but must be from 0 to {capacity - 1}, below the capacity.")
+    lowers = range(0, len(values), 2)
+    for lower in lowers:
+        if values[lower] > values[lower + 1]:
+            raise refuse(lower, "at most", lower + 1, f" Give them in the order {', '.join(names)}.")
+    for lower, next_lower in pairwise(lowers):
+        for side in (0, 1):
+            if values[lower + side] >= values[next_lower + side]:
+                raise refuse(lower + side, "below", next_lower + side)
+        if not overlap and values[lower + 1] >= values[next_lower]:
+            raise refuse(
+                lower + 1, "below", next_lower, " To let bands overlap, use --overlap (overlap=True)."
+            )
+    return values
+
+
+def describe_policy(
+    model: Model, thresholds: Sequence[int], regimes: Sequence[int] | None = None
+) -> list[str]:
+    """The policy in words, a sentence for each band. `regimes` are those chosen from a menu."""
+    labels = [model.regime_label(regime) for regime in regimes or range(1, model.regimes + 1)]
+    sentences = [f"{'Start' if len(labels) > 1 else 'Always stay'} in {labels[0]}."]
+    for label, lower, upper in zip(labels[1:], thresholds[::2], thresholds[1::2], strict=True):
+        back = {0: "the network is empty", 1: "1 remains"}.get(lower, f"{lower} remain")
+        sentences.append(
+            f"Switch up to {label} when the {_ordinal(upper + 1)} user enters; back down when {back}."
+        )
+    return sentences
+
+
+def _ordinal(number: int) -> str:
+    ending = "th" if number % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    return f"{number}{ending}"

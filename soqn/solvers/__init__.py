@@ -1,0 +1,1 @@
+"""Solvers for the stationary distribution, and bounds on the long-run reward."""
