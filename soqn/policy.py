@@ -40,9 +40,7 @@ def check_thresholds(thresholds: Iterable[int], capacity: int, regimes: int, ove
     given = tuple(thresholds)
     if len(given) != len(names):
         wanted = f"{len(names)} thresholds ({', '.join(names)})" if names else "no thresholds"
-        raise InputError(
-            f"A model with {regimes} regime{'s' * (regimes > 1)} takes {wanted}, but got {len(given)}."
-        )
+        raise InputError(f"A model with {regimes} regime{'s' * (regimes > 1)} takes {wanted}, but got {len(given)}.")
     values = tuple(map(whole_number, names, given))
 
     def refuse(first: int, relation: str, second: int, remedy: str = "") -> InputError:
@@ -63,23 +61,17 @@ def check_thresholds(thresholds: Iterable[int], capacity: int, regimes: int, ove
             if values[lower + side] >= values[next_lower + side]:
                 raise refuse(lower + side, "below", next_lower + side)
         if not overlap and values[lower + 1] >= values[next_lower]:
-            raise refuse(
-                lower + 1, "below", next_lower, " To let bands overlap, use --overlap (overlap=True)."
-            )
+            raise refuse(lower + 1, "below", next_lower, " To let bands overlap, use --overlap (overlap=True).")
     return values
 
 
-def describe_policy(
-    model: Model, thresholds: Sequence[int], regimes: Sequence[int] | None = None
-) -> list[str]:
+def describe_policy(model: Model, thresholds: Sequence[int], regimes: Sequence[int] | None = None) -> list[str]:
     """The policy in words, a sentence for each band. `regimes` are those chosen from a menu."""
     labels = [model.regime_label(regime) for regime in regimes or range(1, model.regimes + 1)]
     sentences = [f"{'Start' if len(labels) > 1 else 'Always stay'} in {labels[0]}."]
     for label, lower, upper in zip(labels[1:], thresholds[::2], thresholds[1::2], strict=True):
         back = {0: "the network is empty", 1: "1 remains"}.get(lower, f"{lower} remain")
-        sentences.append(
-            f"Switch up to {label} when the {_ordinal(upper + 1)} user enters; back down when {back}."
-        )
+        sentences.append(f"Switch up to {label} when the {_ordinal(upper + 1)} user enters; back down when {back}.")
     return sentences
 
 

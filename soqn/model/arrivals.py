@@ -128,9 +128,7 @@ class Arrivals(Value):
             counted[node - 1] = True
         arriving = self.marked[counted].sum(axis=0)
         rate = float(self.rates[counted].sum())
-        until_next = gth.occupation_times(
-            self.hidden + self.marked[~counted].sum(axis=0), arriving.sum(axis=1)
-        )
+        until_next = gth.occupation_times(self.hidden + self.marked[~counted].sum(axis=0), arriving.sum(axis=1))
         mean_gap = rate * until_next.sum(axis=1)  # from each phase, in units of the overall mean
         scv = float(2 * self.phase_distribution @ mean_gap - 1)
         later = np.linalg.matrix_power(until_next @ arriving, lag)

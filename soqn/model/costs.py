@@ -50,9 +50,7 @@ class Costs(Value):
         holding: float = 0,
     ) -> None:
         prices = (served, blocked, abandoned, regime, switch, holding)
-        given = validate(
-            CostsSchema, dict(zip(CostsSchema.model_fields, prices, strict=True)), "costs", "costs."
-        )
+        given = validate(CostsSchema, dict(zip(CostsSchema.model_fields, prices, strict=True)), "costs", "costs.")
         self._set(**dict(given) | {"regime": frozen(given.regime)})
 
     def to_dict(self) -> dict[str, Any]:

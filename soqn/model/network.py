@@ -196,12 +196,8 @@ class Model(Value):
     def __str__(self) -> str:
         lines = [repr(self)[1:-1]]
         for row, rates in enumerate(self.service_rates):
-            nodes = ", ".join(
-                f"{count} x {rate:g}" for count, rate in zip(self.servers[row], rates, strict=True)
-            )
-            lines.append(
-                f"  {self.regime_label(row + 1)}: servers x rate {nodes}; cost {self.costs.regime[row]:g}"
-            )
+            nodes = ", ".join(f"{count} x {rate:g}" for count, rate in zip(self.servers[row], rates, strict=True))
+            lines.append(f"  {self.regime_label(row + 1)}: servers x rate {nodes}; cost {self.costs.regime[row]:g}")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -273,7 +269,5 @@ def _costs(given: Any, regimes: int) -> Costs:
 
 def _names(thing: str, names: list[str] | None, count: int) -> tuple[str, ...] | None:
     if names is not None and len(names) != count:
-        raise InputError(
-            f"{thing}_names has {len(names)} entries, but must have {count}: one for each {thing}."
-        )
+        raise InputError(f"{thing}_names has {len(names)} entries, but must have {count}: one for each {thing}.")
     return None if names is None else tuple(names)

@@ -24,9 +24,7 @@ def parse_number(value: Any) -> float:
         else:
             number = float(value)
     except (TypeError, ValueError, ZeroDivisionError, OverflowError):
-        raise ValueError(
-            f'is {value!r:.40}, which is not a number. Write a number such as 0.25, or "1/4"'
-        ) from None
+        raise ValueError(f'is {value!r:.40}, which is not a number. Write a number such as 0.25, or "1/4"') from None
     if not math.isfinite(number):
         raise ValueError(f"is {number}. Write a finite number")
     if number and not 1 / LARGEST_NUMBER <= abs(number) <= LARGEST_NUMBER:

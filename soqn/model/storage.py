@@ -25,9 +25,7 @@ def load(source: str | os.PathLike[str]) -> Model:
     if str(source) in bundled_models():
         path = BUNDLED / f"{source}.toml"
     elif not path.suffix and not path.exists():
-        raise InputError(
-            f"'{source}' is neither a file nor a bundled model. {suggest(str(source), bundled_models())}"
-        )
+        raise InputError(f"'{source}' is neither a file nor a bundled model. {suggest(str(source), bundled_models())}")
     table = read_document(path)
     try:
         model = Model.from_dict(table)
