@@ -1,19 +1,122 @@
-"""TOML, YAML and JSON files as plain tables."""
+"""TOML, YAML and JSON files as plain tables. Nothing in a file is ever executed."""
 
 import json
+import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ..errors import InputError
+from .plain_yaml import parse_yaml
+from .text import MEGABYTE, read_text
+
+MOST_BYTES = 4 * MEGABYTE
+MOST_DEPTH = 32
+MOST_VALUES = 1_000_000
+
+_TOO_DEEP = f"Lists and tables are nested more than {MOST_DEPTH} deep, which is the limit. Check the brackets."
+_JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*")(\s*:)?|[{}]')
+_WIDE_SPACE = re.compile("[\xa0\u2007\u2009\u202f\u3000]")
 
 
-def read_document(path: Path) -> Any:
-    """The content of a TOML, YAML or JSON file. Its errors name the file."""
-    parsers = {".toml": tomllib.loads, ".json": json.loads, ".yaml": yaml.safe_load, ".yml": yaml.safe_load}
+def read_document(path: Path) -> dict[str, Any]:
+    """The table in a TOML, YAML or JSON file. Its errors name the file."""
+    parsers: dict[str, Callable[[str], Any]] = {
+        ".toml": _parse_toml,
+        ".json": _parse_json,
+        ".yaml": parse_yaml,
+        ".yml": parse_yaml,
+    }
     try:
-        return parsers[path.suffix.lower()](path.read_text("utf-8"))
-    except (KeyError, OSError, ValueError, yaml.YAMLError) as error:
+        text = read_text(path, MOST_BYTES)
+        if path.suffix.lower() not in parsers:
+            raise InputError("Can't tell the format from the file's name. End it in .toml, .yaml or .json.")
+        try:
+            table = parsers[path.suffix.lower()](text.content)
+        except RecursionError:
+            raise InputError(_TOO_DEEP) from None
+        except InputError as error:
+            raise InputError(f"{error}{_paste_hint(text.content)}") from None
+        except ValueError:  # Python refuses to convert very long integers
+            raise InputError("A number has thousands of digits. Shorten it.") from None
+        if not isinstance(table, dict) or not table:
+            raise InputError("The file holds no keys. Write keys with their values, in the format that its name gives.")
+        _check_size(table)
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if text.guessed_encoding:
+        text.warn_if_guessed(path, repr(table), "save it as UTF-8")
+    return table
+
+
+def _parse_toml(text: str) -> Any:
+    if re.search(rf"^[ \t\[]*(?:[\w\"' -]+\.){{{MOST_DEPTH}}}", text, re.MULTILINE):
+        raise InputError(_TOO_DEEP)  # the parser's time is quadratic in the parts of a dotted key
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        problem, _, place = str(error).rpartition(" (at ")
+        number = re.match(r"line (\d+)", place)
+        line = int(number[1]) if number else text.rstrip("\n").count("\n") + 1
+        if re.search("overwrite|twice|Duplicate", problem):
+            raise _at_line(text, line, "A key or table is given twice. Keep one.") from None
+        written = text.split("\n")[line - 1].partition("#")[0]
+        remedy = 'Put a fraction in quotes: "2/15".' if re.search(r"[=\[,]\s*\d+/\d", written) else "Correct it."
+        raise _at_line(text, line, f"This is not valid TOML: {problem}. {remedy}") from None
+
+
+def _parse_json(text: str) -> Any:
+    try:
+        table = json.loads(text)
+    except json.JSONDecodeError as error:
+        problem = f"This is not valid JSON: {error.msg} (column {error.colno})."
+        remedy = "JSON needs double quotes, and allows no comments and no comma before a closing bracket."
+        raise _at_line(text, error.lineno, f"{problem} {remedy}") from None
+    # The parser keeps the last of repeated keys, and its hooks are not told the line.
+    open_tables: list[set[str]] = []
+    for token in _JSON_TOKEN.finditer(text):
+        if token[0] == "{":
+            open_tables.append(set())
+        elif token[0] == "}":
+            open_tables.pop()
+        elif token[2]:
+            key = json.loads(token[1])
+            if key in open_tables[-1]:
+                line = text.count("\n", 0, token.start()) + 1
+                raise InputError(f"Line {line}: The key {key!r:.60} is given twice. Keep one.")
+            open_tables[-1].add(key)
+    return table
+
+
+def _at_line(text: str, line: int, problem: str) -> InputError:
+    written = text.split("\n")[line - 1].strip()
+    return InputError(f"Line {line} ({written[:60]!r}): {problem}")
+
+
+def _paste_hint(text: str) -> str:
+    """What text copied from a page or a chat brings along, and an editor doesn't show as wrong."""
+    for pattern, advice in (
+        (re.compile("^ *```", re.MULTILINE), "is a Markdown code fence: delete it"),
+        (_WIDE_SPACE, "has a no-break or wide space: type a plain one"),
+        (re.compile("[\u201c\u201d]"), "has curly quotes: type straight ones"),
+    ):
+        if found := pattern.search(text):
+            line = text.count("\n", 0, found.start()) + 1
+            return f" Line {line} {advice}."
+    return ""
+
+
+def _check_size(table: dict[str, Any]) -> None:
+    """Counts a YAML alias each time it is used, as whatever reads the table will meet it."""
+    level: list[Any] = [table]
+    values = 0
+    for _ in range(MOST_DEPTH + 1):
+        groups = [item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)]
+        if not groups:
+            return
+        values += sum(map(len, groups))
+        if values > MOST_VALUES:
+            raise InputError(f"The file holds more than the limit of {MOST_VALUES:,} values. Use a smaller one.")
+        level = [item for group in groups for item in group]
+    raise InputError(_TOO_DEEP)

@@ -5,10 +5,10 @@ import os
 from pathlib import Path
 
 import tomlkit
-import yaml
 
 from ..errors import InputError, suggest
 from ..files.documents import read_document
+from ..files.plain_yaml import yaml_text
 from .network import Model
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -41,7 +41,7 @@ def model_text(model: Model, suffix: str = ".toml") -> str:
         case ".toml":
             return tomlkit.dumps(table)
         case ".yaml" | ".yml":
-            return yaml.safe_dump(table, sort_keys=False, default_flow_style=None, allow_unicode=True)
+            return yaml_text(table)
         case ".json":
             return json.dumps(table, indent=2) + "\n"
     raise InputError(f"A model file can't end in '{suffix}'. Use .toml, .yaml or .json.")

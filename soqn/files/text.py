@@ -1,0 +1,110 @@
+"""The text of a file, whatever its encoding, line ends or compression."""
+
+import codecs
+import gzip
+import re
+import warnings
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError, SoqnWarning
+
+MEGABYTE = 2**20
+_MARKS = {  # the mark of UTF-32 begins like that of UTF-16, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WINDOWS_PAGES = [f"cp{page}" for page in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet or another Office file",
+    b"PAR1\x15": "a Parquet file",
+    b"%PDF": "a PDF file",
+}
+
+
+@dataclass(frozen=True)
+class FileText:
+    """`content` has "\\n" for line ends. `guessed_encoding` is set if the file is not Unicode and none was named."""
+
+    content: str
+    guessed_encoding: str | None = None
+
+    def warn_if_guessed(self, path: Path, words_used: str, remedy: str) -> None:
+        """A guess can only change letters outside ASCII, so it matters only if those are used."""
+        if self.guessed_encoding and not words_used.isascii():
+            note = f"{path} is not UTF-8, and was read as {self.guessed_encoding}. If names look wrong, {remedy}."
+            warnings.warn(note, SoqnWarning, stacklevel=3)
+
+
+def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> FileText:
+    """Errors give the cause and the remedy, but leave it to the caller to name the file."""
+    data = _read_bytes(path, most_bytes)
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"This is {kind}, not text. Save or export it as a text file.")
+    known = encoding or _unicode_encoding(data)
+    used = known or _windows_encoding(data)
+    try:
+        content = data.decode(used)
+    except LookupError:
+        raise InputError(f"There is no text encoding '{used}'. Name one such as utf-8 or cp1252.") from None
+    except UnicodeError as error:
+        raise InputError(f"This is not valid {used} text ({error}). Save it as UTF-8.") from None
+    if "\0" in content:
+        raise InputError("This is not text: it holds zero bytes. Save or export it as a text file.")
+    # Joined files have a byte-order mark at each joint, and DOS ends a file with Ctrl-Z.
+    content = content.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not content or content.isspace():
+        raise InputError("The file is empty. Check that it was saved or exported in full.")
+    return FileText(content, None if known else used)
+
+
+def _read_bytes(path: Path, most_bytes: int) -> bytes:
+    too_large = InputError(f"The file holds more than the limit of {most_bytes // MEGABYTE:,} MB. Use a smaller one.")
+    try:
+        if path.stat().st_size > most_bytes:
+            raise too_large
+        with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            pieces: list[bytes] = []
+            while piece := stream.read(MEGABYTE):
+                pieces.append(piece)
+                if len(pieces) * MEGABYTE > most_bytes:
+                    raise too_large
+            return b"".join(pieces)
+    except FileNotFoundError:
+        raise InputError("There is no such file. Check the name and the folder.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"The gzip file is damaged or cut short ({error}). Copy or compress it again.") from None
+    except OSError as error:
+        raise InputError(f"Can't read it: {error.strerror}. Name a file that you may read.") from None
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:4000:2].count(0), data[1:4000:2].count(0)
+    if max(even, odd) > len(data[:4000]) / 4:  # UTF-16 without its mark: ASCII has a zero byte on one side
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _windows_encoding(data: bytes) -> str:
+    # A few accents are too little for a detector. Other scripts show as long runs of high bytes.
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    foreign_lines = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    best = from_bytes(foreign_lines, cp_isolation=_WINDOWS_PAGES).best()
+    return best.encoding if best else "latin-1"
