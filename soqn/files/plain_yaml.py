@@ -15,7 +15,6 @@ _INTEGER = re.compile(r"[-+]?[0-9]+")
 _DECIMAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _MOST_MERGED_KEYS = 1000
-_MOST_CALLS = 100  # reached before the parser's own limit, which differs between versions
 
 
 def parse_yaml(text: str) -> Any:
@@ -23,6 +22,8 @@ def parse_yaml(text: str) -> Any:
     try:
         return _Builder().build(text)
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # newer parsers stop by themselves, where older ones run out of stack
+            raise RecursionError from None
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         remedy = "Check the brackets, quotes and indentation, and indent with spaces."
         raise InputError(f"Line {line}: This is not valid YAML: {error.problem}. {remedy}") from None
@@ -54,15 +55,13 @@ class _Builder:
         content = None
         for event in self.events:
             if isinstance(event, yaml.DocumentStartEvent):
-                document = self.value(next(self.events), 0)
+                document = self.value(next(self.events))
                 if content is not None and document is not None:
                     raise _refusal(event, "A second document starts here. Keep one in each file.")
                 content = document if content is None else content
         return content
 
-    def value(self, event: Any, depth: int) -> Any:
-        if depth > _MOST_CALLS:
-            raise RecursionError
+    def value(self, event: Any) -> Any:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise _refusal(event, f"The alias *{event.anchor} names nothing complete above it. Define it first.")
@@ -74,13 +73,13 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             built = []
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
-                built.append(self.value(item, depth + 1))
+                built.append(self.value(item))
         else:
-            built = self.table(depth)
+            built = self.table()
         self.anchors[event.anchor] = built
         return built
 
-    def table(self, depth: int) -> dict[str, Any]:
+    def table(self) -> dict[str, Any]:
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(key := next(self.events), yaml.MappingEndEvent):
@@ -88,7 +87,7 @@ class _Builder:
                 raise _refusal(key, "A key must be a plain word. Check the colons and brackets.")
             if key.value in own:
                 raise _refusal(key, f"The key {key.value!r:.60} is given twice. Keep one.")
-            own[key.value] = value = self.value(next(self.events), depth + 1)
+            own[key.value] = value = self.value(next(self.events))
             if key.value == "<<":
                 for source in value if isinstance(value, list) else [value]:
                     if not isinstance(source, dict) or len(merged) + len(source) > _MOST_MERGED_KEYS:
