@@ -1,1 +1,17 @@
-"""Experiments."""
+"""Tracking, campaigns, studies and plots. Each name loads its libraries when it is first used."""
+
+import importlib as _importlib
+import typing as _typing
+
+_LAZY: dict[str, str] = {}
+if _typing.TYPE_CHECKING:
+    pass
+else:
+
+    def __getattr__(name):
+        if name not in _LAZY:
+            raise AttributeError(f"module 'soqn.experiments' has no attribute {name!r}")
+        return getattr(_importlib.import_module(_LAZY[name], __name__), name)
+
+
+__all__: list[str] = []

@@ -1,1 +1,23 @@
-"""Searchers."""
+"""Derivative-free search over threshold policies, and the proof that one is the best."""
+
+from .callbacks import Callback, Plan
+from .optimization import optimize
+from .results import Proof, Result, Trial
+from .searchers import Grid, Random
+from .searchers.base import Score, Search, Searcher
+from .spaces.space import PolicySpace
+
+__all__ = [
+    "Callback",
+    "Grid",
+    "Plan",
+    "PolicySpace",
+    "Proof",
+    "Random",
+    "Result",
+    "Score",
+    "Search",
+    "Searcher",
+    "Trial",
+    "optimize",
+]

@@ -1,26 +1,70 @@
 """Exact analysis of a semi-open queueing network whose service regimes switch with hysteresis."""
 
-from pathlib import Path as _Path
+import importlib as _importlib
+import pathlib as _pathlib
+import typing as _typing
 
 from .errors import InputError, SolveError, SoqnError, SoqnWarning
+from .evaluation import evaluate
+from .measures import Measures
 from .model.arrivals import Arrivals
 from .model.costs import Costs
 from .model.network import Model
 from .model.storage import load, save
+from .objective import Objective
 
 # In a checkout, soqn.optimizers and soqn.experiments lie beside this folder, not inside it.
-_here = _Path(__file__).parent
+_here = _pathlib.Path(__file__).parent
 if not (_here / "optimizers").is_dir():
     __path__.append(str(_here.parent))
 
+# These need numba, SciPy or pandas, which load slowly.
+_LAZY = {
+    "Chain": ".explicit",
+    "ArrivalLog": ".logs.log",
+    "Estimates": ".simulation.estimates",
+    "Fit": ".fitting.fit",
+    "SimulatedObjective": ".simulation.objective",
+    "fit": ".fitting.fit",
+    "read_log": ".logs.reader",
+    "simulate": ".simulation.simulator",
+}
+if _typing.TYPE_CHECKING:
+    from .explicit import Chain
+    from .fitting.fit import Fit, fit
+    from .logs.log import ArrivalLog
+    from .logs.reader import read_log
+    from .simulation.estimates import Estimates
+    from .simulation.objective import SimulatedObjective
+    from .simulation.simulator import simulate
+else:
+
+    def __getattr__(name):
+        if name not in _LAZY:
+            raise AttributeError(f"module 'soqn' has no attribute {name!r}")
+        return getattr(_importlib.import_module(_LAZY[name], __name__), name)
+
+
 __all__ = [
+    "ArrivalLog",
     "Arrivals",
+    "Chain",
     "Costs",
+    "Estimates",
+    "Fit",
     "InputError",
+    "Measures",
     "Model",
+    "Objective",
+    "SimulatedObjective",
     "SolveError",
     "SoqnError",
     "SoqnWarning",
+    "evaluate",
+    "fit",
     "load",
+    "read_log",
     "save",
+    "simulate",
 ]
+__version__ = "1.0.0"

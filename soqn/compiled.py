@@ -24,3 +24,8 @@ def kernel(function: Function, **options: Any) -> Function:
 def summing_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered into vector instructions. NaN still propagates."""
     return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Function) -> Function:
+    """A piece of other kernels' inner loops."""
+    return cast(Function, numba.njit(inline="always")(function))

@@ -157,8 +157,8 @@ def _check_matrices(hidden: Floats, marked: Floats) -> None:
         raise InputError("No user ever arrives: all arrival rates are 0. Make one positive.")
     changes = silent + marked.sum(axis=0) > 0
     first = np.arange(phases) == 0
-    cut_off = [(1, phase + 1) for phase in np.flatnonzero(~reachable(changes, first))]
-    cut_off += [(phase + 1, 1) for phase in np.flatnonzero(~reachable(changes.T, first))]
+    cut_off = [(1, int(phase) + 1) for phase in np.flatnonzero(~reachable(changes, first))]
+    cut_off += [(int(phase) + 1, 1) for phase in np.flatnonzero(~reachable(changes.T, first))]
     if cut_off:
         raise InputError(
             "The arrival phases don't communicate: phase {} never leads to phase {}. Add a rate between "

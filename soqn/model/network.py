@@ -159,8 +159,8 @@ class Model(Value):
     @cached_property
     def visited(self) -> Flags:
         """Whether users can ever reach each node."""
-        edges = (self.routing > 0) & self.serving.any(axis=0)[:, None]
-        return frozen(reachable(edges, self.arrivals.marked.any(axis=(1, 2))), bool)
+        edges = (self.routing > 0) & np.any(self.serving.T, axis=1, keepdims=True)
+        return frozen(reachable(edges, self.arrivals.rates > 0), bool)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -225,7 +225,7 @@ class Model(Value):
 
 def _arrivals(given: Any, nodes: int) -> Arrivals:
     if not isinstance(given, Arrivals):
-        given = Arrivals(**dict(validate(ArrivalsSchema, given, "arrivals", "arrivals.")))
+        return _arrivals(Arrivals(**dict(validate(ArrivalsSchema, given, "arrivals", "arrivals."))), nodes)
     if len(given.marked) != nodes:
         key = "arrivals.rates (or arrivals.marked)" if given.phases == 1 else "arrivals.marked"
         raise InputError(

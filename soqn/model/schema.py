@@ -29,7 +29,7 @@ def parse_number(value: Any) -> float:
         raise ValueError(f"is {number}. Write a finite number")
     if number and not 1 / LARGEST_NUMBER <= abs(number) <= LARGEST_NUMBER:
         raise ValueError(f"is {number:g}. Keep numbers at 0, or between 1e-100 and 1e100 in size")
-    return number
+    return number + 0.0  # never -0.0, which would make equal models differ
 
 
 def _parse_count(value: Any) -> int:

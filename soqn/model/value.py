@@ -1,5 +1,6 @@
 """The base of the model and its parts."""
 
+from functools import cached_property
 from typing import Any, Self
 
 
@@ -24,10 +25,14 @@ class Value:
         raise AttributeError(f"{type(self).__name__} is immutable.")
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.to_dict() == other.to_dict()
+        return type(other) is type(self) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(repr(self.to_dict()))
+        return hash(self._identity)
+
+    @cached_property
+    def _identity(self) -> str:
+        return repr(self.to_dict())
 
     def __repr__(self) -> str:
         keys = ", ".join(f"{key}={value!r}" for key, value in self.to_dict().items())

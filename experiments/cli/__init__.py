@@ -1,0 +1,54 @@
+"""The `soqn` command. It only parses and prints; a command imports its back end when it runs."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import soqn
+
+from . import check, evaluate, export, init
+from .output import complain, show_warning
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
+for _command in (
+    init.init,
+    check.check,
+    evaluate.evaluate,
+    export.export,
+):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"soqn {soqn.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Find, and prove, the best rules for switching a queueing network between service regimes.
+
+    Start with: `soqn optimize paper --prove`
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 0 when done, 2 for bad input, 3 if no policy meets the requirements, 130 on Ctrl-C, else 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", soqn.SoqnWarning)
+        warnings.showwarning = show_warning
+        try:
+            app(arguments, prog_name="soqn")
+        except (soqn.InputError, FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+            complain(error)
+            sys.exit(2)
+        except (soqn.SoqnError, OSError, MemoryError) as error:
+            complain(error)
+            sys.exit(1)

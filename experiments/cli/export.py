@@ -1,0 +1,31 @@
+"""`soqn export`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import soqn
+
+from . import options
+from .output import say, say_json
+
+
+def export(
+    model: options.ModelArgument,
+    out: Annotated[Path, typer.Option(help="The file to write.")],
+    thresholds: options.Thresholds = "",
+    format: Annotated[
+        str | None,
+        typer.Option(help="prism, or mtx: the generator, with its states beside it. Default: by the file's ending."),
+    ] = None,
+    overlap: options.Overlap = False,
+    json: options.Json = False,
+) -> None:
+    """Write a model and a policy for other tools: PRISM and Storm, or Matrix Market."""
+    chain = soqn.Chain(soqn.load(model), options.parse_thresholds(thresholds), overlap=overlap)
+    files = [str(path) for path in chain.export(out, format)]
+    if json:
+        say_json({"files": files})
+    else:
+        say(f"Wrote {' and '.join(files)}.")

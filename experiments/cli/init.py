@@ -1,0 +1,47 @@
+"""`soqn init`"""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import soqn
+from soqn.model.storage import BUNDLED, model_text
+
+from . import options
+from .output import say, say_json
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="Ending in .toml, .yaml or .json (which can't hold comments).")] = Path(
+        "model.toml"
+    ),
+    json: options.Json = False,
+) -> None:
+    """Write a commented model file to start from."""
+    if file.exists():
+        raise soqn.InputError(f"{file} exists already. Name another file, or remove it first.")
+    text = (BUNDLED / "paper.toml").read_text(encoding="utf-8")
+    if file.suffix.lower() in (".yaml", ".yml"):
+        text = _as_yaml(text)
+    elif file.suffix.lower() != ".toml":
+        text = model_text(soqn.load("paper").replace(name=""), file.suffix)
+    file.write_text(text, encoding="utf-8")
+    if json:
+        say_json({"file": str(file)})
+    else:
+        say(f"Wrote {file}. Edit it, then run: soqn check {shlex.quote(str(file))}")
+
+
+def _as_yaml(template: str) -> str:
+    """The template's lists are valid YAML as they stand, so only its keys and tables change."""
+    lines, indent = [], ""
+    for line in template.splitlines():
+        if line.startswith("["):
+            lines.append(line[1:].replace("]", ":", 1))
+            indent = "  "
+        else:
+            lines.append((indent + re.sub(r"\b([a-z_]+) = ", r"\1: ", line)).rstrip())
+    return "\n".join(lines) + "\n"

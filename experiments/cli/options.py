@@ -1,0 +1,79 @@
+"""Arguments and options that several commands share, and how their text is read."""
+
+import re
+from typing import Annotated
+
+import typer
+
+import soqn
+from soqn import InputError
+from soqn.optimizers import PolicySpace
+
+_GOAL, _SPACE, _SEARCH = "What to optimize", "Which policies", "How to search"
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A TOML, YAML or JSON file, or a bundled model such as `paper`.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+Thresholds = Annotated[
+    str, typer.Option(help="lower_1,upper_1,lower_2,upper_2,... A model with one regime has none.", show_default=False)
+]
+Method = Annotated[str, typer.Option(help="auto, iterative or direct. Direct resolves even tiny probabilities.")]
+NoTrack = Annotated[bool, typer.Option("--no-track", help="Don't log to MLflow.")]
+
+Maximize = Annotated[
+    str | None, typer.Option(metavar="MEASURE", help="A measure or an entry. Default: revenue.", rich_help_panel=_GOAL)
+]
+Minimize = Annotated[
+    str | None, typer.Option(metavar="MEASURE", help="Such as p_loss or node_waiting[2].", rich_help_panel=_GOAL)
+]
+Require = Annotated[
+    list[str] | None, typer.Option(metavar="LIMIT", help='Such as "p_loss<=0.08". Repeatable.', rich_help_panel=_GOAL)
+]
+
+Fix = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=N", help="Pin a threshold, as in lower_1=5. Repeatable.", rich_help_panel=_SPACE),
+]
+NoHysteresis = Annotated[
+    bool, typer.Option("--no-hysteresis", help="Each lower threshold equals its upper one.", rich_help_panel=_SPACE)
+]
+Overlap = Annotated[bool, typer.Option("--overlap", help="Bands may overlap.", rich_help_panel=_SPACE)]
+Choose = Annotated[
+    int | None, typer.Option(metavar="L", help="Pick the best L of the model's regimes.", rich_help_panel=_SPACE)
+]
+
+Searcher = Annotated[str, typer.Option(help="local, grid, random, tpe, nevergrad or bayes.", rich_help_panel=_SEARCH)]
+Budget = Annotated[
+    int | None, typer.Option(help="Distinct policies to try. Default: 200, or all for grid.", rich_help_panel=_SEARCH)
+]
+Seed = Annotated[int, typer.Option(help="The same seed repeats a run exactly.", rich_help_panel=_SEARCH)]
+Prove = Annotated[
+    bool, typer.Option("--prove", help="Prove the answer best, or find the better one.", rich_help_panel=_SEARCH)
+]
+Workers = Annotated[int | None, typer.Option(help="Cores to use. Default: all.", rich_help_panel=_SEARCH)]
+
+
+def parse_thresholds(text: str) -> tuple[int, ...]:
+    inner = text.strip().strip("()[]").strip().removesuffix(",")
+    try:
+        return tuple(int(part) for part in re.split(r"\s*,\s*|\s+", inner)) if inner else ()
+    except ValueError:
+        raise InputError(f"Can't read the thresholds '{text}'. Write whole numbers, such as 5,10,15,20.") from None
+
+
+def parse_pins(texts: list[str] | None) -> dict[str, int]:
+    pins: dict[str, int] = {}
+    for text in texts or ():
+        found = re.fullmatch(r"\s*(\w+)\s*=\s*(-?\d{1,18})\s*", text.lower())
+        if not found:
+            raise InputError(f"Can't read --fix {text}. Write a threshold and a whole number, such as lower_1=5.")
+        if pins.setdefault(found[1], int(found[2])) != int(found[2]):
+            raise InputError(f"--fix gives {found[1]} two values. Keep one.")
+    return pins
+
+
+def space_from(
+    model: soqn.Model, fix: list[str] | None, no_hysteresis: bool, overlap: bool, choose: int | None
+) -> PolicySpace:
+    return PolicySpace.of(model, fix=parse_pins(fix), hysteresis=not no_hysteresis, overlap=overlap, choose=choose)

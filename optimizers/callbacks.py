@@ -1,0 +1,56 @@
+"""How trackers, progress bars and users' functions follow a search."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .problem import Problem
+from .results import Proof, Result, Trial
+from .searchers.base import Searcher
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A search that is about to start. `budget` is at most the size of the space."""
+
+    problem: Problem
+    searcher: Searcher
+    budget: int
+    seed: int
+    prove: bool
+    tolerance: float | None
+    timeout: float | None
+
+
+class Callback:
+    """Override what you need. All calls come from the thread that called `optimize`.
+
+    `on_start` is followed by exactly one of `on_end` and `on_error`.
+    """
+
+    run_id: str | None = None  # set by a callback that records the search; the result repeats it
+
+    def on_start(self, plan: Plan) -> None:
+        """Before the first evaluation."""
+
+    def on_trial(self, trial: Trial) -> bool | None:
+        """After each evaluation, in order. Return True to stop the search."""
+        return None
+
+    def on_proof(self, proof: Proof) -> None:
+        """After each round of a proof."""
+
+    def on_end(self, result: Result) -> None:
+        """Also after Ctrl-C, once there is a best policy."""
+
+    def on_error(self, error: BaseException) -> None:
+        """The search ends without a result, and `error` is raised next."""
+
+
+class FunctionCallback(Callback):
+    """A plain function, called like `on_trial`."""
+
+    def __init__(self, function: Callable[[Trial], bool | None]) -> None:
+        self._function = function
+
+    def on_trial(self, trial: Trial) -> bool | None:
+        return self._function(trial)

@@ -1,0 +1,53 @@
+"""The record of one search: no policy is evaluated twice, and every evaluation is reported."""
+
+import time
+from collections.abc import Iterable, Sequence
+
+from .callbacks import Callback, Plan
+from .pools import Pool
+from .results import Origin, StopReason, Trial
+from .searchers.base import Score
+from .spaces.space import Policy
+
+
+class Stop(Exception):
+    """Ends a search early, from however deep."""
+
+    def __init__(self, reason: StopReason) -> None:
+        self.reason = reason
+
+
+class Ledger:
+    def __init__(self, plan: Plan, pool: Pool, callbacks: Sequence[Callback]) -> None:
+        self.plan, self.pool, self.callbacks = plan, pool, callbacks
+        self.trials: dict[Policy, Trial] = {}
+        self.best: Trial | None = None
+        self.solver_seconds = 0.0
+        self._start = time.monotonic()
+
+    def score(self, trial: Trial) -> Score:
+        return Score(trial.miss, self.plan.problem.sign * trial.value)
+
+    def out_of_time(self) -> bool:
+        return self.plan.timeout is not None and time.monotonic() - self._start >= self.plan.timeout
+
+    def evaluate(self, policies: Iterable[Policy], origin: Origin, most: int | None = None) -> None:
+        """Evaluate those that are new, up to `most` of them."""
+        new = [policy for policy in dict.fromkeys(policies) if policy not in self.trials][:most]
+        waiting_since = time.perf_counter()
+        for policy, (value, miss, measures) in zip(new, self.pool.assess(new), strict=True):
+            self.solver_seconds += time.perf_counter() - waiting_since
+            best = self.best
+            if best and (*self.score(best), best.policy) < (miss, self.plan.problem.sign * value, policy):
+                best_value = best.value
+            else:
+                best, best_value = None, value
+            regimes, thresholds = self.plan.problem.space.split(policy)
+            trial = Trial(len(self.trials), thresholds, regimes, value, miss, best_value, origin, measures)
+            self.trials[policy], self.best = trial, best or trial
+            wishes = [callback.on_trial(trial) for callback in self.callbacks]
+            if any(wishes):
+                raise Stop("callback")
+            if self.out_of_time():
+                raise Stop("timeout")
+            waiting_since = time.perf_counter()

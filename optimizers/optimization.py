@@ -1,0 +1,87 @@
+"""`optimize`: a search, and the proof after it."""
+
+from collections.abc import Callable, Iterable
+
+from .callbacks import Callback, FunctionCallback
+from .ledger import Ledger, Stop
+from .loop import Loop
+from .planning import check_whole_grid, make_plan
+from .pools import open_pool
+from .problem import AnyObjective, pose
+from .results import Result, StopReason, Trial
+from .searchers import Grid
+from .searchers.base import Searcher
+from .spaces.space import PolicySpace
+
+
+def optimize(
+    objective: AnyObjective,
+    space: PolicySpace | None = None,
+    *,
+    searcher: str | Searcher = "local",
+    budget: int | None = None,
+    seed: int = 0,
+    direction: str | None = None,
+    prove: bool = False,
+    tolerance: float | None = None,
+    timeout: float | None = None,
+    workers: int | None = None,
+    callbacks: Iterable[Callback | Callable[[Trial], bool | None]] = (),
+) -> Result:
+    """Search for the best policy. The same arguments give the same trials, however many workers there are.
+
+    objective: a `soqn.Objective`, or any function of one policy, which is minimised unless `direction` is "maximize".
+    space: by default, all policies of the objective's model.
+    searcher: "local", "grid", "random", "tpe", "nevergrad", "bayes", or a searcher object.
+    budget: how many distinct policies the searcher may evaluate. By default 200, or the whole space for "grid".
+    prove: go on until the answer is proved best to `tolerance`, a share of the value (by default 1e-7).
+    timeout: in seconds, for search and proof together. Like Ctrl-C, it returns the best policy so far.
+    workers: threads. By default all cores, or one for a plain function.
+    callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
+    """
+    plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout)
+    started: list[Callback] = []
+    with open_pool(plan.problem, workers) as pool:
+        if isinstance(plan.searcher, Grid) and budget is None and timeout is None:
+            check_whole_grid(plan, pool.workers)
+        try:
+            for callback in callbacks:
+                listener = callback if isinstance(callback, Callback) else FunctionCallback(callback)
+                listener.on_start(plan)
+                started.append(listener)
+            result = _search(Ledger(plan, pool, started))
+        except BaseException as error:
+            for listener in reversed(started):
+                listener.on_error(error)
+            raise
+    for listener in reversed(started):
+        listener.on_end(result)
+    return result
+
+
+def _search(ledger: Ledger) -> Result:
+    problem, loop = ledger.plan.problem, Loop(ledger)
+    reason: StopReason = "budget"
+    try:
+        loop.run()
+    except Stop as stop:
+        reason = stop.reason
+    except KeyboardInterrupt:
+        if ledger.best is None:
+            raise
+        reason = "interrupted"
+    best = ledger.best
+    assert best is not None
+    exhausted = len(ledger.trials) == problem.space.size
+    return Result(
+        best=best,
+        trials=tuple(ledger.trials.values()),
+        stop_reason="exhausted" if exhausted and reason == "budget" else reason,
+        proved=exhausted,
+        bound=best.value if exhausted and best.feasible else None,
+        proof=None,
+        problem=problem,
+        searcher_seconds=loop.searcher_seconds,
+        solver_seconds=ledger.solver_seconds,
+        run_id=next((callback.run_id for callback in ledger.callbacks if callback.run_id), None),
+    )

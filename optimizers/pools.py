@@ -1,0 +1,58 @@
+"""Where a batch of policies is evaluated. Results come back in order, whoever finishes first."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+
+from soqn import InputError
+from soqn.chain.size import machine_cores, machine_memory, memory_needed
+from soqn.objective import Assessment
+from soqn.policy import whole_number
+
+from .problem import Problem
+from .spaces.space import Policy
+
+
+class Pool(Protocol):
+    workers: int
+
+    def assess(self, policies: Sequence[Policy]) -> Iterator[Assessment]: ...
+
+
+@dataclass
+class _Threads:
+    problem: Problem
+    workers: int
+    executor: Executor
+
+    def assess(self, policies: Sequence[Policy]) -> Iterator[Assessment]:
+        side_by_side = self.workers > 1 and len(policies) > 1
+        return self.executor.map(self.problem.assess, policies) if side_by_side else map(self.problem.assess, policies)
+
+
+def count_workers(problem: Problem, workers: int | None) -> int:
+    """By default all cores, as far as memory allows; for a plain function one, as it may not be thread-safe."""
+    if workers is not None and whole_number("workers", workers) < 1:
+        raise InputError(f"workers is {workers}, but must be 1 or more.")
+    if problem.model is None:
+        return int(workers or 1)
+    return max(1, min(int(workers or machine_cores()), machine_memory() // (2 * memory_needed(problem.model))))
+
+
+@contextmanager
+def threads(workers: int) -> Iterator[Executor]:
+    """The kernels release the GIL, so threads use every core and share one model's operators."""
+    executor = ThreadPoolExecutor(workers, thread_name_prefix="soqn")
+    try:
+        yield executor
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def open_pool(problem: Problem, workers: int | None) -> Iterator[Pool]:
+    count = count_workers(problem, workers)
+    with threads(count) as executor:
+        yield _Threads(problem, count, executor)

@@ -1,0 +1,88 @@
+"""What the search loop sees of an objective: a space, a direction and one function."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+from soqn import InputError, Model
+from soqn.measures import Entries
+from soqn.objective import Assessment, Direction, as_number
+from soqn.policy import Thresholds
+from soqn.requirements import Requirement
+
+from .spaces.space import Policy, PolicySpace
+
+
+@runtime_checkable
+class ModelObjective(Protocol):
+    """An objective that knows its model, such as `soqn.Objective`. `assess` is called from several threads."""
+
+    model: Model
+    direction: Direction
+    requirements: tuple[Requirement, ...]
+
+    @property
+    def name(self) -> str: ...
+
+    def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment: ...
+
+
+AnyObjective = ModelObjective | Callable[[Policy], float]
+
+
+@dataclass(frozen=True)
+class Problem:
+    objective: Any
+    space: PolicySpace
+    direction: Direction
+    name: str
+    model: Model | None = None  # None for a plain function
+    requirements: tuple[Requirement, ...] = ()
+
+    @property
+    def sign(self) -> int:
+        """Turns a value into a loss, of which less is better."""
+        return 1 if self.direction == "minimize" else -1
+
+    def assess(self, policy: Policy) -> Assessment:
+        if self.model is None:
+            assessment = Assessment(as_number(self.objective(policy), self.name))
+        else:
+            regimes, thresholds = self.space.split(policy)
+            assessment = self.objective.assess(thresholds, regimes)
+        if not math.isfinite(assessment.value):
+            raise InputError(f"The objective {self.name} is {assessment.value} at {list(policy)}. It must be finite.")
+        return assessment
+
+
+def pose(objective: AnyObjective, space: PolicySpace | None = None, direction: str | None = None) -> Problem:
+    """Check that objective, space and direction fit together, and fill in those left out."""
+    if direction not in (None, "maximize", "minimize"):
+        raise InputError(f"direction is {direction!r}, but must be 'maximize' or 'minimize'.")
+    if space is not None and not isinstance(space, PolicySpace):
+        raise InputError(f"The space is {space!r:.60}, but must be a PolicySpace.")
+    if isinstance(objective, ModelObjective):
+        return _pose_for_model(objective, space or PolicySpace.of(objective.model), direction)
+    if not callable(objective):
+        raise InputError(f"The objective is {objective!r:.60}. Give soqn.Objective(model), or a function.")
+    if space is None:
+        raise InputError("A plain function needs a space: optimize(function, PolicySpace(capacity=..., regimes=...)).")
+    name = getattr(objective, "__name__", type(objective).__name__)
+    return Problem(objective, space, "maximize" if direction == "maximize" else "minimize", name)
+
+
+def _pose_for_model(objective: ModelObjective, space: PolicySpace, direction: str | None) -> Problem:
+    model = objective.model
+    if direction not in (None, objective.direction):
+        raise InputError(f"The objective is to {objective.direction} {objective.name}. Leave out direction.")
+    fits = max(map(max, space.menu)) <= model.regimes if space.menu else space.regimes == model.regimes
+    if space.capacity != model.capacity or not fits:
+        raise InputError(
+            f"The space has capacity {space.capacity} and {space.regimes} regimes, but the model has capacity "
+            f"{model.capacity} and {model.regimes} regimes. Build it with PolicySpace.of(model, ...)."
+        )
+    for name in (objective.name, *(requirement.measure for requirement in objective.requirements)):
+        if name.startswith("p_regime["):  # with a menu, it counts among the chosen regimes
+            Entries(model.nodes, space.regimes, 1).index(name)
+    return Problem(objective, space, objective.direction, objective.name, model, objective.requirements)

@@ -1,0 +1,159 @@
+"""What a search returns."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from html import escape
+from typing import TYPE_CHECKING, Any, Literal
+
+from soqn.policy import Thresholds, describe_policy
+
+from .problem import Problem
+from .spaces.space import Policy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+StopReason = Literal["budget", "exhausted", "timeout", "interrupted", "callback", "proved"]
+Origin = Literal["searcher", "stall", "proof"]
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    """One evaluated policy. `number` counts from 0. `best_value` is that of the best policy up to here.
+
+    `miss` is 0 if the requirements are met, else the sum of the misses, each as a share of its limit.
+    `origin` tells who proposed the policy: the searcher, the loop after a stall, or the proof.
+    """
+
+    number: int
+    thresholds: Thresholds
+    regimes: tuple[int, ...] | None
+    value: float
+    miss: float
+    best_value: float
+    origin: Origin
+    measures: Any = field(repr=False, compare=False)
+
+    @property
+    def policy(self) -> Policy:
+        """Ordered like the space's names."""
+        return (self.regimes or ()) + self.thresholds
+
+    @property
+    def feasible(self) -> bool:
+        return self.miss == 0
+
+
+@dataclass(frozen=True)
+class Proof:
+    """How far a proof has come. No policy that meets the requirements has a better value than `bound`.
+
+    `tolerance` is absolute: a box is ruled out once it can't beat the best value by more.
+    `ruled_out` is a share of the space. `bound` is None before the first, or if no policy meets the requirements.
+    `whole_space_bound` also covers rules that look at the whole state when they switch.
+    `single_regime` is the best regime to stay in for good, if one meets the requirements.
+    """
+
+    bound: float | None
+    tolerance: float
+    ruled_out: float
+    boxes: int
+    whole_space_bound: float | None
+    single_regime: int | None
+    single_regime_value: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The best policy found, and how the search went.
+
+    If `feasible` is false, no policy met the requirements: this is the nearest, and `proved` says whether
+    none exists. Otherwise `proved` says that no policy of the space is better, and none passes `bound`.
+    """
+
+    best: Trial
+    trials: tuple[Trial, ...]
+    stop_reason: StopReason
+    proved: bool
+    bound: float | None
+    proof: Proof | None
+    problem: Problem = field(compare=False)
+    searcher_seconds: float = field(compare=False)
+    solver_seconds: float = field(compare=False)
+    run_id: str | None = field(compare=False)
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return self.best.thresholds
+
+    @property
+    def regimes(self) -> tuple[int, ...] | None:
+        """Those chosen from a menu, counted from 1."""
+        return self.best.regimes
+
+    @property
+    def value(self) -> float:
+        return self.best.value
+
+    @property
+    def measures(self) -> Any:
+        """Of the best policy. None for a plain function."""
+        return self.best.measures
+
+    @property
+    def feasible(self) -> bool:
+        return self.best.feasible
+
+    @property
+    def evaluations(self) -> int:
+        return len(self.trials)
+
+    @property
+    def misses(self) -> dict[str, float]:
+        """For each requirement that the best policy fails: by how much."""
+        misses = {str(limit): limit.miss(self.measures[limit.measure]) for limit in self.problem.requirements}
+        return {requirement: miss for requirement, miss in misses.items() if miss}
+
+    def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
+        """A row for each trial. With `measures`, also a column for each measure and entry."""
+        import pandas as pd
+
+        frame = pd.DataFrame(
+            [(t.number, *t.policy, t.value, t.best_value, t.miss, t.origin) for t in self.trials],
+            columns=["step", *self.problem.space.names, "value", "best_value", "miss", "origin"],
+        )
+        if measures and self.measures is not None:
+            frame = frame.join(pd.DataFrame(trial.measures.to_entries() for trial in self.trials))
+        return frame
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the trials, as `soqn optimize --json` prints it."""
+        scalars = ("value", "evaluations", "stop_reason", "proved", "bound", "feasible", "misses", "run_id")
+        return {
+            "thresholds": list(self.thresholds),
+            **({"regimes": list(self.regimes)} if self.regimes else {}),
+            "objective": self.problem.name,
+            "direction": self.problem.direction,
+            **{key: getattr(self, key) for key in scalars},
+            "policies": self.problem.space.size,
+            "proof": self.proof and asdict(self.proof),
+            "measures": None if self.measures is None else self.measures.to_dict(),
+        }
+
+    def __repr__(self) -> str:
+        keys = ["regimes"] * bool(self.regimes) + ["thresholds", "value", "evaluations", "stop_reason", "proved"]
+        return (
+            f"Result({', '.join(f'{key}={getattr(self, key)!r}' for key in keys + ['feasible'] * (not self.feasible))})"
+        )
+
+    def __str__(self) -> str:
+        title = "Best" if self.feasible else "No policy found that meets the requirements. Nearest"
+        lines = [f"{title} thresholds: {self.thresholds}, with {self.problem.name} {self.value:.6g}"]
+        if self.problem.model is not None:
+            lines += [f"  {line}" for line in describe_policy(self.problem.model, self.thresholds, self.regimes)]
+        lines += [f"  It misses {requirement} by {miss:.6g}." for requirement, miss in self.misses.items()]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(f'{self}{chr(10)}{self!r}')}</pre>"

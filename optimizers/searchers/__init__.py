@@ -1,0 +1,25 @@
+"""The searchers, one a file. A library loads when its searcher starts."""
+
+from collections.abc import Callable
+
+from soqn import InputError
+from soqn.errors import suggest
+
+from .base import Searcher
+from .grid import Grid
+from .random import Random
+
+__all__ = ["SEARCHERS", "Grid", "Random", "resolve_searcher"]
+
+SEARCHERS: dict[str, Callable[..., Searcher]] = {"grid": Grid, "random": Random}
+
+
+def resolve_searcher(searcher: str | Searcher) -> Searcher:
+    """The searcher of that name, with its default options, or the object itself."""
+    if isinstance(searcher, str):
+        if searcher.lower() not in SEARCHERS:
+            raise InputError(f"There is no searcher '{searcher}'. {suggest(searcher, SEARCHERS)}")
+        return SEARCHERS[searcher.lower()]()
+    if isinstance(searcher, type) or not isinstance(searcher, Searcher):
+        raise InputError(f"{searcher!r} is no searcher. Give a name, or an object with start(space, rng, budget).")
+    return searcher

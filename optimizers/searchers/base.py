@@ -1,0 +1,37 @@
+"""What a searcher is: a frozen recipe of options that starts a single-use ask/tell object."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from ..spaces.space import Policy, PolicySpace
+
+
+class Score(NamedTuple):
+    """Less is better, and scores compare with `<`: first by `miss`, then by `loss`.
+
+    `miss` is 0 for a policy that meets the requirements. `loss` is the value, negated if it is maximised.
+    """
+
+    miss: float
+    loss: float
+
+
+class Search(Protocol):
+    def ask(self) -> Sequence[Policy]:
+        """Policies of the space to evaluate next. Several are evaluated side by side. Repeats cost no budget."""
+
+    def tell(self, policy: Policy, score: Score) -> None:
+        """Comes for each policy asked, in order, and for any that the loop draws when the search stalls."""
+
+
+@runtime_checkable
+class Searcher(Protocol):
+    def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
+        """A fresh search, which takes all its randomness from `rng`. The space has two policies or more."""
+
+
+def name_of(searcher: Searcher) -> str:
+    """Its `name` if it has one, else that of its class."""
+    return str(getattr(searcher, "name", type(searcher).__name__))

@@ -1,0 +1,37 @@
+"""Every policy, in lexicographic order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import ClassVar
+
+import numpy as np
+
+from ..spaces.space import Policy, PolicySpace
+from .base import Score, Search
+
+_BATCH = 2048
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The exhaustive search. It proves its answer for any objective, if it gets to the end."""
+
+    name: ClassVar[str] = "grid"
+
+    def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
+        return Listed(iter(space), min(budget, _BATCH))
+
+
+@dataclass
+class Listed:
+    """A search that learns nothing, so it can ask for many policies at once."""
+
+    policies: Iterator[Policy]
+    batch: int
+
+    def ask(self) -> list[Policy]:
+        return list(islice(self.policies, self.batch))
+
+    def tell(self, policy: Policy, score: Score) -> None:
+        pass

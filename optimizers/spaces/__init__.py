@@ -1,0 +1,1 @@
+"""Which policies there are to choose from."""

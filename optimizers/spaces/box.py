@@ -1,0 +1,152 @@
+"""A box of ordered thresholds: all that obey the ordering and lie between two policies."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from soqn.policy import Thresholds
+
+Ordering = Literal["separate", "overlapping", "no_hysteresis"]
+
+
+@cache
+def order_rules(count: int, ordering: Ordering) -> tuple[tuple[int, int, int], ...]:
+    """Triples (i, j, gap) that stand for thresholds[i] + gap <= thresholds[j]."""
+    rules = []
+    for lower in range(0, count, 2):
+        if lower and ordering == "overlapping":
+            rules += [(lower - 2, lower, 1), (lower - 1, lower + 1, 1)]
+        elif lower:
+            rules.append((lower - 1, lower, 1))
+        rules.append((lower, lower + 1, 0))
+        if ordering == "no_hysteresis":
+            rules.append((lower + 1, lower, 0))
+    return tuple(rules)
+
+
+@dataclass(frozen=True)
+class Box:
+    """`low` and `high` obey the ordering themselves, so each threshold takes every value between them."""
+
+    low: Thresholds
+    high: Thresholds
+    ordering: Ordering
+
+    @classmethod
+    def between(cls, low: Sequence[int], high: Sequence[int], ordering: Ordering) -> Self | None:
+        """The ordered thresholds within these bounds, or None if there are none."""
+        least, most = list(low), list(high)
+        rules = order_rules(len(least), ordering)
+        settled = None
+        while settled != (least, most):
+            settled = least.copy(), most.copy()
+            for first, second, gap in rules:
+                least[second] = max(least[second], least[first] + gap)
+            for first, second, gap in reversed(rules):
+                most[first] = min(most[first], most[second] - gap)
+        if any(bottom > top for bottom, top in zip(least, most, strict=True)):
+            return None
+        return cls(tuple(least), tuple(most), ordering)
+
+    def narrowed(self, index: int, least: int, most: int) -> Self | None:
+        """The part in which one threshold lies from `least` to `most`."""
+        low, high = list(self.low), list(self.high)
+        low[index], high[index] = max(low[index], least), min(high[index], most)
+        return self.between(low, high, self.ordering)
+
+    def nearest(self, wanted: Sequence[int], first: Sequence[int] = ()) -> Thresholds:
+        """Each threshold in turn takes the allowed value nearest to the wanted one, those in `first` first."""
+        box = self
+        for index in (*first, *range(len(wanted))):
+            value = min(max(int(wanted[index]), box.low[index]), box.high[index])
+            if box.low[index] < box.high[index]:
+                box = box.narrowed(index, value, value) or box
+        return box.low
+
+    def __contains__(self, thresholds: Sequence[int]) -> bool:
+        return (
+            len(thresholds) == len(self.low)
+            and all(value in range(a, b + 1) for a, value, b in zip(self.low, thresholds, self.high, strict=True))
+            and all(thresholds[i] + gap <= thresholds[j] for i, j, gap in order_rules(len(self.low), self.ordering))
+        )
+
+    def __iter__(self) -> Iterator[Thresholds]:
+        """In lexicographic order."""
+
+        def extend(prefix: Thresholds) -> Iterator[Thresholds]:
+            if len(prefix) == len(self.low):
+                yield prefix
+            else:
+                for value in self.values_after(prefix):
+                    yield from extend((*prefix, value))
+
+        return extend(())
+
+    def values_after(self, prefix: Sequence[int]) -> range:
+        """What the next threshold may be, given those before it. None of these is a dead end."""
+        index = len(prefix)
+        least, most = self.low[index], self.high[index]
+        for first, second, gap in order_rules(len(self.low), self.ordering):
+            if second == index > first:
+                least = max(least, prefix[first] + gap)
+            elif first == index > second:
+                most = min(most, prefix[second] - gap)
+        return range(least, most + 1)
+
+    @cached_property
+    def size(self) -> int:
+        if not self.low:
+            return 1
+        for ways in self._completions(object):  # noqa: B007  only the last, for the first threshold, counts
+            pass
+        return int(ways.sum())
+
+    def sample(self, rng: np.random.Generator) -> Thresholds:
+        """Uniformly: each threshold is drawn in proportion to the ways to complete the policy."""
+        drawn: list[int] = []
+        for index, ways in enumerate(self._weights):
+            if ways.ndim == 2:  # overlapping bands: the threshold before matters too
+                ways = ways[drawn[-1] - self.low[index - 1]]
+            allowed = self.values_after(drawn)
+            odds = np.cumsum(ways[allowed.start - self.low[index] : allowed.stop - self.low[index]])
+            drawn.append(allowed[min(int(np.searchsorted(odds, rng.random() * odds[-1], "right")), len(allowed) - 1)])
+        return tuple(drawn)
+
+    @cached_property
+    def _weights(self) -> list[NDArray[Any]]:
+        return list(self._completions(float))[::-1]
+
+    def _completions(self, dtype: type) -> Iterator[NDArray[Any]]:
+        """From the last threshold to the first: the ways to go on from each of its values.
+
+        With overlap, a table has a row for each value of the threshold before.
+        """
+        values = [np.arange(least, most + 1) for least, most in zip(self.low, self.high, strict=True)]
+        ways: Any = None
+        for index in reversed(range(len(values))):
+            own, is_lower = values[index], index % 2 == 0
+            if ways is None:
+                shape = (len(values[index - 1]),) * (self.ordering == "overlapping") + (len(own),)
+                ways = np.ones(shape, dtype=dtype)
+            elif self.ordering == "no_hysteresis" and is_lower:
+                pass
+            else:
+                from_value_on = np.cumsum(ways[..., ::-1], axis=-1)[..., ::-1]
+                if self.ordering != "overlapping":
+                    least = own + (not is_lower)
+                elif index == 0:
+                    least = own
+                else:  # the next threshold must pass the one before this; an upper one, its own lower too
+                    least = np.maximum(values[index - 1][:, None] + 1, own * is_lower)
+                place = np.clip(least - self.low[index + 1], 0, len(values[index + 1]) - 1)
+                ways = from_value_on[place] if ways.ndim == 1 else from_value_on[np.arange(len(own)), place]
+            if dtype is float:
+                ways = ways / ways.max()
+            yield ways
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Box, (self.low, self.high, self.ordering)  # without the cached tables

@@ -1,0 +1,86 @@
+"""The ways to spread at most N users over the nodes, cut into lines.
+
+Along a line, users shift one at a time from one node (the falling one) to another (the rising one),
+and all other counts stay. A move then leads from every point of a line to the same other line, at
+the same shift, so the solver can treat a run of points with one vector instruction.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Integers
+from ..model.network import Model
+from .moves import OUTSIDE, Moves
+
+NO_LINE = -1
+
+
+class Lattice(NamedTuple):
+    counts: Integers  # [line, node]: users at the line's first point
+    slope: Integers  # [node]: +1, -1 or 0 users from one point to the next
+    length: Integers  # [line]
+    level: Integers  # [line]: users in the network
+    first_of_front: Integers  # lines are sorted into fronts, and no move joins two lines of one front
+    step: Integers  # [move]: a column of `neighbour`
+    neighbour: Integers  # [line, step]: where the move leads, or NO_LINE
+    shift: Integers  # [move]: from point j it leads to point j + shift
+
+
+def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
+    """The lattice over the given nodes. The others stay empty."""
+    kept = np.flatnonzero(nodes).tolist()
+    slope = np.zeros(model.nodes, dtype=np.int64)
+    if len(kept) == 1:
+        rising, axes = None, kept
+    else:
+        rising, falling = _least_coupled_pair(model, kept)
+        axes = [falling, *(node for node in kept if node not in (rising, falling))]
+        slope[rising], slope[falling] = 1, -1
+
+    points = _simplex(len(axes), model.capacity)
+    front = points @ np.arange(1, len(axes) + 1)
+    points = points[np.argsort(front, kind="stable")]
+    level = points.sum(axis=1)
+    counts = np.zeros((len(points), model.nodes), dtype=np.int64)
+    counts[:, axes] = points
+
+    # Adding a user keeps the order of lines, so the i-th line with room maps to the i-th with such a user.
+    # The extra last entry sends NO_LINE to itself.
+    stay = np.append(np.arange(len(points)), NO_LINE)
+    more, fewer = {OUTSIDE: stay}, {OUTSIDE: stay}
+    with_room = np.flatnonzero(level < model.capacity)
+    for node in kept:
+        occupied = np.flatnonzero(counts[:, axes[0] if node == rising else node])
+        more[node], fewer[node] = np.full_like(stay, NO_LINE), np.full_like(stay, NO_LINE)
+        more[node][with_room], fewer[node][occupied] = occupied, with_room
+    pairs, step = np.unique(np.column_stack([moves.origin, moves.destination]), axis=0, return_inverse=True)
+    neighbour = np.column_stack([more[destination][fewer[origin][:-1]] for origin, destination in pairs.tolist()])
+
+    return Lattice(
+        counts=counts,
+        slope=slope,
+        length=np.ones_like(level) if rising is None else points[:, 0] + 1,
+        level=level,
+        first_of_front=np.append(0, np.cumsum(np.bincount(front))),
+        step=step.ravel(),
+        neighbour=neighbour.astype(np.int32),
+        shift=(moves.destination == rising).astype(np.int64) - (moves.origin == rising),
+    )
+
+
+def _least_coupled_pair(model: Model, nodes: list[int]) -> tuple[int, int]:
+    """The preconditioner leaves out moves along a line, so lines run where such moves are rarest."""
+    flow = (model.service_rates * np.minimum(model.servers, model.capacity)).sum(axis=0)[:, None] * model.routing
+    return min(combinations(nodes, 2), key=lambda pair: flow[pair] + flow[pair[::-1]])
+
+
+def _simplex(dimensions: int, total: int) -> Integers:
+    """All vectors of whole numbers that sum to at most `total`, in lexicographic order."""
+    points = np.zeros((1, 0), dtype=np.int64)
+    for _ in range(dimensions):
+        choices = total + 1 - points.sum(axis=1)
+        last = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
+        points = np.column_stack([np.repeat(points, choices, axis=0), last])
+    return points

@@ -1,0 +1,112 @@
+"""The Markov chain of one policy, written out state by state for use in other tools."""
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import io, sparse
+
+from .arrays import Floats, Integers, frozen
+from .chain.lattice import build_lattice
+from .chain.layout import Layout, lay_out, transitions
+from .chain.moves import list_moves
+from .chain.size import count_states, in_bytes, in_figures, machine_memory
+from .errors import InputError, suggest
+from .evaluation import check_method, check_policy
+from .model.network import Model
+from .policy import check_thresholds
+from .prism import prism_program
+from .solvers.stationary import solve
+
+FORMATS = {"prism": (".prism", ".pm", ".sm"), "mtx": (".mtx",)}
+
+
+class Chain:
+    """`states`, the rows and columns of `generator`, and `distribution` share one order.
+
+    That order is by users, then regime, then phase, then the count at each node. Nothing is built until used.
+    """
+
+    def __init__(
+        self, model: Model, thresholds: Iterable[int] = (), *, overlap: bool = False, method: str = "auto"
+    ) -> None:
+        check_method(method)
+        self.model, self.method = model, method
+        self.thresholds = check_thresholds(thresholds, model.capacity, model.regimes, overlap)
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """A row for each state: users, regime, phase, node_1, node_2, ... Regimes and phases count from 1."""
+        nodes = [f"node_{node + 1}" for node in range(self.model.nodes)]
+        return pd.DataFrame(_sorted_states(self._layout)[1], columns=["users", "regime", "phase", *nodes])
+
+    @cached_property
+    def generator(self) -> sparse.csr_array:
+        """Q: the rate from the state of the row to that of the column. Each row sums to 0."""
+        slots = _sorted_states(self._layout)[0]
+        state_at = np.zeros(self._layout.strips.slots, dtype=np.int32)
+        state_at[slots] = np.arange(len(slots))
+        source, target, rate = transitions(self._layout, False)
+        rates = sparse.csr_array(
+            (rate * self._layout.moves.unit, (state_at[source], state_at[target])), shape=(len(slots),) * 2
+        )
+        return sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1)))
+
+    @cached_property
+    def distribution(self) -> Floats:
+        """The stationary probability of each state. For six digits in the smallest ones, use method="direct"."""
+        unvisited = self.states.to_numpy()[:, 3:][:, ~self.model.visited].sum(axis=1) > 0
+        layout, solved, _ = solve(self.model, self.thresholds, self.method)
+        probabilities = np.zeros(len(unvisited))
+        probabilities[~unvisited] = solved[_sorted_states(layout)[0]]
+        return frozen(probabilities)
+
+    def export(self, path: str | os.PathLike[str], format: str | None = None) -> list[Path]:
+        """Write "prism", or "mtx": the generator in Matrix Market, and the states in NAME.states.csv beside it.
+
+        By default the file's ending tells the format. Returns the files written.
+        """
+        path = Path(path)
+        format = format or next((name for name, endings in FORMATS.items() if path.suffix.lower() in endings), "")
+        if format == "prism":
+            path.write_text(prism_program(self.model, self.thresholds), encoding="utf-8")
+            return [path]
+        if format != "mtx":
+            problem = f"There is no format '{format}'" if format else f"The ending of {path} names no format"
+            raise InputError(f"{problem}. {suggest(format, FORMATS)}")
+        generator, state_list = self.generator, path.with_suffix(".states.csv")
+        with path.open("wb") as file:
+            io.mmwrite(
+                file, generator, f" The generator of a CTMC. Its states: {state_list.name!a}", symmetry="general"
+            )
+        self.states.set_axis(pd.RangeIndex(1, len(self.states) + 1, name="state")).to_csv(state_list)
+        return [path, state_list]
+
+    @cached_property
+    def _layout(self) -> Layout:
+        model = self.model
+        states = count_states(model, check_policy(model, self.thresholds, overlap=True))
+        memory = states * 50 * (int(np.count_nonzero(model.routing)) + model.nodes * (1 + model.arrivals.phases))
+        if memory > machine_memory():
+            raise InputError(
+                f"Writing out {in_figures(states)} states would take about {in_bytes(memory)}, and this machine can "
+                f"give {in_bytes(machine_memory())}. Lower the capacity, or export in the PRISM language."
+            )
+        every_node = np.ones(model.nodes, dtype=bool)
+        moves = list_moves(model, every_node)
+        return lay_out(moves, build_lattice(model, every_node, moves), self.thresholds, self.thresholds)
+
+
+def _sorted_states(layout: Layout) -> tuple[Integers, Integers]:
+    """The slot of each state, and its row of `Chain.states`."""
+    lattice, strips = layout.lattice, layout.strips
+    lengths = lattice.length[strips.line]
+    strip = np.repeat(np.arange(len(lengths)), lengths)
+    point = np.arange(len(strip)) - (np.cumsum(lengths) - lengths)[strip]
+    counts = lattice.counts[strips.line[strip]] + point[:, None] * lattice.slope
+    table = np.column_stack([counts.sum(axis=1), strips.regime[strip] + 1, strips.phase[strip] + 1, counts])
+    order = np.lexsort(table.T[::-1])
+    return (strips.start[strip] + point)[order], table[order]

@@ -1,0 +1,168 @@
+"""What a search makes as large or as small as it can: a measure, or any function of the measures."""
+
+import math
+from collections.abc import Callable, Iterable
+from copy import copy
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+
+from .chain.size import require_fit
+from .errors import InputError, SolveError
+from .evaluation import check_method, check_model, evaluate
+from .measures import SIX_DIGITS, Entries, Measures, vectors_of
+from .model.network import Model
+from .policy import Thresholds
+from .requirements import Requirement, parse_requirements
+
+Direction = Literal["maximize", "minimize"]
+Goal = str | Callable[[Measures], float]
+Solver = Callable[[Model, Thresholds, str], Measures]
+
+
+class Assessment(NamedTuple):
+    """`miss` is the sum of the requirements' relative misses: 0 for a policy that meets them all."""
+
+    value: float
+    miss: float = 0.0
+    measures: Any = None
+
+
+def solve_policy(model: Model, thresholds: Thresholds, method: str) -> Measures:
+    """The default solver. The policy space, not the objective, decides whether bands may overlap."""
+    return evaluate(model, thresholds, overlap=True, method=method)
+
+
+@lru_cache(maxsize=256)
+def chosen_model(model: Model, regimes: tuple[int, ...] | None) -> Model:
+    """The model that a choice from its menu of regimes leaves."""
+    return model if regimes is None else model.with_regimes(regimes)
+
+
+def choose_goal(maximize: Any, minimize: Any) -> tuple[Direction, Any]:
+    if maximize is not None and minimize is not None:
+        raise InputError("Give either maximize or minimize, not both. To limit a second measure, use require.")
+    return ("minimize", minimize) if minimize is not None else ("maximize", "revenue" if maximize is None else maximize)
+
+
+class Objective:
+    """The value of a policy of `model`, from its exact measures. By default, revenue is maximised.
+
+    `maximize` or `minimize` is a measure's name, an entry such as "p_regime[3]", or a function of
+    `Measures`. `require` lists limits such as "p_loss<=0.08". Where the value or a requirement would
+    hinge on a number that the iterative solver can't resolve, the policy is solved again directly.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        maximize: Goal | None = None,
+        minimize: Goal | None = None,
+        require: str | Iterable[str] = (),
+        method: str = "auto",
+    ) -> None:
+        check_model(model)
+        check_method(method)
+        require_fit(model)
+        self.model, self.method = model, method
+        self.direction, goal = choose_goal(maximize, minimize)
+        entries = Entries.of(model)
+        self.goal: Goal = goal if callable(goal) else entries.names[entries.index(goal)]
+        self.requirements = parse_requirements(require)
+        for requirement in self.requirements:
+            entries.index(requirement.measure)
+        self._solver: Solver = solve_policy
+
+    @property
+    def name(self) -> str:
+        """Of the measure or the function."""
+        return self.goal if isinstance(self.goal, str) else getattr(self.goal, "__name__", type(self.goal).__name__)
+
+    def __call__(self, thresholds: Iterable[int]) -> float:
+        return self.assess(tuple(thresholds)).value
+
+    def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
+        """The value, the miss and the measures. `regimes` picks some of the model's, counted from 1."""
+        model = chosen_model(self.model, regimes)
+        measures = self._solver(model, thresholds, self.method)
+        value, noisy = self._value(model, measures)
+        if measures.method != "direct" and (noisy or any(_undecided(limit, measures) for limit in self.requirements)):
+            if self.method == "iterative":
+                raise SolveError(
+                    f"At the thresholds {list(thresholds)}, the objective or a requirement hinges on a number "
+                    'too small for the iterative method. Use the method "auto" or "direct".'
+                )
+            measures = self._solver(model, thresholds, "direct")
+            value, _ = self._value(model, measures)
+        if not math.isfinite(value):
+            raise InputError(f"The objective {self.name} is {value} at {list(thresholds)}. It must be finite.")
+        miss = sum(limit.relative_miss(measures[limit.measure]) for limit in self.requirements)
+        return Assessment(value, float(miss), measures)
+
+    def _with_solver(self, solver: Solver) -> Self:
+        """A copy that gets its measures elsewhere, such as from a store."""
+        other = copy(self)
+        other._solver = solver
+        return other
+
+    def _value(self, model: Model, measures: Measures) -> tuple[float, bool]:
+        """The value, and whether the solve's error could change its first six digits."""
+        if isinstance(self.goal, str):
+            return measures[self.goal], self.goal in measures.unresolved
+        if measures.method == "direct" or not (unresolved := measures.unresolved):
+            return as_number(self.goal(measures), self.name), False
+        return _probe(self.goal, self.name, model, measures, unresolved)
+
+    def __repr__(self) -> str:
+        limits = "".join(f", {requirement}" for requirement in self.requirements)
+        return f"<Objective: {self.direction} {self.name} of {self.model.name or 'a model'}{limits}>"
+
+
+def as_number(value: Any, name: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"The objective {name} returned {value!r:.60}, but must return one number.") from None
+
+
+def _undecided(requirement: Requirement, measures: Measures) -> bool:
+    """Near the limit, neither the verdict nor the size of a miss can be trusted."""
+    return bool(abs(measures[requirement.measure] - requirement.limit) < 10 * measures.error(requirement.measure))
+
+
+class _Watched(Measures):
+    """Notes which entries a function reads."""
+
+    _read: Any
+
+    def __getitem__(self, name: str) -> Any:
+        self._read[self._entries.place(name)] = True
+        return super().__getitem__(name)
+
+    def to_entries(self) -> dict[str, float]:
+        self._read[:] = True
+        return super().to_entries()
+
+
+def _probe(
+    function: Callable[[Measures], float], name: str, model: Model, measures: Measures, unresolved: list[str]
+) -> tuple[float, bool]:
+    """A function's value, and whether it moves when the unresolved entries that it reads move by their errors."""
+    values, errors = vectors_of(measures)
+    solve = measures.states, measures.residual, measures.method
+    watched = _Watched(model, values, errors, *solve)
+    watched._read = np.zeros(len(values), dtype=bool)
+    doubtful = np.isin(Entries.of(model).names, unresolved)
+    try:
+        value = as_number(function(watched), name)
+        if not (doubtful & watched._read).any():
+            return value, False
+        nudge = errors * doubtful * np.random.default_rng(0).uniform(0.5, 1, len(values))  # uneven, so none cancel
+        moved = [function(Measures(model, np.maximum(values + way * nudge, 0), errors, *solve)) for way in (1, -1)]
+    except (ArithmeticError, ValueError):  # such as the logarithm of a probability that came out as 0
+        if (doubtful & watched._read).any():
+            return math.nan, True
+        raise
+    return value, not all(abs(other - value) <= SIX_DIGITS * abs(value) for other in moved)

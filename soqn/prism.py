@@ -1,0 +1,100 @@
+"""A model and a policy in the PRISM language, which Storm reads too."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from .model.network import Model
+from .policy import Thresholds
+
+
+def prism_program(model: Model, thresholds: Thresholds) -> str:
+    """A CTMC that starts empty. Its reward structures are named like the measures that they give."""
+    nodes = range(1, model.nodes + 1)
+    lines = [
+        f"// soqn model {json.dumps(model.name)}, thresholds {list(thresholds)}",
+        '// Ask for a measure with R{"revenue"}=? [ S ]',
+        "ctmc",
+        "",
+        f"const int N = {model.capacity};",
+        f"formula users = {' + '.join(f'm{k}' for k in nodes)};",
+        f"formula up = {_any_of([f'regime={r + 1} & users={upper}' for r, upper in enumerate(thresholds[1::2])])};",
+        f"formula down = {_any_of([f'regime={r + 2} & users={low + 1}' for r, low in enumerate(thresholds[::2])])};",
+    ]
+    for k in nodes:
+        lines += [
+            f"formula busy{k} = min(m{k}, {_by('regime', model.servers[:, k - 1])});",
+            f"formula done{k} = busy{k} * {_by('regime', model.service_rates[:, k - 1])};",
+            f"formula quit{k} = (m{k} - busy{k}) * {_number(model.impatience[k - 1])};",
+        ]
+    lines += [
+        "",
+        "module network",
+        f"  regime : [1..{model.regimes}] init 1;",
+        f"  phase : [1..{model.arrivals.phases}] init 1;",
+        *(f"  m{k} : [0..N] init 0;" for k in nodes),
+        *(f"  [] {guard} -> {rate} : {update};" for guard, rate, update in _commands(model)),
+        "endmodule",
+    ]
+    for name, reward in _rewards(model).items():
+        lines += ["", f'rewards "{name}"', f"  true : {reward};", "endrewards"]
+    return "\n".join(lines) + "\n"
+
+
+def _commands(model: Model) -> Iterator[tuple[str, str, str]]:
+    arrivals = model.arrivals
+    for k, phase, after in np.argwhere(arrivals.marked) + 1:
+        update = f"(m{k}'=m{k}+1) & (phase'={after}) & (regime'=up ? regime+1 : regime)"
+        yield f"phase={phase} & users<N", _number(arrivals.marked[k - 1, phase - 1, after - 1]), update
+    for guard, rates in (("", arrivals.hidden), (" & users=N", arrivals.marked.sum(axis=0))):
+        for phase, after in np.argwhere(rates > 0) + 1:
+            if phase != after:
+                yield f"phase={phase}{guard}", _number(rates[phase - 1, after - 1]), f"(phase'={after})"
+    for k in range(1, model.nodes + 1):
+        leaving = f"done{k} * {_number(model.exit_probabilities[k - 1])} + quit{k}"
+        yield f"m{k}>0 & {leaving} > 0", leaving, f"(m{k}'=m{k}-1) & (regime'=down ? regime-1 : regime)"
+        for onward in np.flatnonzero(model.routing[k - 1]) + 1:
+            if onward != k:
+                rate = f"done{k} * {_number(model.routing[k - 1, onward - 1])}"
+                yield f"done{k}>0", rate, f"(m{k}'=m{k}-1) & (m{onward}'=m{onward}+1)"
+
+
+def _rewards(model: Model) -> dict[str, str]:
+    costs, rate = model.costs, _number(model.arrivals.rate)
+    arriving = _by("phase", model.arrivals.marked.sum(axis=(0, 2)))
+    served = f"({' + '.join(f'done{k + 1} * {_number(p)}' for k, p in enumerate(model.exit_probabilities))})"
+    abandoned = f"({' + '.join(f'quit{k + 1}' for k in range(model.nodes))})"
+    blocked = f"(users=N ? {arriving} : 0)"
+    switches = f"((up ? {arriving} : 0) + (down ? {served} + {abandoned} : 0))"
+    paid = [(costs.blocked, blocked), (costs.abandoned, abandoned), (costs.switch, switches), (costs.holding, "users")]
+    return {
+        "revenue": " - ".join(
+            [f"{_number(price)} * {amount}" for price, amount in [(costs.served, served), *paid]]
+            + [_by("regime", costs.regime)]
+        ),
+        "throughput": served,
+        "switch_rate": switches,
+        "mean_users": "users",
+        "p_blocked": f"{blocked} / {rate}",
+        "p_abandoned": f"{abandoned} / {rate}",
+        "p_loss": f"({blocked} + {abandoned}) / {rate}",
+    }
+
+
+def _number(value: np.number | float) -> str:
+    text = np.format_float_positional(value, trim="0") if isinstance(value, float) else str(value)
+    return f"({text})" if text.startswith("-") else text
+
+
+def _by(variable: str, values: np.ndarray) -> str:
+    """An expression that picks values[variable - 1]."""
+    text = _number(values[-1])
+    if (values != values[-1]).any():
+        for place in range(len(values) - 1, 0, -1):
+            text = f"({variable}={place} ? {_number(values[place - 1])} : {text})"
+    return text
+
+
+def _any_of(conditions: list[str]) -> str:
+    return " | ".join(f"({condition})" for condition in conditions) or "false"

@@ -1,0 +1,101 @@
+"""The generator's off-diagonal part, or its transpose, as sparse rows of whole chunks.
+
+An entry is two offsets: where its WIDTH neighbours start in a vector, and where their WIDTH rates
+start in a palette. The palette is built once for a model and is small enough to stay in cache.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..chain.lattice import Lattice
+from ..chain.layout import STAYS, Layout
+from ..chain.moves import OUTSIDE, Moves
+from ..chain.size import WIDTH
+from ..compiled import kernel
+
+_MARGIN = 2  # a shifted chunk can start this far outside the counts 0..N
+
+
+class Palette(NamedTuple):
+    rates: Floats  # runs of WIDTH rates; the first is all 0
+    run: Integers  # [regime, curve, users at the chunk's first lane + _MARGIN]: an offset into `rates`
+
+
+class Stencil(NamedTuple):
+    """The entries of chunk c are first[c] to first[c + 1] (earlier), and likewise from `later` on.
+
+    Moves along a line count as earlier, with offsets raised by one vector's length: the sweeps
+    keep two vectors end to end, and these entries read the second.
+    """
+
+    first: Integers
+    later: int
+    neighbours: Integers
+    runs: Integers
+
+
+def build_palette(moves: Moves, lattice: Lattice) -> Palette:
+    regimes, curves, levels = moves.rates.shape
+    slope = np.zeros(curves, dtype=np.int64)
+    slope[moves.curve] = np.where(moves.origin == OUTSIDE, 0, lattice.slope[moves.origin])
+    users = np.arange(-_MARGIN, levels + _MARGIN)[:, None] + slope[:, None, None] * np.arange(WIDTH)
+    runs = moves.rates[:, np.arange(curves)[:, None, None], np.clip(users, 0, levels - 1)]
+    runs = np.vstack([np.zeros(WIDTH), runs.reshape(-1, WIDTH)])
+    distinct, index = np.unique(runs.view(f"V{runs[0].nbytes}"), return_inverse=True)
+    return Palette(distinct.view(float), (index.ravel()[1:] * WIDTH).astype(np.uint32).reshape(regimes, curves, -1))
+
+
+def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stencil, Integers]:
+    """The stencil, and for each entry of a switch a row: its kind, its first slot, its index."""
+    first, neighbours, runs, switches = _assemble(layout, palette.run, transposed)
+    return Stencil(first, layout.strips.slots // WIDTH, neighbours, runs), switches
+
+
+@kernel
+def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integers, Integers, Integers, Integers]:
+    moves, lattice, strips, links = layout
+    chunks = strips.slots // WIDTH
+    rows, columns = (links.target, links.source) if transposed else (links.source, links.target)
+
+    # All chunks of a strip have the same number of entries, so counting by strip is enough.
+    filled = np.zeros((len(strips.line), 2), dtype=np.int32)
+    switch_entries = 0
+    for link in range(len(rows)):
+        filled[rows[link], int(columns[link] > rows[link])] += 1
+        if links.kind[link] != STAYS:
+            switch_entries += (lattice.length[strips.line[rows[link]]] + WIDTH - 1) // WIDTH
+    first = np.zeros(2 * chunks + 1, dtype=np.uint32)
+    for strip, line in enumerate(strips.line):
+        for slot in range(strips.start[strip], strips.start[strip] + lattice.length[line], WIDTH):
+            first[slot // WIDTH + 1], first[chunks + slot // WIDTH + 1] = filled[strip, 0], filled[strip, 1]
+        filled[strip, 0] = filled[strip, 1] = 0
+    for chunk in range(2 * chunks):
+        first[chunk + 1] += first[chunk]
+
+    neighbours, runs = np.empty(first[-1], dtype=np.uint32), np.empty(first[-1], dtype=np.uint32)
+    switches = np.empty((switch_entries, 3), dtype=np.int64)
+    switch_entries = 0
+    for link in range(len(rows)):
+        row, column, source, move = rows[link], columns[link], links.source[link], links.move[link]
+        shift = -lattice.shift[move] if transposed else lattice.shift[move]
+        users, slope, origin = _MARGIN, 0, moves.origin[move]
+        if origin != OUTSIDE:
+            slope = lattice.slope[origin]
+            users += lattice.counts[strips.line[source], origin] + slope * shift * transposed
+        neighbour = strips.start[column] + shift + strips.slots * (row == column)
+        side = int(column > row)
+        chunk, place = side * chunks + strips.start[row] // WIDTH, filled[row, side]
+        filled[row, side] += 1
+        regime, curve = strips.regime[source], moves.curve[move]
+        for part in range((lattice.length[strips.line[row]] + WIDTH - 1) // WIDTH):
+            entry = first[np.uint64(chunk + part)] + np.uint32(place)
+            neighbours[entry] = neighbour + part * WIDTH
+            runs[entry] = run_at[regime, curve, np.uint64(users + slope * part * WIDTH)]
+            if links.kind[link] != STAYS:
+                switches[switch_entries, 0] = links.kind[link]
+                switches[switch_entries, 1] = strips.start[row] + part * WIDTH
+                switches[switch_entries, 2] = entry
+                switch_entries += 1
+    return first, neighbours, runs, switches

@@ -1,0 +1,88 @@
+"""Passes over a stencil, a chunk at a time.
+
+Write the negated generator (or its transpose) as A = outflow - L - U - C, with L from earlier strips,
+U from later ones and C along a line. The preconditioner is (D - L) D^-1 (D - U), with diagonal D.
+Eisenstat's trick applies it and A together in one backward and one forward pass.
+`pair` is two vectors end to end. Vectors are 0 in the padding, because `scale` = 1/D is.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..chain.size import WIDTH
+from ..compiled import inlined, kernel
+from .lanes import load, store, zeros
+from .stencil import Stencil
+
+
+@inlined
+def _row(stencil: Stencil, rates: Floats, row: int, vector: Floats) -> Any:
+    total = zeros(rates)
+    for entry in range(stencil.first[np.uint64(row)], stencil.first[np.uint64(row + 1)]):
+        total = total + load(rates, stencil.runs[entry]) * load(vector, stencil.neighbours[entry])
+    return total
+
+
+@kernel
+def multiply(stencil: Stencil, rates: Floats, outflow: Floats, live: Floats, pair: Floats) -> Floats:
+    """-A x, where `pair` holds x twice: the generator, or its transpose, times x."""
+    product = np.empty(len(live))
+    for chunk in range(stencil.later):
+        slot = chunk * WIDTH
+        inflow = _row(stencil, rates, chunk, pair) + _row(stencil, rates, stencil.later + chunk, pair)
+        store(product, slot, load(live, slot) * inflow - load(outflow, slot) * load(pair, slot))
+    return product
+
+
+@kernel
+def sweep_back(stencil: Stencil, rates: Floats, scale: Floats, given: Floats, solved: Floats) -> None:
+    """solved = (I - U/D)^-1 given."""
+    for chunk in range(stencil.later - 1, -1, -1):
+        slot = chunk * WIDTH
+        store(solved, slot, load(given, slot) + load(scale, slot) * _row(stencil, rates, stencil.later + chunk, solved))
+
+
+@kernel
+def sweep_forward(
+    stencil: Stencil, rates: Floats, scale: Floats, excess: Floats, given: Floats, pair: Floats, result: Floats
+) -> None:
+    """result = (I - L/D)^-1 (A/D) t, where t = (I - U/D)^-1 given is the second half of `pair`.
+
+    `excess` is outflow/D - 2. With t = 0 instead, result = (I - L/D)^-1 given.
+    """
+    for chunk in range(stencil.later):
+        slot = chunk * WIDTH
+        back = load(pair, len(given) + slot)
+        own = load(given, slot) + load(excess, slot) * back
+        forward = load(scale, slot) * _row(stencil, rates, chunk, pair) - own
+        store(pair, slot, forward)
+        store(result, slot, back - forward)
+
+
+@kernel
+def factorize(stencil: Stencil, rates: Floats, live: Floats, relaxation: float) -> tuple[Floats, Floats]:
+    """Each state's outflow, and 1/D, from the stencil of the generator itself.
+
+    D is the pivot of an incomplete LU that moves a share (`relaxation`) of the fill to the diagonal.
+    Below 1, that share keeps every pivot positive. The transpose has the same D.
+    """
+    slots = len(live)
+    outflow, scale, onward = np.empty(slots), np.empty(slots), np.zeros(2 * slots)
+    onward[slots:] = relaxation  # a move along a line is all fill
+    ahead, fill = np.empty(WIDTH), np.empty(WIDTH)
+    for chunk in range(stencil.later):
+        behind, later = zeros(rates), zeros(rates)
+        for entry in range(stencil.first[chunk], stencil.first[chunk + 1]):
+            behind = behind + load(rates, stencil.runs[entry])
+        for entry in range(stencil.first[stencil.later + chunk], stencil.first[stencil.later + chunk + 1]):
+            later = later + load(rates, stencil.runs[entry])
+        store(outflow, chunk * WIDTH, (behind + later) * load(live, chunk * WIDTH))
+        store(ahead, 0, later)
+        store(fill, 0, _row(stencil, rates, chunk, onward))
+        for lane in range(WIDTH):
+            slot = np.uint64(chunk * WIDTH + lane)
+            scale[slot] = 1 / (outflow[slot] - relaxation * fill[lane]) if outflow[slot] > 0 else 0.0
+            onward[slot] = ahead[lane] * scale[slot]
+    return outflow, scale

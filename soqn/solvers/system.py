@@ -1,0 +1,48 @@
+"""The generator Q, or its transpose, ready to be multiplied and approximately inverted."""
+
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from .krylov import Preconditioned, bicgstab
+from .stencil import Stencil
+from .sweeps import factorize, multiply
+
+EPSILON = float(np.finfo(float).eps)
+MOST_STEPS = 1000
+
+# (precision, relaxation), from the fastest to the safest. A solve moves on when one stops gaining.
+SETTINGS: tuple[tuple[Any, float], ...] = ((np.float32, 0.95), (np.float64, 0.9), (np.float64, 0.0))
+
+
+class System:
+    """`live` is 1 at the states that count, and 0 in the padding and at states left for good."""
+
+    def __init__(self, stencil: Stencil, rates: Floats, live: Floats, setting: int = 0) -> None:
+        precision, relaxation = SETTINGS[setting]
+        self.live, self._rates = live, rates
+        self.outflow, scale = factorize(stencil, rates, live, relaxation)
+        with np.errstate(all="ignore"):  # an overflow shows as a solve that gains nothing
+            excess = (self.outflow * scale - 2).astype(precision)
+            self._parts = Preconditioned(stencil, rates.astype(precision), scale.astype(precision), excess)
+
+    def transposed(self, stencil: Stencil) -> Self:
+        """Given the stencil of the transpose, which shares the preconditioner."""
+        other = copy(self)
+        other._parts = self._parts._replace(stencil=stencil)
+        return other
+
+    def times(self, vector: Floats) -> Floats:
+        """Q x, in double precision."""
+        return multiply(self._parts.stencil, self._rates, self.outflow, self.live, np.concatenate([vector, vector]))
+
+    def cancel(self, residual: Floats, reduction: float, *, up_to_a_constant: bool = False) -> Floats:
+        """An x that makes residual + Q x about `reduction` times as large, if all goes well."""
+        size = max(residual.max(), -residual.min())
+        offset = self.live if up_to_a_constant else self.live[:0]
+        with np.errstate(all="ignore"):
+            step = bicgstab(self._parts, residual / size, offset, reduction, MOST_STEPS)
+            step *= size
+        return step
