@@ -3,13 +3,16 @@
 from .callbacks import Callback, Plan
 from .optimization import optimize
 from .results import Proof, Result, Trial
-from .searchers import Grid, Random
+from .searchers import Bayes, Grid, Local, Nevergrad, Random, Tpe
 from .searchers.base import Score, Search, Searcher
 from .spaces.space import PolicySpace
 
 __all__ = [
+    "Bayes",
     "Callback",
     "Grid",
+    "Local",
+    "Nevergrad",
     "Plan",
     "PolicySpace",
     "Proof",
@@ -18,6 +21,7 @@ __all__ = [
     "Score",
     "Search",
     "Searcher",
+    "Tpe",
     "Trial",
     "optimize",
 ]

@@ -6,12 +6,18 @@ from soqn import InputError
 from soqn.errors import suggest
 
 from .base import Searcher
+from .bayes import Bayes
 from .grid import Grid
+from .local import Local
+from .nevergrad import Nevergrad
 from .random import Random
+from .tpe import Tpe
 
-__all__ = ["SEARCHERS", "Grid", "Random", "resolve_searcher"]
+__all__ = ["SEARCHERS", "Bayes", "Grid", "Local", "Nevergrad", "Random", "Tpe", "resolve_searcher"]
 
-SEARCHERS: dict[str, Callable[..., Searcher]] = {"grid": Grid, "random": Random}
+SEARCHERS: dict[str, Callable[..., Searcher]] = {
+    kind.name: kind for kind in (Local, Grid, Random, Tpe, Nevergrad, Bayes)
+}
 
 
 def resolve_searcher(searcher: str | Searcher) -> Searcher:

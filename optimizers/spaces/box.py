@@ -61,11 +61,14 @@ class Box:
     def nearest(self, wanted: Sequence[int], first: Sequence[int] = ()) -> Thresholds:
         """Each threshold in turn takes the allowed value nearest to the wanted one, those in `first` first."""
         box = self
-        for index in (*first, *range(len(wanted))):
+        for index in first:
             value = min(max(int(wanted[index]), box.low[index]), box.high[index])
-            if box.low[index] < box.high[index]:
-                box = box.narrowed(index, value, value) or box
-        return box.low
+            box = box.narrowed(index, value, value) or box
+        chosen: list[int] = []
+        for value in wanted:
+            allowed = box.values_after(chosen)
+            chosen.append(min(max(int(value), allowed.start), allowed.stop - 1))
+        return tuple(chosen)
 
     def __contains__(self, thresholds: Sequence[int]) -> bool:
         return (

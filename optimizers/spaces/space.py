@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import combinations
-from math import comb
+from math import comb, isfinite
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from soqn import InputError, Model
 from soqn.policy import Thresholds, threshold_names, whole_number
 
 from .box import Box, Ordering
+from .encoding import Bounds, Code, MenuEncoding, ThresholdEncoding
 
 Policy = tuple[int, ...]
 MOST_CHOICES = 200_000
@@ -50,6 +51,7 @@ class PolicySpace:
         chosen = [f"regime_{place + 1}" for place in range(self.regimes)] if self.menu else []
         self.names = (*chosen, *threshold_names(self.regimes))
         self._choices = frozenset(self.menu or ())
+        self._regime_codes, self._threshold_codes = MenuEncoding(self.menu or [()]), ThresholdEncoding(self.box)
 
     @classmethod
     def of(
@@ -81,6 +83,27 @@ class PolicySpace:
     def sample(self, rng: np.random.Generator) -> Policy:
         """One policy, each as likely as any other."""
         return (self.menu[rng.integers(len(self.menu))] if self.menu else ()) + self.box.sample(rng)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The least and the largest value of each coordinate of a code. What can't vary has no coordinate."""
+        return self._regime_codes.bounds + self._threshold_codes.bounds
+
+    def encode(self, policy: Sequence[int]) -> Code:
+        """Whole numbers within `bounds` that `decode` turns back into this policy."""
+        if policy not in self:
+            raise InputError(f"{policy!r} is not a policy of {self!r}, so it has no code.")
+        chosen, thresholds = self.split(policy)
+        return self._regime_codes.encode(chosen or ()) + self._threshold_codes.encode(thresholds)
+
+    def decode(self, code: Iterable[float]) -> Policy:
+        """A policy of the space, for any numbers at all: they are rounded, and moved within `bounds`."""
+        given, bounds = list(code), self.bounds
+        if len(given) != len(bounds) or not all(map(isfinite, given)):
+            raise InputError(f"A code of this space is {len(bounds)} finite numbers, but got {given!r:.80}.")
+        whole = [min(max(round(value), least), most) for value, (least, most) in zip(given, bounds, strict=True)]
+        cut = len(self._regime_codes.bounds)
+        return self._regime_codes.decode(whole[:cut]) + self._threshold_codes.decode(whole[cut:])
 
     def split(self, policy: Sequence[int]) -> tuple[tuple[int, ...] | None, Thresholds]:
         """The chosen regimes (None without a menu) and the thresholds."""
