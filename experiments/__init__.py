@@ -3,9 +3,14 @@
 import importlib as _importlib
 import typing as _typing
 
-_LAZY: dict[str, str] = {}
+_LAZY: dict[str, str] = {
+    "plot_convergence": ".plots.search",
+    "plot_policy": ".plots.search",
+    "save_figure": ".plots.style",
+}
 if _typing.TYPE_CHECKING:
-    pass
+    from .plots.search import plot_convergence, plot_policy
+    from .plots.style import save_figure
 else:
 
     def __getattr__(name):
@@ -14,4 +19,4 @@ else:
         return getattr(_importlib.import_module(_LAZY[name], __name__), name)
 
 
-__all__: list[str] = []
+__all__: list[str] = ["plot_convergence", "plot_policy", "save_figure"]

@@ -1,0 +1,1 @@
+"""Figures. Each is a matplotlib `Figure`, made without pyplot and sized for one column of a paper."""

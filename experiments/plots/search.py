@@ -1,0 +1,123 @@
+"""Pictures of one policy and of one search."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from soqn import InputError, Measures, Model, evaluate
+from soqn.evaluation import check_model
+from soqn.objective import chosen_model
+from soqn.optimizers import Result
+from soqn.policy import Thresholds, check_thresholds
+
+from . import style
+
+_MOST_BARS = 80  # beyond it, the gaps between bars would blur
+_MOST_DOTS = 2000  # beyond it, dots are stored as pixels, which keeps vector files small
+
+
+def plot_policy(
+    model: Model,
+    thresholds: Iterable[int] = (),
+    *,
+    regimes: Sequence[int] | None = None,
+    measures: Measures | None = None,
+) -> Figure:
+    """The distribution of the number of users, split by regime, under the range that each regime can hold.
+
+    Where two ranges share numbers of users there is a hysteresis band, which is shaded.
+    `regimes` are those chosen from a menu. `measures` of this policy save a solve.
+    """
+    check_model(model)
+    used = chosen_model(model, None if regimes is None else tuple(regimes))
+    policy = check_thresholds(thresholds, used.capacity, used.regimes, overlap=True)
+    shares = (measures or evaluate(used, policy, overlap=True)).p_users_by_regime
+    ranges = list(zip([0, *(lower + 1 for lower in policy[::2])], [*policy[1::2], used.capacity], strict=True))
+    if shares.shape != (used.regimes, used.capacity + 1) or any(
+        row[:first].any() or row[last + 1 :].any() for row, (first, last) in zip(shares, ranges, strict=True)
+    ):
+        raise InputError(f"The measures are not those of the thresholds {list(policy)} in this model. Leave them out.")
+
+    colors = style.colors(used.regimes)
+    ladder_height = 0.19 * used.regimes if policy else 0
+    figure = style.new_figure(height=2.1 + ladder_height)
+    if policy:
+        ladder, axes = figure.subplots(2, sharex=True, height_ratios=[ladder_height, 1.6])
+        _draw_ranges(ladder, ranges, policy, colors)
+        for lower, upper in zip(policy[::2], policy[1::2], strict=True):
+            for panel in (ladder, axes):
+                panel.axvspan(lower + 0.5, upper + 0.5, color="black", alpha=0.08, linewidth=0, zorder=0)
+    else:
+        axes = figure.add_subplot()
+    style.style_axes(axes).set(xlabel="users in the network", ylabel="share of time")
+    handles = _draw_distribution(axes, shares, colors)
+    labels = [style.literal(model.regime_label(regime), 48) for regime in regimes or range(1, model.regimes + 1)]
+    style.add_legend(figure, handles, [f"{label}: {row.sum():.0%}" for label, row in zip(labels, shares, strict=True)])
+    return figure
+
+
+def _draw_distribution(axes: Axes, shares: Any, colors: Sequence[str]) -> list[Any]:
+    users = np.arange(shares.shape[1])
+    handles: list[Any] = []
+    for share, top, color in zip(shares, shares.cumsum(axis=0), colors, strict=True):
+        if len(users) <= _MOST_BARS:
+            handles.append(axes.bar(users, share, 0.85, top - share, color=color, linewidth=0))
+        else:
+            edges = np.append(users, len(users)) - 0.5
+            handles.append(axes.stairs(top, edges, baseline=top - share, fill=True, color=color, linewidth=0))
+    margin = 0.5 + 0.01 * len(users)
+    axes.set(xlim=(-margin, users[-1] + margin), ylim=(0, 1.05 * shares.sum(axis=0).max()))
+    axes.xaxis.set_major_locator(style.whole_ticks(9))
+    return handles
+
+
+def _draw_ranges(axes: Axes, ranges: list[tuple[int, int]], policy: Thresholds, colors: Sequence[str]) -> None:
+    """A line for each regime, and an arrow for each switch, labelled with its threshold."""
+    for row, ((first, last), color) in enumerate(zip(ranges, colors, strict=True)):
+        axes.plot([first - 0.5, last + 0.5], [row, row], color=color, linewidth=2.5, solid_capstyle="butt")
+    arrow = {"arrowstyle": "-|>", "color": style.INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 6}
+    for place, threshold in enumerate(policy):
+        row, up = divmod(place, 2)
+        at = threshold + 0.5
+        axes.annotate("", (at, row + up), (at, row + 1 - up), arrowprops=arrow)
+        axes.annotate(
+            str(threshold),
+            (at, row + 0.5),
+            (3 if up else -3, 0),
+            textcoords="offset points",
+            ha="left" if up else "right",
+            va="center_baseline",
+            fontsize=style.SMALL_FONT_SIZE,
+        )
+    axes.set_ylim(-0.2, len(ranges) - 0.8)
+    axes.set_axis_off()
+
+
+def plot_convergence(result: Result) -> Figure:
+    """The value of each policy in the order evaluated, the best so far, and the proof's bound if there is one."""
+    if not isinstance(result, Result):
+        raise InputError(f"Expected the result of a search, but got {result!r:.60}. Get one from optimize(...).")
+    figure, axes = style.new_axes(height=2.3)
+    steps = np.arange(1, result.evaluations + 1)
+    values = np.array([trial.value for trial in result.trials])
+    feasible = np.array([trial.feasible for trial in result.trials])
+    dots = {"linestyle": "", "markersize": 2.5, "markeredgewidth": 0.6, "rasterized": len(steps) > _MOST_DOTS}
+    if feasible.any():
+        axes.plot(steps[feasible], values[feasible], marker=".", color=style.GREY, label="evaluated", **dots)
+        met = np.logical_or.accumulate(feasible)  # until then, the best is only the nearest miss
+        best = np.array([trial.best_value for trial in result.trials])
+        axes.step(steps[met], best[met], where="post", color=style.BLUE, linewidth=1.3, label="best so far")
+        found = f"best: {result.value:.6g}"
+        axes.plot(result.best.number + 1, result.value, "*", color=style.RED, markersize=8, label=found, zorder=3)
+    if not feasible.all():
+        missed = "misses a requirement"
+        axes.plot(steps[~feasible], values[~feasible], marker="x", color=style.ORANGE, label=missed, zorder=1, **dots)
+    if result.proof is not None and result.bound is not None:
+        axes.axhline(result.bound, color=style.INK, linestyle="--", linewidth=0.7, label="proved bound")
+    axes.set(xlabel="policies evaluated", ylabel=style.literal(result.problem.name, 32))
+    axes.xaxis.set_major_locator(style.whole_ticks(6))
+    style.add_legend(figure, *axes.get_legend_handles_labels())
+    return figure

@@ -1,0 +1,1 @@
+"""Questions about one model that take many solves: surfaces, sweeps and frontiers."""
