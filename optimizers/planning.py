@@ -3,7 +3,8 @@
 import warnings
 
 from soqn import InputError, SoqnWarning
-from soqn.chain.size import count_states, in_figures
+from soqn.chain.size import count_states, in_figures, machine_memory
+from soqn.measures import Entries
 from soqn.policy import whole_number
 
 from .callbacks import Plan
@@ -12,7 +13,7 @@ from .searchers import Grid, resolve_searcher
 from .searchers.base import Searcher
 
 DEFAULT_BUDGET = 200
-LONGEST_GRID_SECONDS, LARGEST_GRID = 12 * 3600, 5_000_000
+LONGEST_GRID_SECONDS = 12 * 3600
 _LONG_GRID_SECONDS = 3600
 _SECONDS_PER_STATE, _SECONDS_PER_POLICY = 4e-7, 1e-3
 
@@ -49,7 +50,8 @@ def check_whole_grid(plan: Plan, workers: int) -> None:
     seconds = plan.budget * round(1e6 * (_SECONDS_PER_POLICY + _SECONDS_PER_STATE * states)) // (workers * 10**6)
     estimate = f"The grid has {in_figures(plan.budget)} policies, and would take about {_duration(seconds)}."
     instead = "The searcher 'local' needs a few hundred evaluations, and --prove (prove=True) can prove its answer."
-    if seconds > LONGEST_GRID_SECONDS or plan.budget > LARGEST_GRID:
+    trial_bytes = 1000 + (16 * Entries.of(model).size if model else 0)
+    if seconds > LONGEST_GRID_SECONDS or plan.budget * trial_bytes > machine_memory():
         raise InputError(f"{estimate} That is too large to finish. {instead} To run the grid anyway, give a budget.")
     if seconds > _LONG_GRID_SECONDS:
         warnings.warn(f"{estimate} {instead}", SoqnWarning, stacklevel=3)

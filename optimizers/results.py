@@ -143,9 +143,8 @@ class Result:
 
     def __repr__(self) -> str:
         keys = ["regimes"] * bool(self.regimes) + ["thresholds", "value", "evaluations", "stop_reason", "proved"]
-        return (
-            f"Result({', '.join(f'{key}={getattr(self, key)!r}' for key in keys + ['feasible'] * (not self.feasible))})"
-        )
+        keys += ["feasible"] * (not self.feasible)
+        return f"Result({', '.join(f'{key}={getattr(self, key)!r}' for key in keys)})"
 
     def __str__(self) -> str:
         title = "Best" if self.feasible else "No policy found that meets the requirements. Nearest"

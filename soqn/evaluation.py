@@ -9,6 +9,8 @@ from .model.network import Model
 from .policy import Thresholds, check_thresholds
 
 METHODS = ("auto", "iterative", "direct")
+# Stored evaluations are keyed by this. Change it with anything that changes a solve's numbers or their order.
+SOLVER_VERSION = "1, absolute error below 2e-9"
 
 
 def check_method(method: str) -> None:

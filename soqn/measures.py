@@ -68,11 +68,13 @@ class Entries:
 
     @cached_property
     def is_probability(self) -> Flags:
-        return np.array([name.startswith("p_") or "_p_" in name for name in self.names])
+        named = [name.startswith("p_") or "_p_" in name for name in self.names]
+        return np.array(named + [True] * (self.size - len(named)))
 
     @property
     def size(self) -> int:
-        return len(self.names)
+        """The named entries, and after them the distribution by regime and number of users."""
+        return len(self.names) + self.regimes * self.levels
 
     def place(self, name: str) -> int | slice:
         if (place := self.places.get(name)) is not None:
@@ -139,6 +141,11 @@ class Measures:
         self._solve = states, residual, method
 
     @property
+    def p_users_by_regime(self) -> Floats:
+        """L x (N+1): the share of time in each regime with each number of users. Its columns sum to `p_users`."""
+        return self._values[len(self._entries.names) :].reshape(self._entries.regimes, -1)
+
+    @property
     def states(self) -> int:
         """The states laid out, reachable or not."""
         return self._solve[0]
@@ -156,8 +163,8 @@ class Measures:
     @property
     def unresolved(self) -> list[str]:
         """The measures and entries that are too small for this solve to give six digits."""
-        sizes = np.append(self._gross, self._values[1:])
-        return [self._entries.names[index] for index in np.flatnonzero(self._errors > SIX_DIGITS * sizes)]
+        names = self._entries.names
+        return [names[index] for index in np.flatnonzero(doubtful_entries(self)[: len(names)])]
 
     def error(self, name: str) -> float:
         """A bound on the absolute error of a measure or an entry."""
@@ -174,7 +181,7 @@ class Measures:
 
     def to_entries(self) -> dict[str, float]:
         """A number for every name, with lists taken apart: a row for a table."""
-        return dict(zip(self._entries.names, self._values.tolist(), strict=True))
+        return dict(zip(self._entries.names, self._values.tolist(), strict=False))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_"):
@@ -209,6 +216,11 @@ def meaning_of(name: str) -> str:
 def vectors_of(measures: Measures) -> tuple[Floats, Floats]:
     """The values and error bounds from which `Measures` builds these again, at any costs."""
     return measures._values, measures._errors
+
+
+def doubtful_entries(measures: Measures) -> Flags:
+    """Where in those vectors the error bound reaches into the first six digits."""
+    return measures._errors > SIX_DIGITS * np.append(measures._gross, measures._values[1:])
 
 
 def table_of(measures: Measures) -> list[tuple[str, str, str]]:

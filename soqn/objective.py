@@ -8,10 +8,11 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
+from .arrays import Floats
 from .chain.size import require_fit
 from .errors import InputError, SolveError
 from .evaluation import check_method, check_model, evaluate
-from .measures import SIX_DIGITS, Entries, Measures, vectors_of
+from .measures import SIX_DIGITS, Entries, Measures, doubtful_entries, vectors_of
 from .model.network import Model
 from .policy import Thresholds
 from .requirements import Requirement, parse_requirements
@@ -111,9 +112,9 @@ class Objective:
         """The value, and whether the solve's error could change its first six digits."""
         if isinstance(self.goal, str):
             return measures[self.goal], self.goal in measures.unresolved
-        if measures.method == "direct" or not (unresolved := measures.unresolved):
+        if measures.method == "direct" or not doubtful_entries(measures).any():
             return as_number(self.goal(measures), self.name), False
-        return _probe(self.goal, self.name, model, measures, unresolved)
+        return _probe(self.goal, self.name, model, measures)
 
     def __repr__(self) -> str:
         limits = "".join(f", {requirement}" for requirement in self.requirements)
@@ -141,20 +142,23 @@ class _Watched(Measures):
         self._read[self._entries.place(name)] = True
         return super().__getitem__(name)
 
+    @property
+    def p_users_by_regime(self) -> Floats:
+        self._read[len(self._entries.names) :] = True
+        return super().p_users_by_regime
+
     def to_entries(self) -> dict[str, float]:
         self._read[:] = True
         return super().to_entries()
 
 
-def _probe(
-    function: Callable[[Measures], float], name: str, model: Model, measures: Measures, unresolved: list[str]
-) -> tuple[float, bool]:
+def _probe(function: Callable[[Measures], float], name: str, model: Model, measures: Measures) -> tuple[float, bool]:
     """A function's value, and whether it moves when the unresolved entries that it reads move by their errors."""
     values, errors = vectors_of(measures)
     solve = measures.states, measures.residual, measures.method
     watched = _Watched(model, values, errors, *solve)
     watched._read = np.zeros(len(values), dtype=bool)
-    doubtful = np.isin(Entries.of(model).names, unresolved)
+    doubtful = doubtful_entries(measures)
     try:
         value = as_number(function(watched), name)
         if not (doubtful & watched._read).any():

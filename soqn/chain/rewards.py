@@ -57,7 +57,9 @@ class Rewards:
         add(level_column, np.arange(levels + 0.0)[:, None], "mean_users")
         p_users = self.entries.index("p_users[0]") + np.arange(levels)
         terms.append([part.ravel() for part in np.broadcast_arrays(1.0, p_users[:, None], level_column)])
-        self.spans[p_users] = 1
+        by_regime = np.arange(len(self.entries.names), self.entries.size).reshape(regimes, levels, 1)
+        terms.append([part.ravel() for part in np.broadcast_arrays(1.0, by_regime, level_column)])
+        self.spans[p_users] = self.spans[by_regime] = 1
         if regimes > 1:
             add(np.array([switch_column]), 1, "switch_rate")
             fastest = [self.spans[self.entries.index(name)] for name in ("p_served", "p_loss")]

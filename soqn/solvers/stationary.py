@@ -83,8 +83,7 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
 
     values = rewards.expected(layout, solution.distribution, up + down)
     errors = solution.absolute_error * rewards.spans + solution.relative_error * values
-    if (errors >= values)[rewards.spans > 0].any():
-        errors[rewards.expected(layout, live, live[source].sum()) == 0] = 0  # no state of the class earns these
+    errors[rewards.expected(layout, live, live[source].sum()) == 0] = 0  # no state of the class earns these
     values[at("arrival_rate")] = model.arrivals.rate
     admitted, doubt = (part[at("p_served")] + part[at("p_abandoned")] for part in (values, errors))
     if not admitted > 2 * doubt:
