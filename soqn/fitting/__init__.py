@@ -1,0 +1,1 @@
+"""Fitting an MMAP to a log of arrivals."""

@@ -1,0 +1,158 @@
+"""From a log to a model."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..arrays import Floats, Integers
+from ..errors import InputError, SoqnWarning
+from ..evaluation import check_model
+from ..logs.log import ArrivalLog, check_log
+from ..model.arrivals import Arrivals
+from ..model.network import Model
+from ..policy import whole_number
+from .calibration import Calibration
+from .drift import drift_warnings
+from .flow import Flow
+from .selection import choose_flow
+from .statistics import count_windows, dispersion, gap_correlation
+
+MOST_PHASES = 12
+LEAST_ARRIVALS = 50
+_FEW_ARRIVALS = 1000
+_POOR_FIT = 0.1
+_LAGS = (1, 2, 5, 10, 20, 50, 100)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """`model` holds the fitted arrivals, in the log's unit of time.
+
+    `method` is "likelihood", or "calibrated" if the likeliest flow did not fill queues as the log does.
+    `queue_error` is the typical relative error of the loss in a fixed grid of queues, against the log.
+    `statistics` sets log against fit: {"log": ..., "fit": ...}, each with the same keys.
+    """
+
+    model: Model
+    log: ArrivalLog
+    method: str
+    queue_error: float
+    statistics: dict[str, dict[str, Any]]
+
+    @property
+    def arrivals(self) -> Arrivals:
+        return self.model.arrivals
+
+    @property
+    def events(self) -> int:
+        return len(self.log)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `soqn fit --json` prints it."""
+        return {
+            "arrivals": {"hidden": self.arrivals.hidden.tolist(), "marked": self.arrivals.marked.tolist()},
+            "events": self.events,
+            "duration": self.log.duration,
+            "time_unit": self.log.time_unit,
+            "phases": self.arrivals.phases,
+            "method": self.method,
+            "queue_error": self.queue_error,
+            "statistics": self.statistics,
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fit of {self.events:,} arrivals: V={self.arrivals.phases} phases, rate {self.arrivals.rate:.6g} "
+            f"per {self.log.time_unit[:-1]}, queue error {self.queue_error:.1%}>"
+        )
+
+
+def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | None = None) -> Fit:
+    """An MMAP with the log's rate, that fills queues as the log does. The same log always gives the same fit.
+
+    The number of `phases` is chosen unless given. The result's model is a copy of `into` with the new
+    arrivals, which keep its shares of types if the log has none. Without `into`, the rest is a placeholder.
+    """
+    check_log(log)
+    if phases is not None and not 1 <= (phases := whole_number("phases", phases)) <= MOST_PHASES:
+        raise InputError(f"phases is {phases}, but must be from 1 to {MOST_PHASES}. Leave it out to have it chosen.")
+    if len(log) < LEAST_ARRIVALS:
+        raise InputError(f"The log has {len(log)} arrivals, and a fit needs {LEAST_ARRIVALS}. Use a longer one.")
+    if into is not None:
+        check_model(into)
+    model = into or _placeholder(log)
+    entries = log.entry_nodes(into) if into else log.types
+
+    gaps = np.diff(log.times) * log.rate
+    if entries is None:
+        types, spread = np.zeros(len(log), np.int64), model.arrivals.rates[:, None] / model.arrivals.rate
+    else:
+        used, types = np.unique(entries, return_inverse=True)
+        spread = np.eye(model.nodes)[:, used]
+    calibration = Calibration(gaps)
+    with threadpool_limits(1):  # the matrices are tiny, and threads would make the sums' order vary
+        flow, calibrated = choose_flow(gaps, types, phases, calibration)
+    arrivals = Arrivals(flow.hidden * log.rate, np.tensordot(spread, flow.rates[1:], 1) * log.rate)
+    error = calibration.error(flow)
+    for note in drift_warnings(log) + _doubts(log, flow, error):
+        warnings.warn(note, SoqnWarning, stacklevel=2)
+    return Fit(
+        model.replace(arrivals=arrivals, time_unit=log.time_unit),
+        log,
+        "calibrated" if calibrated else "likelihood",
+        error,
+        _side_by_side(log, entries, flow, arrivals),
+    )
+
+
+def _placeholder(log: ArrivalLog) -> Model:
+    """A node for each type, too slow for its arrivals in one regime and fast enough in the other."""
+    counts = np.bincount([0] if log.types is None else log.types, minlength=len(log.type_names)).clip(1)
+    rates = log.rate * counts / counts.sum()
+    return Model(
+        description="Only the arrivals are fitted. The capacity and service rates are placeholders, and costs are 0.",
+        capacity=20,
+        service_rates=[[float(f"{speed * rate:.3g}") for rate in rates] for speed in (0.8, 2)],
+        arrivals=Arrivals(rates=rates),
+        node_names=log.type_names or None,
+    )
+
+
+def _doubts(log: ArrivalLog, flow: Flow, error: float) -> list[str]:
+    notes = []
+    if len(log) < _FEW_ARRIVALS:
+        notes.append(f"The log has only {len(log)} arrivals, so the fit is rough. Some thousands give a firm one.")
+    if error > _POOR_FIT:
+        notes.append(
+            f"The fit is poor: with V={flow.phases} phases, its loss in typical queues is {error:.0%} off the log's. "
+            f"Timers and fixed batches cause that. Try more --phases (up to {MOST_PHASES}), "
+            "and check any policy against the log itself, with soqn simulate --log."
+        )
+    return notes
+
+
+def _side_by_side(log: ArrivalLog, entries: Integers | None, flow: Flow, arrivals: Arrivals) -> dict[str, Any]:
+    lags = [lag for lag in _LAGS if lag <= len(log) / 10]
+    windows = count_windows(len(log) - 1)
+    scales = {"lags": lags, "windows": (windows / log.rate).tolist()}
+
+    def observed(times: Floats) -> dict[str, Any]:
+        gaps, rate = np.diff(times), log.rate * len(times) / len(log)
+        if len(gaps) < 2:
+            return {"rate": rate, "scv": None, "lag1_correlation": None}
+        return {"rate": rate, "scv": float(gaps.var() / gaps.mean() ** 2), "lag1_correlation": gap_correlation(gaps, 1)}
+
+    types = [] if entries is None else [observed(log.times[entries == node]) for node in range(len(arrivals.marked))]
+    in_log = {
+        "types": types,
+        "correlations": [gap_correlation(np.diff(log.times), lag) for lag in lags],
+        "count_variances": (dispersion(log.times, windows / log.rate) * windows).tolist(),
+    }
+    in_fit = {
+        "correlations": [arrivals.correlation(lag) for lag in lags],
+        "count_variances": (flow.dispersion(windows) * windows).tolist(),
+    }
+    return {"log": observed(log.times) | scales | in_log, "fit": arrivals.summary() | scales | in_fit}

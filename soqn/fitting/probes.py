@@ -1,0 +1,118 @@
+"""Probe queues: a fixed grid of one-server queues that shows how a flow of unit rate fills a buffer.
+
+Each probe has exponential service, a speed and a capacity. Its excess loss is the share of
+arrivals that it refuses, less the share that even a perfectly even flow would lose.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..compiled import kernel, summing_kernel
+from .flow import Flow
+
+SPEEDS = np.array([0.5, 0.7, 0.85, 1, 1.15, 1.4, 2, 2.8, 4, 5.6, 8, 16])
+CAPACITIES = 2 ** np.arange(8)
+_UNAVOIDABLE = np.maximum(1 - SPEEDS, 0)[:, None]
+_LEAST_ARRIVALS = 400_000  # a short log is replayed several times, to average out the service times
+
+
+def replayed_losses(gaps: Floats) -> Floats:
+    """[speed, capacity]: the excess loss when the log is replayed in a loop."""
+    random = np.random.default_rng(0)
+    looped = np.tile(gaps, -(-_LEAST_ARRIVALS // len(gaps)))
+    losses = []
+    for speed in SPEEDS:
+        users = np.zeros(len(CAPACITIES), np.int64)
+        _replay(random.poisson(speed * looped[-20_000:]), CAPACITIES, users)  # a warm-up
+        refused, unused = _replay(random.poisson(speed * looped), CAPACITIES, users)
+        # Under overload the excess equals the service that went unused, which has less noise.
+        losses.append(unused if speed < 1 else refused)
+    return np.asarray(np.array(losses) / len(looped))
+
+
+def exact_losses(flow: Flow) -> Floats:
+    """[speed, capacity]: the excess loss in the long run."""
+    return np.asarray(np.maximum(_blocking(flow.rates[0], flow.arriving, SPEEDS, CAPACITIES) - _UNAVOIDABLE, 0))
+
+
+@kernel
+def _replay(services: Integers, capacities: Integers, users: Integers) -> Integers:
+    """Arrivals refused and services unused. `services` holds how many a busy server would finish in each gap."""
+    counts = np.zeros((2, len(users)), np.int64)
+    for finished in services:
+        for probe, capacity in enumerate(capacities):
+            left = users[probe] - finished
+            counts[0, probe] += left == capacity
+            counts[1, probe] += max(-left, 0)
+            users[probe] = min(max(left, 0) + 1, capacity)
+    return counts
+
+
+@summing_kernel
+def _blocking(silent: Floats, arriving: Floats, speeds: Floats, capacities: Integers) -> Floats:
+    """Eliminates the levels from the empty queue upwards, so one pass serves every capacity.
+
+    `returns` holds the rates between the phases of a level, directly or by way of lower levels.
+    `offered` is the rate of arrivals at this level and below, for each unit of time in a phase here.
+    """
+    size = len(silent)
+    rates = arriving.sum(axis=1)
+    blocking = np.empty((len(speeds), len(capacities)))
+    returns, work = np.empty((size, size)), np.empty((size, 2 * size + 1))
+    for column, speed in enumerate(speeds):
+        returns[:] = silent
+        offered, weight, probe = rates.copy(), 1.0, 0
+        for level in range(1, capacities[-1] + 1):
+            for i in range(size):
+                for j in range(size):
+                    work[i, j], work[i, size + j] = returns[i, j], arriving[i, j]
+                work[i, -1] = offered[i]
+            _solve_until_arrival(work)
+            largest = 0.0
+            for i in range(size):
+                for j in range(size):
+                    returns[i, j] = silent[i, j] + speed * work[i, size + j]
+                offered[i] = weight * rates[i] + speed * work[i, -1]
+                largest = max(largest, offered[i])
+            if largest > 1e100:
+                offered /= largest
+                weight /= largest
+            if level == capacities[probe]:
+                full = _stationary(returns + arriving)
+                blocking[column, probe] = weight * (full * rates).sum() / (full * offered).sum()
+                probe += 1
+    return blocking
+
+
+@summing_kernel
+def _solve_until_arrival(work: Floats) -> None:
+    """Rows are [rates within a level, rates up, a reward rate]. Leaves [-, chances up, the reward until then]."""
+    size, width = work.shape
+    for pivot in range(size):
+        total = 0.0
+        for j in range(pivot + 1, 2 * size):
+            total += work[pivot, j]
+        inverse = 1 / total
+        for j in range(pivot + 1, width):
+            work[pivot, j] *= inverse
+        for i in range(size):
+            if i != pivot:
+                factor = work[i, pivot]
+                for j in range(pivot + 1, width):
+                    work[i, j] += factor * work[pivot, j]
+
+
+@kernel
+def _stationary(rates: Floats) -> Floats:
+    """Proportional to the stationary distribution. Overwrites `rates`."""
+    size = len(rates)
+    for last in range(size - 1, 0, -1):
+        total = rates[last, :last].sum()
+        for i in range(last):
+            rates[i, last] /= total
+            for j in range(last):
+                rates[i, j] += rates[i, last] * rates[last, j]
+    weights = np.ones(size)
+    for phase in range(1, size):
+        weights[phase] = (weights[:phase] * rates[:phase, phase]).sum()
+    return weights

@@ -1,0 +1,1 @@
+"""Arrival logs, and reading them as people save them."""

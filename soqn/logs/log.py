@@ -1,0 +1,154 @@
+"""A log of arrivals: when each user came, and of which type."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Integers, frozen
+from ..errors import InputError, SoqnWarning
+from ..model.network import Model
+from .units import SPELLINGS, unit_named
+
+MOST_TYPES = 100
+_NOTABLE_TIES = 0.01
+
+
+class ArrivalLog:
+    """Arrival `times` in any order, and optionally a label for each in `types`.
+
+    Once built, `times` is sorted and starts at 0, and `types` (or None) holds places in `type_names`.
+    If stamps repeat, the clock is taken to be coarse, and each arrival is placed at random within
+    its tick, the same way every time. `type_order` lists the labels in the order of the nodes.
+    `source` says in words where the log came from.
+    """
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        types: ArrayLike | None = None,
+        *,
+        time_unit: str = "seconds",
+        type_order: Sequence[str] | None = None,
+        source: str = "",
+    ) -> None:
+        self.time_unit, self.source = unit_named(time_unit), source
+        stamps = _stamps(times)
+        if types is None and type_order is not None:
+            raise InputError("An order of types needs the types. Give --type-column (type_column=, or types=).")
+        names, codes = ((), np.zeros(len(stamps), np.int64)) if types is None else _coded(types, type_order)
+        if len(codes) != len(stamps):
+            raise InputError(f"There are {len(stamps):,} times but {len(codes):,} types. Give one for each arrival.")
+        order = np.lexsort((codes, stamps))
+        stamps = self._without_ties(stamps[order] - stamps[order[0]])
+        final = np.argsort(stamps, kind="stable")
+        self.times: Floats = frozen(stamps[final] - stamps.min())
+        self.types: Integers | None = frozen(codes[order][final], np.int64) if names else None
+        self.type_names: tuple[str, ...] = names
+        self._in_node_order = type_order is not None
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        return f"<ArrivalLog: {len(self):,} arrivals in {self.duration:.6g} {self.time_unit}>"
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def rate(self) -> float:
+        return (len(self) - 1) / self.duration
+
+    def entry_nodes(self, model: Model) -> Integers | None:
+        """The node (from 0) of each arrival, or None without types. Refuses a model in another unit of time."""
+        unit = SPELLINGS.get(model.time_unit.strip().casefold())
+        if model.time_unit and unit != self.time_unit:
+            remedy = "Set the model's time_unit to a unit such as seconds, minutes or hours."
+            if unit:
+                remedy = f"Read the log with --time-unit {unit} (time_unit=); if it holds plain numbers in another "
+                remedy += "unit, name that one with --log-unit."
+            raise InputError(f"The model counts time in {model.time_unit}, but the log in {self.time_unit}. {remedy}")
+        return None if self.types is None else self._nodes_of_types(model)[self.types]
+
+    def _nodes_of_types(self, model: Model) -> Integers:
+        names, listed = self.type_names, ", ".join(self.type_names)
+        if self._in_node_order:
+            if len(names) != model.nodes:
+                raise InputError(
+                    f"--types lists {len(names)} types, but the model has {model.nodes} nodes. Match them."
+                )
+            return np.arange(model.nodes)
+        for labels in (model.node_names or (), range(1, model.nodes + 1)):
+            nodes = {_folded(label): node for node, label in enumerate(labels)}
+            if all(_folded(name) in nodes for name in names):
+                return np.array([nodes[_folded(name)] for name in names])
+        remedy = "List the type of each node, in order, with --types (type_order=)"
+        if len(names) != model.nodes or model.node_names:
+            raise InputError(
+                f"The log's types ({listed:.200}) are neither names nor numbers of the model's {model.nodes} nodes. "
+                f"{remedy}, or leave out --type-column to keep the model's shares."
+            )
+        note = f"The types {listed:.200} enter at the nodes 1 to {model.nodes}, in that order. {remedy}, to change it."
+        warnings.warn(note, SoqnWarning, stacklevel=4)
+        return np.arange(model.nodes)
+
+    def _without_ties(self, stamps: Floats) -> Floats:
+        gaps = np.diff(stamps)
+        if not gaps.any():
+            raise InputError("All arrivals have the same time. Check the time column, or export it more precisely.")
+        tied, tick = np.mean(gaps == 0), gaps[gaps > 0].min()
+        if tied >= _NOTABLE_TIES:
+            note = (
+                f"{tied:.0%} of the arrivals have the same stamp as the one before. The clock is taken to tick every "
+                f"{tick:.3g} {self.time_unit}, and arrivals are spread at random within their tick. "
+                "Bursts shorter than that are lost."
+            )
+            warnings.warn(note, SoqnWarning, stacklevel=3)
+        return stamps + np.random.default_rng(0).uniform(0, tick, len(stamps)) if tied else stamps
+
+
+def check_log(log: Any) -> None:
+    if not isinstance(log, ArrivalLog):
+        raise InputError(f"The log is a {type(log).__name__}. Make one with read_log(path) or ArrivalLog(times).")
+
+
+def _stamps(times: ArrayLike) -> Floats:
+    try:
+        if np.asarray(times).dtype.kind in "mMbc":  # dates would turn into a count of some unknown unit
+            raise TypeError
+        stamps = np.asarray(times, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("The times must be plain numbers. For dates, use read_log or subtract the first.") from None
+    if stamps.ndim != 1 or len(stamps) < 2:
+        raise InputError(f"A log needs a flat list of at least 2 times, but got {stamps.size}. Use a longer log.")
+    for place in np.flatnonzero(~(np.abs(stamps) < 1e100))[:1]:
+        raise InputError(f"Time {place + 1} is {stamps[place]}. Give finite numbers.")
+    return stamps
+
+
+def _folded(label: Any) -> str:
+    """Labels that differ only in case, padding or a spreadsheet's ".0" are one type."""
+    text = str(label).strip().casefold()
+    whole = text.removesuffix(".0").removesuffix(",0")
+    return (whole.lstrip("0") or "0") if whole.isdecimal() else text
+
+
+def _coded(types: Any, order: Sequence[str] | None) -> tuple[tuple[str, ...], Integers]:
+    written: dict[Any, int] = {}
+    places = np.array([written.setdefault(str(label), len(written)) for label in types], dtype=np.int64)
+    spelled = {_folded(label): label.strip() for label in sorted(written, reverse=True)}
+    if len(spelled) > MOST_TYPES:
+        raise InputError(f"There are {len(spelled):,} types, and the limit is {MOST_TYPES}. Check the type column.")
+    if order is None:
+        order = [spelled[key] for key in sorted(spelled, key=lambda key: key.zfill(30) if key.isdecimal() else key)]
+    codes = {_folded(name): code for code, name in enumerate(order)}
+    if isinstance(order, str) or len(codes) != len(order):
+        raise InputError(f"--types (type_order=) is {order!r}, but must list each type once.")
+    for key in sorted(spelled.keys() - codes.keys())[:1]:
+        raise InputError(f"The log has the type {spelled[key]!r:.60}, which --types (type_order=) lacks. Add it.")
+    lookup = np.array([codes[_folded(label)] for label in written], dtype=np.int64)
+    return tuple(str(name).strip() for name in order), lookup[places]

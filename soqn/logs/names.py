@@ -1,0 +1,29 @@
+"""What a column's name says about it."""
+
+import re
+from typing import NamedTuple
+
+from .units import SPELLINGS
+
+_STAMP_WORDS = {"timestamp", "stamp", "ts", "datetime", "epoch", "unix", "unixtime", "date", "created", "received"}
+_TIME_WORDS = {"time", "t", "arrival", "arrived", "elapsed"}
+_GAP_WORDS = {"gap", "interarrival", "inter", "iat", "delta", "dt", "interval", "between"}
+_FILLERS = {"at", "in", "of", "utc", "local", "event", "request", "call", "order"}
+
+
+class Meaning(NamedTuple):
+    """`role` is "stamps", "gaps", "times" (which could be either) or None."""
+
+    role: str | None
+    unit: str | None
+
+
+def meaning_of(name: str) -> Meaning:
+    """ArrivalTime (ms) holds times in milliseconds. service_time has no role: it is about something else."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    units = [SPELLINGS[word] for word in words if word in SPELLINGS]
+    rest = {word.removesuffix("s") if len(word) > 2 else word for word in words if word not in SPELLINGS} - _FILLERS
+    role = None
+    if rest and rest <= _STAMP_WORDS | _TIME_WORDS | _GAP_WORDS:
+        role = "gaps" if rest & _GAP_WORDS else "stamps" if rest & _STAMP_WORDS else "times"
+    return Meaning(role, units[-1] if units else None)

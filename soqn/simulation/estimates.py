@@ -1,0 +1,180 @@
+"""Measures estimated from the batches of a simulation, with 95% intervals.
+
+Each measure is a ratio of two totals. Its interval comes from how far each batch strays from that
+ratio, with Student's t. A percentile's comes from how far each batch's own percentile strays.
+"""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..measures import Entries, meaning_of
+from ..model.network import Model
+from .events import Tallies
+
+PERCENTILES = {f"time_p{percent}": percent for percent in (50, 90, 95, 99)}
+_LEAST_BATCHES_SEEN = 0.4  # with an event in a smaller share of the batches, the t interval fails
+_LEAST_IN_TAIL = 5  # stays beyond a percentile, in an average batch
+
+
+class Estimates:
+    """What a simulation measured. Read like `Measures`: `estimates.p_loss` or `estimates["p_regime[3]"]`.
+
+    Beside those measures are `time_p50`, `time_p90`, `time_p95` and `time_p99`: percentiles of the
+    stay of an admitted user. `half_width(name)` gives the 95% interval. `unresolved` names the
+    entries that were seen too rarely for their interval to hold.
+    """
+
+    def __init__(self, entries: Entries, values: Floats, half_widths: Floats, unresolved: list[str]) -> None:
+        self._entries, self._values, self._half_widths, self.unresolved = entries, values, half_widths, unresolved
+        values.flags.writeable = half_widths.flags.writeable = False
+
+    @classmethod
+    def from_batches(cls, model: Model, tallies: Tallies, percentiles: Floats, stays: Floats) -> Self:
+        """`percentiles` has a row for each batch. `stays` are those of all batches together."""
+        entries, ratios = Entries.of(model), _ratios(model, tallies)
+        batches = len(tallies.switches)
+        tops, bottoms = np.zeros((2, batches, entries.size))
+        possible = np.ones(entries.size, bool)
+        for name, (top, bottom, can_happen) in ratios.items():
+            place = entries.place(name)
+            columns = place if isinstance(place, slice) else slice(place, place + 1)
+            tops[:, columns], bottoms[:, columns] = top.reshape(batches, -1), bottom.reshape(batches, -1)
+            possible[columns] = can_happen
+        scale = np.where(bottoms.any(axis=0), bottoms.mean(axis=0), 1)
+        values = tops.mean(axis=0) / scale
+        overall = stay_percentiles(stays)
+        strays = np.hstack([(tops - values * bottoms) / scale, percentiles - overall])
+        half_widths = stdtrit(batches - 1, 0.975) * np.sqrt((strays**2).sum(axis=0) / (batches - 1) / batches)
+
+        rare = possible & (np.mean(tops != 0, axis=0) < _LEAST_BATCHES_SEEN)
+        rare[entries.index("revenue")] = False
+        # Seeing none of n doesn't show that there are none: the usual bound is 3 / n.
+        least = 3 / tallies.offered.sum() * (rare & entries.is_probability)
+        half_widths[: entries.size] = np.maximum(half_widths[: entries.size], least)
+        left = (tallies.served.sum() + tallies.abandoned.sum()) / batches
+        thin = [name for name, percent in PERCENTILES.items() if left * (1 - percent / 100) < _LEAST_IN_TAIL]
+        unresolved = [entries.names[index] for index in np.flatnonzero(rare)] + thin
+        return cls(entries, np.append(values, overall), half_widths, unresolved)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._pick(self._values, name)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            return self[name]
+        except InputError as error:
+            raise AttributeError(str(error)) from None
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._names()]
+
+    def half_width(self, name: str) -> Any:
+        """The true value lies within this of the estimate, 95 times in 100."""
+        return self._pick(self._half_widths, name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All measures as plain numbers and lists, as `--json` prints them."""
+        values, half_widths = (
+            {name: np.asarray(self._pick(vector, name)).tolist() for name in self._names()}
+            for vector in (self._values, self._half_widths)
+        )
+        return values | {"half_width": half_widths, "unresolved": self.unresolved}
+
+    def to_entries(self) -> dict[str, float]:
+        """A number for every name, with lists taken apart: a row for a table."""
+        return dict(zip([*self._entries.names, *PERCENTILES], self._values.tolist(), strict=True))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Estimates) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={self[name]:.4g} ± {self.half_width(name):.2g}" for name in ("revenue", "p_loss", "time_p95"))
+        return f"Estimates({', '.join(shown)}, ...)"
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{name:<20} {value:>11.5g} ± {self.half_width(name):<8.2g} {meaning(name)}"
+            + " (too rare to tell)" * (name in self.unresolved)
+            for name, value in self.to_entries().items()
+            if not name.startswith("p_users")
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(str(self))}</pre>"
+
+    def _names(self) -> list[str]:
+        return [*dict.fromkeys(name.partition("[")[0] for name in self._entries.names), *PERCENTILES]
+
+    def _pick(self, vector: Floats, name: str) -> Any:
+        if percentile := _percentile_named(name):
+            return float(vector[self._entries.size + list(PERCENTILES).index(percentile)])
+        place = self._entries.place(name)
+        return vector[place] if isinstance(place, slice) else float(vector[place])
+
+
+def entry_named(model: Model, name: str) -> str:
+    """The tidy name of a single number among the estimates."""
+    return _percentile_named(name) or Entries.of(model).names[Entries.of(model).index(name)]
+
+
+def meaning(name: str) -> str:
+    return f"Stay that {PERCENTILES[name]}% of admitted users are within" if name in PERCENTILES else meaning_of(name)
+
+
+def stay_percentiles(stays: Floats) -> Floats:
+    """Of the users who have left; 0 if none has."""
+    known = stays[~np.isnan(stays)]
+    return np.percentile(known, list(PERCENTILES.values())) if len(known) else np.zeros(len(PERCENTILES))
+
+
+def empty_tallies(model: Model, batches: int) -> Tallies:
+    widths: Sequence[int] = (model.regimes, model.capacity + 1, *[model.nodes] * 6)
+    return Tallies._make([*(np.zeros((batches, width)) for width in widths), np.zeros(batches)])
+
+
+def _percentile_named(name: str) -> str | None:
+    tidy = str(name).strip().lower()
+    if tidy.startswith("time_p") and tidy not in PERCENTILES:
+        raise InputError(f"There is no measure '{name}'. The percentiles are {', '.join(PERCENTILES)}.")
+    return tidy if tidy in PERCENTILES else None
+
+
+def _ratios(model: Model, tallies: Tallies) -> dict[str, tuple[Floats, Floats, Any]]:
+    """For each measure: numerator and denominator in each batch, and whether it can be above 0 at all."""
+    in_regime, at_level, users, busy, offered, blocked, abandoned, served, switches = tallies
+    time, everyone, costs = in_regime.sum(axis=1), offered.sum(axis=1), model.costs
+    enters = model.arrivals.rates > 0
+    waits = model.visited & (model.servers < model.capacity).any(axis=0)
+    gives_up = waits & (model.impatience > 0)
+    by_node = {
+        ("node_users", "mean_users"): (users, time, model.visited),
+        ("node_busy", "mean_busy"): (busy, time, model.visited),
+        ("node_waiting", "mean_waiting"): (users - busy, time, waits),
+        ("node_throughput", "throughput"): (served, time, model.visited & (model.exit_probabilities > 0)),
+        ("node_p_blocked", "p_blocked"): (blocked, everyone, enters),
+        ("node_p_abandoned", "p_abandoned"): (abandoned, everyone, gives_up),
+        ("node_p_loss", "p_loss"): (blocked + abandoned, everyone, enters | gives_up),
+    }
+    income = (costs.served * served - costs.blocked * blocked - costs.abandoned * abandoned).sum(axis=1)
+    upkeep = in_regime @ costs.regime + costs.switch * switches + costs.holding * users.sum(axis=1)
+    ratios: dict[str, tuple[Floats, Floats, Any]] = {
+        "revenue": (income - upkeep, time, True),
+        "arrival_rate": (everyone, time, True),
+        "switch_rate": (switches, time, model.regimes > 1),
+        "mean_time": (users.sum(axis=1), everyone - blocked.sum(axis=1), True),
+        "p_served": (served.sum(axis=1), everyone, True),
+        "p_regime": (in_regime, time, True),
+        "p_users": (at_level, time, True),
+        "type_p_blocked": (blocked, offered, enters),
+    }
+    for (each, total), (top, bottom, can_happen) in by_node.items():
+        ratios[each], ratios[total] = (top, bottom, can_happen), (top.sum(axis=1), bottom, can_happen.any())
+    return ratios

@@ -1,0 +1,212 @@
+"""Runs a model under a policy: one long run on its own arrivals, or several replays of a log."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..errors import InputError, SoqnWarning
+from ..logs.log import ArrivalLog, check_log
+from ..model.network import Model
+from ..model.schema import parse_number
+from ..policy import Thresholds, check_thresholds, whole_number
+from .draws import draw_arrivals
+from .estimates import Estimates, empty_tallies, stay_percentiles
+from .events import NODE, Rules, Tallies, run_events
+from .service import parse_services
+
+LEAST_EVENTS, MOST_EVENTS = 1000, 100_000_000
+MOST_CAPACITY = 100_000
+_MOST_STEPS = 2e10
+_BATCHES, _SLICES = 32, 4  # the slices of a batch show whether batches are long enough
+_WARM_UP = 0.1
+_MOST_CORRELATION = 0.4
+_LEAST_REPLAYS, _MOST_REPLAYS = 10, 1000
+_MOST_STAYS_KEPT = 1_000_000  # of each replay
+_COMPARED = ("arrival_rate", "p_blocked", "p_abandoned", "mean_users")
+_NOTABLE_DIFFERENCE = 0.1
+
+Run = tuple[Tallies, Floats]  # with the stay of each arrival
+
+
+def simulate(
+    model: Model,
+    thresholds: Iterable[int],
+    *,
+    overlap: bool = False,
+    log: ArrivalLog | None = None,
+    delay: float = 0,
+    down_delay: float | None = None,
+    service: str | Sequence[str] = "exponential",
+    events: int = 1_000_000,
+    seed: int = 0,
+) -> Estimates:
+    """The measures of a policy, estimated from about `events` arrivals.
+
+    A switch takes effect `delay` after it is ordered (a switch down after `down_delay`, if given),
+    unless it is called off before. `service` is "exponential", "deterministic", "gamma:SCV" or
+    "lognormal:SCV", or one of these for each node; the means stay those of the model.
+    A `log` is replayed in place of the model's arrivals, with a warning if that changes the result.
+    """
+    simulator = Simulator(model, log, delay, down_delay, service, events, seed)
+    policy = check_thresholds(thresholds, model.capacity, model.regimes, overlap)
+    estimates = simulator.estimate(policy)
+    if log is not None:
+        simulator.compare_with_model(policy, estimates, len(log))
+    return estimates
+
+
+class Simulator:
+    """The settings of `simulate`, checked. The same policy always gives the same estimates."""
+
+    def __init__(
+        self,
+        model: Model,
+        log: ArrivalLog | None,
+        delay: float,
+        down_delay: float | None,
+        service: str | Sequence[str],
+        events: int,
+        seed: int,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"The model is a {type(model).__name__}. Make one with soqn.load or soqn.Model.")
+        if log is not None:
+            check_log(log)
+        self.model, self.log = model, log
+        self.events, self.seed = whole_number("events", events), whole_number("seed", seed)
+        self.delays = _delay("delay", delay), _delay("down_delay", delay if down_delay is None else down_delay)
+        self.services = parse_services(service, model.nodes)
+        if self.seed < 0:
+            raise InputError(f"seed is {seed}, but can't be negative. Give 0 or more.")
+        if not LEAST_EVENTS <= self.events <= MOST_EVENTS:
+            raise InputError(f"events is {self.events:,}, but must be from {LEAST_EVENTS:,} to {MOST_EVENTS:,}.")
+        if model.capacity > MOST_CAPACITY:
+            raise InputError(f"capacity is {model.capacity:,}, and the simulator's limit is {MOST_CAPACITY:,}.")
+        if model.regimes == 1 and any(self.delays):
+            raise InputError("A delay doesn't apply: the model has one regime, and never switches. Leave it out.")
+        self._replays = 0 if log is None else max(round(self.events / len(log)), _LEAST_REPLAYS)
+        self._replays = min(self._replays, _MOST_REPLAYS)
+        self._entries = None if log is None else log.entry_nodes(model)
+        if self._entries is not None:  # the log may enter where the model doesn't, and users must be able to leave
+            model.replace(arrivals={"rates": np.bincount(self._entries, minlength=model.nodes)})
+        self._check_effort()
+
+    def __str__(self) -> str:
+        source = "of the model" if self.log is None else f"in {self._replays} replays of a log"
+        return f"{self.total_arrivals:,} arrivals {source}, seed {self.seed}"
+
+    @property
+    def total_arrivals(self) -> int:
+        return self.events if self.log is None else self._replays * len(self.log)
+
+    def with_regimes_of(self, model: Model) -> Self:
+        """For the same network with a choice of its regimes."""
+        other = copy(self)
+        other.model = model
+        return other
+
+    def estimate(self, policy: Thresholds) -> Estimates:
+        if self.log is not None:
+            return self._pooled(self._replay(policy, self.log, number) for number in range(self._replays))
+        warm_up, slices = int(self.events * _WARM_UP), _BATCHES * _SLICES
+        starts = np.append(0, warm_up + np.arange(slices) * self.events // slices)
+        random = self._random(0)
+        tallies, stays = self._run(policy, *draw_arrivals(self.model.arrivals, warm_up + self.events, random), starts)
+        self._check_length(Tallies._make(part[1:] for part in tallies))
+        batches = Tallies._make(part[1:].reshape(_BATCHES, _SLICES, *part.shape[1:]).sum(axis=1) for part in tallies)
+        percentiles = np.array([stay_percentiles(part) for part in np.split(stays, starts[1::_SLICES])[1:]])
+        return Estimates.from_batches(self.model, batches, percentiles, stays[warm_up:])
+
+    def compare_with_model(self, policy: Thresholds, replayed: Estimates, count: int) -> None:
+        """Warns if the replay lies outside what logs of its length, drawn from the model, give."""
+        runs = max(self._replays, 2 * _LEAST_REPLAYS)
+        drawn = self._pooled(
+            self._run(policy, *draw_arrivals(self.model.arrivals, count, self._random(number)), number=number)
+            for number in range(self._replays, self._replays + runs)
+        )
+        differences = []
+        for name in _COMPARED:
+            chance = 1.6 * drawn.half_width(name) * np.sqrt(runs) + 5 / count * name.startswith("p_")  # 3.3 deviations
+            if abs(replayed[name] - drawn[name]) > max(chance, _NOTABLE_DIFFERENCE * replayed[name]):
+                differences.append(f"{name} is {replayed[name]:.3g} on the log and {drawn[name]:.3g} in the model")
+        if differences:
+            note = (
+                f"The replay and the model disagree by more than chance: {'; '.join(differences)}. The model's "
+                "arrivals don't describe this log. Trust the replay, and refit them with soqn fit LOG --into MODEL."
+            )
+            warnings.warn(note, SoqnWarning, stacklevel=3)
+
+    def _random(self, number: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, number, 0])
+
+    def _replay(self, policy: Thresholds, log: ArrivalLog, number: int) -> Run:
+        entries, arrivals = self._entries, self.model.arrivals
+        if entries is None:
+            entries = self._random(number).choice(self.model.nodes, len(log), p=arrivals.rates / arrivals.rate)
+        return self._run(policy, log.times.copy(), entries.astype(np.int32), number=number)
+
+    def _run(
+        self, policy: Thresholds, times: Floats, entries: Integers, starts: Integers | None = None, number: int = 0
+    ) -> Run:
+        model, starts = self.model, np.zeros(1, np.int64) if starts is None else starts
+        nodes = np.zeros(model.nodes, NODE)
+        nodes["impatience"] = model.impatience
+        nodes["family"], nodes["scv"] = zip(*self.services, strict=True)
+        routes = model.routing.cumsum(axis=1)
+        closed = model.exit_probabilities == 0
+        routes[closed] /= routes[closed, -1:]
+        lower, upper = np.array(policy[::2], np.int64), np.array(policy[1::2], np.int64)
+        rules = Rules(model.capacity, model.service_rates, model.servers, routes, lower, upper, self.delays)
+        key = np.random.SeedSequence([self.seed, number, 1]).generate_state(1, np.uint64)[0]
+        tallies = empty_tallies(model, len(starts))
+        return tallies, run_events(rules, nodes, times, entries, starts, key, tallies)
+
+    def _pooled(self, runs: Iterable[Run]) -> Estimates:
+        """Independent runs, each a batch."""
+        thinned = ((tallies, stays[:: 1 + len(stays) // _MOST_STAYS_KEPT].copy()) for tallies, stays in runs)
+        tallies, stays = zip(*thinned, strict=True)
+        pooled = Tallies._make(map(np.concatenate, zip(*tallies, strict=True)))
+        percentiles = np.array([stay_percentiles(part) for part in stays])
+        return Estimates.from_batches(self.model, pooled, percentiles, np.concatenate(stays))
+
+    def _check_length(self, slices: Tallies) -> None:
+        """Intervals assume that batches are independent, which needs them long beside the system's memory."""
+        arrivals, time = self.model.arrivals, slices.in_regime.sum(axis=1)
+        decays = np.sort(-np.linalg.eigvals(arrivals.hidden + arrivals.marked.sum(axis=0)).real)[1:]
+        series = np.hstack([slices.users, slices.in_regime]) / time[:, None]
+        centred = series - series.mean(axis=0)
+        centred = centred[:, centred.std(axis=0) > 0.01]  # a rare event that straddles two slices is no memory
+        correlations = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
+        if (correlations > _MOST_CORRELATION).any() or (decays * time.mean() < 0.5).any():
+            note = (
+                f"{self.events:,} arrivals are few beside how slowly this system changes, so the intervals are too "
+                "narrow. Simulate ten times as many, with --events (events=)."
+            )
+            warnings.warn(note, SoqnWarning, stacklevel=4)
+
+    def _check_effort(self) -> None:
+        model, arrivals = self.model, self.model.arrivals
+        phase_changes = -arrivals.hidden.diagonal() @ arrivals.phase_distribution
+        top_speeds = (model.service_rates * np.minimum(model.servers, model.capacity)).max(axis=0)
+        with np.errstate(invalid="ignore"):
+            visits = np.fmin(model.loads()[-1] * model.service_rates[-1] * model.servers[-1], top_speeds).sum()
+        steps = (phase_changes + visits) / arrivals.rate
+        if steps * self.total_arrivals > _MOST_STEPS:
+            raise InputError(
+                f"This model takes about {steps:.2g} services and phase changes for each arrival, and the simulator's "
+                f"limit is {_MOST_STEPS:g} in all. Lower --events (events=), or use the exact solver."
+            )
+
+
+def _delay(name: str, value: Any) -> float:
+    try:
+        delay = parse_number(value)
+    except ValueError as error:
+        raise InputError(f"{name} {error}.") from None
+    if delay < 0:
+        raise InputError(f"{name} is {delay:g}, but can't be negative. Give 0 or more.")
+    return delay
