@@ -1,7 +1,9 @@
 """The record of one search: no policy is evaluated twice, and every evaluation is reported."""
 
+import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from .callbacks import Callback, Plan
 from .pools import Pool
@@ -23,13 +25,29 @@ class Ledger:
         self.trials: dict[Policy, Trial] = {}
         self.best: Trial | None = None
         self.solver_seconds = 0.0
-        self._start = time.monotonic()
+        self._start, self._allowed = time.monotonic(), plan.timeout or math.inf
 
     def score(self, trial: Trial) -> Score:
         return Score(trial.miss, self.plan.problem.sign * trial.value)
 
+    @property
+    def exhausted(self) -> bool:
+        return len(self.trials) == self.plan.problem.space.size
+
     def out_of_time(self) -> bool:
-        return self.plan.timeout is not None and time.monotonic() - self._start >= self.plan.timeout
+        return time.monotonic() - self._start >= self._allowed
+
+    @contextmanager
+    def half_the_time(self) -> Iterator[None]:
+        """Ends its block quietly at half the time limit, which leaves the rest to a proof."""
+        self._allowed /= 2
+        try:
+            yield
+        except Stop as stop:
+            if stop.reason != "timeout":
+                raise
+        finally:
+            self._allowed *= 2
 
     def evaluate(self, policies: Iterable[Policy], origin: Origin, most: int | None = None) -> None:
         """Evaluate those that are new, up to `most` of them."""

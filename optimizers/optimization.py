@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterable
 
+from soqn import InputError
+
 from .callbacks import Callback, FunctionCallback
 from .ledger import Ledger, Stop
 from .loop import Loop
 from .planning import check_whole_grid, make_plan
-from .pools import open_pool
+from .pools import count_workers, open_pool
 from .problem import AnyObjective, pose
+from .proof.scope import USE_THE_GRID, obstacle_to_proof
 from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
@@ -40,6 +43,9 @@ def optimize(
     callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
     """
     plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout)
+    obstacle = obstacle_to_proof(plan.problem) if prove else None
+    if obstacle and not (isinstance(plan.searcher, Grid) and plan.budget == plan.problem.space.size):
+        raise InputError(f"{obstacle} {USE_THE_GRID}")
     started: list[Callback] = []
     with open_pool(plan.problem, workers) as pool:
         if isinstance(plan.searcher, Grid) and budget is None and timeout is None:
@@ -49,7 +55,7 @@ def optimize(
                 listener = callback if isinstance(callback, Callback) else FunctionCallback(callback)
                 listener.on_start(plan)
                 started.append(listener)
-            result = _search(Ledger(plan, pool, started))
+            result = _search(Ledger(plan, pool, started), prove and not obstacle, workers)
         except BaseException as error:
             for listener in reversed(started):
                 listener.on_error(error)
@@ -59,11 +65,20 @@ def optimize(
     return result
 
 
-def _search(ledger: Ledger) -> Result:
-    problem, loop = ledger.plan.problem, Loop(ledger)
+def _search(ledger: Ledger, prove: bool, workers: int | None) -> Result:
+    problem, loop, prover = ledger.plan.problem, Loop(ledger), None
     reason: StopReason = "budget"
     try:
-        loop.run()
+        if prove:
+            from .proof.prover import Prover  # loads numba and SciPy
+
+            with ledger.half_the_time():
+                loop.run()
+            prover = Prover(ledger, count_workers(problem, workers))
+            if prover.run():
+                reason = "proved"
+        else:
+            loop.run()
     except Stop as stop:
         reason = stop.reason
     except KeyboardInterrupt:
@@ -72,14 +87,15 @@ def _search(ledger: Ledger) -> Result:
         reason = "interrupted"
     best = ledger.best
     assert best is not None
-    exhausted = len(ledger.trials) == problem.space.size
+    exhausted, proof = ledger.exhausted, prover and prover.proof
+    bound = best.value if exhausted and best.feasible else proof and proof.bound
     return Result(
         best=best,
         trials=tuple(ledger.trials.values()),
         stop_reason="exhausted" if exhausted and reason == "budget" else reason,
-        proved=exhausted,
-        bound=best.value if exhausted and best.feasible else None,
-        proof=None,
+        proved=exhausted or reason == "proved",
+        bound=bound,
+        proof=proof,
         problem=problem,
         searcher_seconds=loop.searcher_seconds,
         solver_seconds=ledger.solver_seconds,

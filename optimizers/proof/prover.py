@@ -1,0 +1,200 @@
+"""Rules out boxes of policies, the most promising first, until none is left.
+
+Here a gain is the value with the sign that makes more better. Rounds have a fixed size and are
+applied in order, so the proof doesn't depend on the number of workers.
+"""
+
+import heapq
+import math
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, partial
+from itertools import count
+
+from soqn import SoqnWarning
+from soqn.chain.size import machine_memory
+from soqn.objective import chosen_model
+from soqn.solvers.bounds import Bound, BoxBounds
+
+from ..ledger import Ledger, Stop
+from ..pools import threads
+from ..results import Proof
+from ..spaces.box import Box
+from .scope import USE_THE_GRID, best_single_regime
+
+DEFAULT_TOLERANCE = 1e-7
+_ROUND = 16
+_ROUNDING_MARGIN = 4  # a converged bound still wavers by a few times its rounding
+_MEMORY_FOR_STARTS = 2**30
+
+
+@dataclass(order=True)
+class _Part:
+    """A box that is still open. `start` is the bound of the box that it was cut from."""
+
+    priority: tuple[float, int]
+    regimes: tuple[int, ...] | None = field(compare=False)
+    box: Box = field(compare=False)
+    start: Bound | None = field(compare=False)
+
+    @property
+    def gain(self) -> float:
+        return -self.priority[0]
+
+
+class Prover:
+    """`proof` is replaced after each round, so it holds wherever the work is cut short."""
+
+    def __init__(self, ledger: Ledger, workers: int) -> None:
+        self._ledger, self._workers, self._problem = ledger, workers, ledger.plan.problem
+        self._bounds: Callable[[tuple[int, ...] | None], BoxBounds] = cache(self._bounds_for)
+        self._order = count()
+        self._open: list[_Part] = []
+        self._roots: dict[tuple[int, ...] | None, Bound] = {}
+        self._closed_gain, self._closed_policies = -math.inf, 0
+        self._boxes = self._start_bytes = 0
+        self._rounding = 0.0
+        self._cancelled = threading.Event()
+        self.proof: Proof | None = None
+
+    def run(self) -> bool:
+        """Whether the proof was finished. A time limit or a callback raises Stop."""
+        space = self._problem.space
+        self._single_regime = best_single_regime(self._problem)
+        for regimes in space.menu or [None]:
+            self._push(regimes, space.box, None)
+        self._least_gain = min(self._bounds(part.regimes).least_gain for part in self._open)
+        with threads(self._workers) as executor:
+            try:
+                for number in count(1):
+                    parts = [self._pop() for _ in range(min(_ROUND, len(self._open)))]
+                    bounds = list(executor.map(partial(self._tighten, self._cutoff()), parts))
+                    self._apply(parts, bounds, explore=number.bit_count() == 1)
+                    if self._ledger.exhausted and self._all_roots_done():  # the values themselves settle it
+                        self._open, self._closed_gain, self._closed_policies = [], -math.inf, space.size
+                    elif not self._ledger.exhausted and self._value_is_noise():
+                        return False
+                    self._report()
+                    if not self._open:
+                        break
+                    if self._ledger.out_of_time():
+                        raise Stop("timeout")
+            finally:
+                self._cancelled.set()
+        return True
+
+    def _bounds_for(self, regimes: tuple[int, ...] | None) -> BoxBounds:
+        problem = self._problem
+        model = chosen_model(problem.objective.model, regimes)
+        return BoxBounds(model, problem.name, -problem.sign, problem.requirements)
+
+    def _all_roots_done(self) -> bool:
+        return len(self._roots) == len(self._problem.space.menu or [None])
+
+    def _best_gain(self) -> float:
+        best = self._ledger.best
+        return -self._problem.sign * best.value if best and best.feasible else -math.inf
+
+    def _tolerance(self) -> float:
+        share, gain = self._ledger.plan.tolerance, self._best_gain()
+        wanted = (DEFAULT_TOLERANCE if share is None else share) * abs(gain) if math.isfinite(gain) else 0.0
+        return max(wanted, _ROUNDING_MARGIN * self._rounding)
+
+    def _cutoff(self) -> float:
+        return max(self._best_gain() + self._tolerance(), self._least_gain)
+
+    def _tighten(self, cutoff: float, part: _Part) -> Bound:
+        if part.start is not None and part.gain <= cutoff:
+            return part.start
+        return self._bounds(part.regimes).tighten(
+            (part.box.low, part.box.high),
+            cutoff,
+            part.start,
+            give_up=lambda: self._cancelled.is_set() or self._ledger.out_of_time(),
+        )
+
+    def _apply(self, parts: list[_Part], bounds: list[Bound], explore: bool) -> None:
+        for part, bound in zip(parts, bounds, strict=True):
+            self._boxes += bound is not part.start
+            if part.start is None:
+                self._roots[part.regimes] = bound
+                if bound.gain > max(self._best_gain(), self._least_gain):
+                    self._rounding = max(self._rounding, bound.rounding)
+        cutoff, policies = self._cutoff(), []
+        for part, bound in zip(parts, bounds, strict=True):
+            if bound.gain <= cutoff:
+                self._closed_gain = max(self._closed_gain, bound.gain)
+                self._closed_policies += part.box.size
+            elif part.box.low == part.box.high:
+                policies.append((part.regimes or ()) + part.box.low)
+                self._closed_policies += 1
+            else:
+                for half in _halves(part.box):
+                    self._push(part.regimes, half, bound)
+        if explore and self._open:  # a better policy rules out more, and the searcher's may have been poor
+            box = self._open[0].box
+            centre = box.nearest([(low + high) // 2 for low, high in zip(box.low, box.high, strict=True)])
+            policies.append((self._open[0].regimes or ()) + centre)
+        self._ledger.evaluate(policies, "proof")
+
+    def _push(self, regimes: tuple[int, ...] | None, box: Box, start: Bound | None) -> None:
+        if start is not None and self._start_bytes > min(_MEMORY_FOR_STARTS, machine_memory() // 4):
+            start = start._replace(biases=self._roots[regimes].biases)  # slower, but shared by all
+        part = _Part((-math.inf if start is None else -start.gain, next(self._order)), regimes, box, start)
+        self._start_bytes += self._bytes_held(part)
+        heapq.heappush(self._open, part)
+
+    def _pop(self) -> _Part:
+        part = heapq.heappop(self._open)
+        self._start_bytes -= self._bytes_held(part)
+        return part
+
+    def _bytes_held(self, part: _Part) -> int:
+        if part.start is None or part.start.biases is self._roots[part.regimes].biases:
+            return 0
+        return part.start.biases.rows.nbytes
+
+    def _value_is_noise(self) -> bool:
+        floor = _ROUNDING_MARGIN * self._rounding
+        if abs(self._best_gain()) >= floor:
+            return False
+        warnings.warn(
+            f"Not proved: the best {self._problem.name}, {abs(self._best_gain()):.3g}, is below the "
+            f"bound's rounding error, {floor:.1e}. {USE_THE_GRID}",
+            SoqnWarning,
+            stacklevel=5,
+        )
+        self.proof = None
+        return True
+
+    def _report(self) -> None:
+        space, best = self._problem.space, self._best_gain()
+
+        def as_value(gain: float) -> float | None:
+            return -self._problem.sign * gain + 0.0 if self._least_gain < gain < math.inf else None
+
+        whole_space = max(best, *(root.gain for root in self._roots.values()))
+        self.proof = Proof(
+            bound=as_value(max(best, self._closed_gain, self._open[0].gain if self._open else -math.inf)),
+            tolerance=self._tolerance(),
+            ruled_out=self._closed_policies / space.size,
+            boxes=self._boxes,
+            whole_space_bound=as_value(whole_space) if self._all_roots_done() else None,
+            single_regime=self._single_regime[0],
+            single_regime_value=self._single_regime[1],
+        )
+        for callback in self._ledger.callbacks:
+            callback.on_proof(self.proof)
+
+
+def _halves(box: Box) -> list[Box]:
+    """Cut the widest range. One user more or less matters most at low thresholds, so those count for more."""
+    index = max(range(len(box.low)), key=lambda i: (box.high[i] - box.low[i]) / (box.low[i] + OFFSET) ** POWER)
+    low, high = box.low[index], box.high[index]
+    middle = low + int((high - low) * CUT)
+    return [half for half in (box.narrowed(index, low, middle), box.narrowed(index, middle + 1, high)) if half]
+
+
+OFFSET, POWER, CUT = 4, 0.5, 0.5

@@ -1,0 +1,42 @@
+"""What a proof can be asked, and the simple policies that its answer is set against."""
+
+from contextlib import suppress
+
+from soqn import InputError, Objective, SolveError
+from soqn.chain.size import require_fit
+from soqn.measures import NONLINEAR
+from soqn.objective import chosen_model
+
+from ..problem import Problem
+
+USE_THE_GRID = 'Only the grid can prove it: use --searcher grid (searcher="grid") without a budget.'
+
+
+def obstacle_to_proof(problem: Problem) -> str | None:
+    """Why bounds can't prove this problem, or None. Raises if the machine can't hold the relaxed chain."""
+    objective, space = problem.objective, problem.space
+    if not isinstance(objective, Objective) or not isinstance(objective.goal, str):
+        return f"A proof needs a measure of the exact model, and {problem.name} is not one."
+    for measure in (objective.goal, *(requirement.measure for requirement in objective.requirements)):
+        if measure in NONLINEAR:
+            return f"A proof needs measures that are linear in the distribution, and {measure} is not."
+    require_fit(chosen_model(objective.model, space.menu and space.menu[-1]), space.box.low, space.box.high)
+    return None
+
+
+def best_single_regime(problem: Problem) -> tuple[int, float] | tuple[None, None]:
+    """The best regime to stay in for good, and its value, among those that meet the requirements."""
+    objective: Objective = problem.objective
+    shares = [limit for limit in objective.requirements if limit.measure.startswith("p_regime[")]
+    others = [str(limit) for limit in objective.requirements if limit not in shares]
+    if problem.name.startswith("p_regime[") or (shares and problem.space.menu):
+        return None, None
+    goal = {objective.direction: objective.goal}
+    alone = Objective(objective.model, require=others, method=objective.method, **goal)
+    candidates = []
+    for regime in range(1, objective.model.regimes + 1):
+        with suppress(InputError, SolveError):  # alone, a regime may trap users
+            value, miss, _ = alone.assess((), (regime,))
+            if not miss and not any(limit.miss(limit.measure == f"p_regime[{regime}]") for limit in shares):
+                candidates.append((regime, value))
+    return min(candidates, key=lambda candidate: problem.sign * candidate[1]) if candidates else (None, None)

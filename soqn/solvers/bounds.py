@@ -1,0 +1,134 @@
+"""An upper bound on a linear objective over a box of thresholds, under linear requirements.
+
+For multipliers m >= 0, a policy that meets the requirements earns at most its mean of
+gain - m @ excess, where each excess is a measure less its ceiling. The relaxation bounds that mean.
+Policy iteration tightens the bound for given multipliers, and a level method moves the multipliers.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from ..arrays import Floats
+from ..chain.operators import operators_of
+from ..measures import Entries, revenue_weights
+from ..model.network import Model
+from ..requirements import Requirement
+from .relaxation import Biases, Relaxation
+from .stationary import palette_of
+
+_MOST_ITERATIONS = 60
+_MOST_IDLE = 6  # iterations in a row that don't narrow the gap
+ROUGHLY = 1.0
+
+
+class Bound(NamedTuple):
+    """`gain` includes `rounding`. The rest lets a part of the box start where this one ended."""
+
+    gain: float
+    rounding: float
+    multipliers: Floats
+    biases: Biases
+
+
+class BoxBounds:
+    """Bounds `sign` times a measure of one model."""
+
+    def __init__(self, model: Model, measure: str, sign: int, requirements: Sequence[Requirement]) -> None:
+        self._model = model
+        excesses = []
+        for requirement in requirements:
+            excess = _weights(model, requirement.measure) - requirement.limit * _weights(model, "1")
+            excesses.append(excess * requirement.sign / (abs(requirement.limit) or 1))
+        self._weights = np.array([sign * _weights(model, measure), *excesses])
+
+    @property
+    def least_gain(self) -> float:
+        """Below the gain of every policy: a box whose bound falls this low has none that meets the requirements."""
+        return -2 * float(np.abs(self._weights[0]) @ operators_of(self._model).rewards.spans) or -1.0
+
+    def tighten(
+        self,
+        box: tuple[Sequence[int], Sequence[int]],
+        cutoff: float,
+        start: Bound | None,
+        give_up: Callable[[], bool],
+    ) -> Bound:
+        """Lower the bound to `cutoff` if it can get there. If not, come roughly close to the best bound.
+
+        Without a `start`, come as close as rounding allows.
+        """
+        model = self._model
+        relaxation = Relaxation(operators_of(model), palette_of(model), box, self._weights, start and start.biases)
+        multipliers = np.zeros(len(self._weights) - 1) if start is None else start.multipliers
+        best, rounding = (np.inf, 0.0) if start is None else start[:2]
+        rules: list[list[float]] = []  # for each rule tried: at least its gain, and at most its excesses
+        reachable, gap, idle = -np.inf, np.inf, 0  # no multipliers give a bound below `reachable`
+        for _ in range(_MOST_ITERATIONS):
+            bound, noise = relaxation.bound(np.append(1.0, -multipliers))
+            if bound < best:
+                best, rounding = bound, noise
+            close = 4 * rounding + (1e-9 * abs(best) if start is None else ROUGHLY * (reachable - cutoff))
+            idle = 0 if best - reachable < 0.99 * gap else idle + 1
+            gap = min(gap, best - reachable)
+            if best <= cutoff or best - reachable <= close or idle > _MOST_IDLE + 6 * len(multipliers) or give_up():
+                break
+            reduction = 1e-4 if start is None or len(multipliers) else REDUCTION
+            rules.append([relaxation.settle(0, reduction)[0], *_excesses(relaxation, len(multipliers), reduction)])
+            reachable, multipliers = _next_multipliers(np.array(rules), multipliers, cutoff)
+        return Bound(best, rounding, multipliers, relaxation.biases)
+
+
+REDUCTION = 1e-2
+
+
+def _weights(model: Model, measure: str) -> Floats:
+    """A linear measure, or the constant "1", as weights over the rows of the reward table."""
+    entries = Entries.of(model)
+    if measure == "revenue":
+        return revenue_weights(model)
+    weights = np.zeros(entries.size)
+    if measure in ("1", "arrival_rate"):
+        weights[entries.place("p_regime")] = 1 if measure == "1" else model.arrivals.rate
+    else:
+        weights[entries.index(measure)] = 1
+    return weights
+
+
+def _excesses(relaxation: Relaxation, count: int, reduction: float) -> list[float]:
+    excesses = []
+    for row in range(1, count + 1):
+        for _ in range(4):  # a limit on a rare event takes more digits
+            least, most = relaxation.settle(row, reduction)
+            if most - least <= 0.05 * abs(most):
+                break
+        excesses.append(most)
+    return excesses
+
+
+def _next_multipliers(rules: Floats, current: Floats, cutoff: float) -> tuple[float, Floats]:
+    """The lowest bound that the rules tried still allow, and multipliers near `current` that move towards it."""
+    gains, excesses = rules[:, 0], rules[:, 1:]
+    count, now = len(current), float((gains - excesses @ current).max())
+    if not count:
+        return now, current
+    scale = max(abs(now), abs(cutoff))
+    gains, ones, eye = gains / scale, np.ones((len(gains), 1)), np.eye(count)
+    # Unknowns: the multipliers, then the bound.
+    lowest = linprog(
+        [*np.zeros(count), 1], -np.hstack([excesses, ones]), -gains, bounds=[(0, None)] * count + [(None, None)]
+    )
+    reachable = min(now, lowest.fun * scale) if lowest.success else -np.inf
+    if now < cutoff:
+        return reachable, current
+    aim = cutoff if reachable < cutoff else now
+    level = max(0.7 * reachable + 0.3 * aim, aim - 2 * (now - cutoff) - 1e-4 * scale)
+    # Unknowns: the multipliers, then how far each moves.
+    nearest = linprog(
+        [*np.zeros(count), *np.ones(count)],
+        np.block([[-excesses, np.zeros_like(excesses)], [eye, -eye], [-eye, -eye]]),
+        np.concatenate([level / scale - gains, current / scale, -current / scale]),
+    )
+    return reachable, np.maximum(nearest.x[:count], 0) * scale if nearest.success else current

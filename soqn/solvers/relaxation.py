@@ -1,0 +1,148 @@
+"""A box of thresholds, relaxed to a Markov decision process.
+
+Where the box leaves a switch open, it may depend on the whole state. For any vector h, no such rule
+earns more than the largest entry of r + Q h, with each open switch set to whatever makes that entry
+larger. So every h gives a bound, and solving the Poisson equation only makes the bound tight.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..chain.layout import SWITCHES, Strips
+from ..chain.operators import Operators
+from ..chain.size import WIDTH
+from ..compiled import kernel
+from .stencil import Palette, Stencil, assemble
+from .system import EPSILON, SETTINGS, System
+
+
+class Biases(NamedTuple):
+    """A row h for each reward, over the states of some box. They give a smaller box its start."""
+
+    strips: Strips
+    rows: Floats
+
+
+class Relaxation:
+    """Several rewards, each a row of weights over the measures, under one rule for the open switches."""
+
+    def __init__(
+        self,
+        operators: Operators,
+        palette: Palette,
+        box: tuple[Sequence[int], Sequence[int]],
+        weights: Floats,
+        start: Biases | None,
+    ) -> None:
+        layout = operators.lay_out(*box)
+        self._live = operators.all_states(layout)
+        self._states = np.flatnonzero(self._live)
+        self._stencil, self._switches = assemble(layout, palette, transposed=False)
+        self._switch_runs = self._stencil.runs[self._switches[:, 2]]
+        self._shared = len(palette.rates)
+        self._rates = np.empty(self._shared + 2 * WIDTH * len(self._switches))
+        self._rates[: self._shared] = palette.rates
+        rewards = [operators.rewards.per_state(layout, row) for row in weights]
+        self._rewards = np.array([per_state for per_state, _ in rewards])
+        # Rates count in multiples of the unit, so h counts in its inverse, and so must a switch's reward.
+        self._per_switch = np.array([per_switch * layout.moves.unit for _, per_switch in rewards])
+        self.biases = Biases(layout.strips, np.zeros_like(self._rewards))
+        if start is not None:
+            _carry_over(start, self.biases, operators.lattice.length)
+        self._setting = 0
+        self._terms = int(np.diff(layout.moves.first_of_phase).max()) + 8
+
+    def bound(self, mix: Floats) -> tuple[float, float]:
+        """Set the open switches greedily for the reward mix @ rewards. Returns its bound, and the rounding in that."""
+        bias, per_switch = _mixed(mix, self.biases.rows), float(mix @ self._per_switch)
+        self._switching, used = _decide(
+            self._stencil, self._rates, self._shared, self._switches, self._switch_runs, bias, per_switch
+        )
+        self._used_rates = self._rates[:used]
+        self._system = System(self._stencil, self._used_rates, self._live, self._setting)
+        reward = _mixed(mix, self._rewards)
+        gains = (reward + per_switch * self._switching + self._system.times(bias))[self._states]
+        largest = np.abs(mix) @ np.abs(self._rewards).max(axis=1)
+        largest += (np.abs(bias).max() + abs(per_switch)) * self._system.outflow.max()
+        rounding = float(self._terms * EPSILON * largest)
+        return float(gains.max()) + rounding, rounding
+
+    def settle(self, row: int, reduction: float) -> tuple[float, float]:
+        """Improve one reward's h under the switches as set. Returns a range that holds its long-run mean."""
+        bias = self.biases.rows[row]
+        reward = self._rewards[row] + self._per_switch[row] * self._switching
+        gains = reward + self._system.times(bias)
+        least, most = self._range(gains)
+        noise = self._terms * EPSILON * (np.abs(reward).max() + np.abs(bias).max() * self._system.outflow.max())
+        while most - least > noise:
+            uneven = gains - (least + most) / 2 * self._live
+            with np.errstate(all="ignore"):
+                better = bias + self._system.cancel(uneven, reduction, up_to_a_constant=True)
+                better -= sum(self._range(better)) / 2 * self._live  # a constant adds nothing but rounding
+                low, high = self._range(reward + self._system.times(better))
+            if high - low < 0.7 * (most - least):
+                bias[:] = better
+                return low, high
+            if reduction > 1e-4:  # the iteration measures the residual in another norm
+                reduction /= 100
+            elif self._setting + 1 < len(SETTINGS):
+                self._setting += 1
+                self._system = System(self._stencil, self._used_rates, self._live, self._setting)
+            else:
+                break
+        return least, most
+
+    def _range(self, vector: Floats) -> tuple[float, float]:
+        values = vector[self._states]
+        return float(values.min()), float(values.max())
+
+
+def _mixed(mix: Floats, rows: Floats) -> Floats:
+    return np.asarray(np.einsum("i,ij->j", mix, rows))  # not BLAS, whose digits depend on its threads
+
+
+@kernel
+def _decide(
+    stencil: Stencil, rates: Floats, used: int, switches: Integers, runs: Integers, bias: Floats, per_switch: float
+) -> tuple[Floats, int]:
+    """Send each open move to the better of its two targets. Returns each state's rate of switches.
+
+    A chunk whose lanes disagree gets two runs of its own in `rates`, from `used` on.
+    """
+    switching = np.zeros(len(bias))
+    for index in range(len(runs)):
+        slot, entry, run = switches[index, 1], switches[index, 2], runs[index]
+        if switches[index, 0] == SWITCHES:
+            for lane in range(WIDTH):
+                switching[slot + lane] += rates[run + lane]
+            continue
+        stay_target, switch_target = stencil.neighbours[entry - 1], stencil.neighbours[entry]
+        any_stays = any_switches = False
+        for lane in range(WIDTH):
+            rate = rates[run + lane]
+            wins = bias[switch_target + lane] + per_switch > bias[stay_target + lane]
+            rates[used + lane], rates[used + WIDTH + lane] = rate * (not wins), rate * wins
+            switching[slot + lane] += rate * wins
+            any_stays |= rate > 0 and not wins
+            any_switches |= rate > 0 and wins
+        if any_stays and any_switches:
+            stencil.runs[entry - 1], stencil.runs[entry] = used, used + WIDTH
+            used += 2 * WIDTH
+        else:
+            stencil.runs[entry - 1], stencil.runs[entry] = run * any_stays, run * any_switches
+    return switching, used
+
+
+@kernel
+def _carry_over(wide: Biases, narrow: Biases, length: Integers) -> None:
+    """The strips of a smaller box are some of the larger one's, in the same order."""
+    old, new, match = wide.strips, narrow.strips, 0
+    for strip, line in enumerate(new.line):
+        while old.line[match] != line or old.regime[match] != new.regime[strip] or old.phase[match] != new.phase[strip]:
+            match += 1
+        for row in range(len(wide.rows)):
+            for point in range(length[line]):
+                narrow.rows[row, new.start[strip] + point] = wide.rows[row, old.start[match] + point]
