@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 _LAZY: dict[str, str] = {
+    "Tracker": ".tracking.tracker",
     "plot_convergence": ".plots.search",
     "plot_policy": ".plots.search",
     "save_figure": ".plots.style",
@@ -11,6 +12,7 @@ _LAZY: dict[str, str] = {
 if _typing.TYPE_CHECKING:
     from .plots.search import plot_convergence, plot_policy
     from .plots.style import save_figure
+    from .tracking.tracker import Tracker
 else:
 
     def __getattr__(name):
@@ -19,4 +21,4 @@ else:
         return getattr(_importlib.import_module(_LAZY[name], __name__), name)
 
 
-__all__: list[str] = ["plot_convergence", "plot_policy", "save_figure"]
+__all__: list[str] = ["Tracker", "plot_convergence", "plot_policy", "save_figure"]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from soqn import InputError
 
 from .callbacks import Callback, FunctionCallback
+from .cluster import Cluster, refuse_workers
 from .ledger import Ledger, Stop
 from .loop import Loop
 from .planning import check_whole_grid, make_plan
@@ -29,6 +30,7 @@ def optimize(
     tolerance: float | None = None,
     timeout: float | None = None,
     workers: int | None = None,
+    cluster: Cluster = None,
     callbacks: Iterable[Callback | Callable[[Trial], bool | None]] = (),
 ) -> Result:
     """Search for the best policy. The same arguments give the same trials, however many workers there are.
@@ -40,14 +42,17 @@ def optimize(
     prove: go on until the answer is proved best to `tolerance`, a share of the value (by default 1e-7).
     timeout: in seconds, for search and proof together. Like Ctrl-C, it returns the best policy so far.
     workers: threads. By default all cores, or one for a plain function.
+    cluster: a Dask scheduler's address, or a Dask client, to evaluate on. A proof's bounds stay on this machine.
     callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
     """
     plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout)
     obstacle = obstacle_to_proof(plan.problem) if prove else None
     if obstacle and not (isinstance(plan.searcher, Grid) and plan.budget == plan.problem.space.size):
         raise InputError(f"{obstacle} {USE_THE_GRID}")
+    if cluster is not None and not prove:
+        refuse_workers(workers)
     started: list[Callback] = []
-    with open_pool(plan.problem, workers) as pool:
+    with open_pool(plan.problem, workers, cluster) as pool:
         if isinstance(plan.searcher, Grid) and budget is None and timeout is None:
             check_whole_grid(plan, pool.workers)
         try:

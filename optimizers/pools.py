@@ -11,6 +11,7 @@ from soqn.chain.size import machine_cores, machine_memory, memory_needed
 from soqn.objective import Assessment
 from soqn.policy import whole_number
 
+from .cluster import Cluster, ClusterPool, connect
 from .problem import Problem
 from .spaces.space import Policy
 
@@ -52,7 +53,11 @@ def threads(workers: int) -> Iterator[Executor]:
 
 
 @contextmanager
-def open_pool(problem: Problem, workers: int | None) -> Iterator[Pool]:
+def open_pool(problem: Problem, workers: int | None, cluster: Cluster = None) -> Iterator[Pool]:
     count = count_workers(problem, workers)
-    with threads(count) as executor:
-        yield _Threads(problem, count, executor)
+    if cluster is None:
+        with threads(count) as executor:
+            yield _Threads(problem, count, executor)
+    else:
+        with connect(cluster) as client:
+            yield ClusterPool(client, problem)

@@ -8,7 +8,7 @@ import typer
 
 import soqn
 
-from . import check, evaluate, export, init
+from . import check, evaluate, export, fit, init, simulate, ui
 from .output import complain, show_warning
 
 app = typer.Typer(
@@ -18,7 +18,10 @@ for _command in (
     init.init,
     check.check,
     evaluate.evaluate,
+    fit.fit,
+    simulate.simulate,
     export.export,
+    ui.ui,
 ):
     app.command()(_command)
 

@@ -1,0 +1,142 @@
+"""A run on disk, until MLflow has all of it. It outlives a kill, and a server that is down.
+
+A journal is a folder. `events.jsonl` opens with the run's header, and each later line holds the metrics
+of one step, some tags, or the run's end. `files/` holds the artifacts. `sent.json` says how far MLflow has come.
+"""
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+Status = Literal["FINISHED", "FAILED", "KILLED"]
+Point = tuple[str, float, int, int]  # a metric's key, value, time and step
+_BATCH_BYTES = 1 << 20
+
+
+def now() -> int:
+    """In milliseconds, as MLflow counts."""
+    return time.time_ns() // 1_000_000
+
+
+@dataclass(frozen=True)
+class Header:
+    """`key` identifies the run, so that sending it again never makes a second one. `parent` is a key too."""
+
+    key: str
+    experiment: str
+    name: str
+    start: int
+    params: Mapping[str, str] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)
+    parent: str | None = None
+
+
+class Batch(NamedTuple):
+    """Some events, which end at byte `offset` of the journal."""
+
+    points: list[Point]
+    tags: dict[str, str]
+    end: tuple[Status, int] | None
+    offset: int
+
+
+class JournalWriter:
+    """What can't be written, as on a full disk, waits in memory. `error` then says why."""
+
+    def __init__(self, folder: Path, header: Header) -> None:
+        self._folder = folder
+        self._waiting: dict[str, bytearray] = {}
+        self._retry_at = 0.0
+        self.error: OSError | None = None
+        self._event(asdict(header))
+
+    def metrics(self, values: Mapping[str, float], step: int = 0, time: int | None = None) -> None:
+        self._event({"metrics": values, "step": int(step), "time": time or now()})
+
+    def tags(self, values: Mapping[str, str]) -> None:
+        self._event({"tags": values})
+
+    def file(self, name: str, content: str | bytes) -> None:
+        """Begins an artifact, or adds to it."""
+        self._append(f"files/{name}", content.encode() if isinstance(content, str) else content)
+
+    def end(self, status: Status, time: int | None = None) -> None:
+        self._flush()
+        if not self._waiting:  # a run with a gap must not pass for a whole one
+            self._event({"end": status, "time": time or now()})
+
+    def _event(self, event: Mapping[str, object]) -> None:
+        self._append("events.jsonl", json.dumps(event).encode() + b"\n")
+
+    def _append(self, name: str, content: bytes) -> None:
+        self._waiting.setdefault(name, bytearray()).extend(content)
+        if not self.error or time.monotonic() > self._retry_at:
+            self._flush()
+
+    def _flush(self) -> None:
+        try:
+            for name, content in list(self._waiting.items()):
+                path = self._folder / name
+                if not path.parent.exists():
+                    path.parent.mkdir(parents=True)
+                with path.open("ab", buffering=0) as file:
+                    while content:
+                        del content[: file.write(content)]
+                del self._waiting[name]
+            self.error = None
+        except OSError as error:
+            self.error, self._retry_at = error, time.monotonic() + 1
+
+
+class JournalReader:
+    """Reads whole lines only, so the writer may still be at work, or may have died in the middle of one."""
+
+    def __init__(self, folder: Path) -> None:
+        self.files = folder / "files"
+        self._events, self._sent = folder / "events.jsonl", folder / "sent.json"
+
+    def header(self) -> Header | None:
+        try:
+            with self._events.open("rb") as file:
+                return Header(**json.loads(file.readline()))
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def last_change(self) -> int:
+        return self._events.stat().st_mtime_ns // 1_000_000
+
+    def sent(self) -> tuple[str | None, int]:
+        """The id of the run that received part of the journal, and how many bytes that was."""
+        try:
+            run_id, offset = json.loads(self._sent.read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None, 0
+        return run_id, offset
+
+    def note_sent(self, run_id: str, offset: int) -> None:
+        with suppress(OSError):  # without the note, some events are sent again, which does no harm
+            self._sent.write_text(json.dumps([run_id, offset]))
+
+    def batches(self, offset: int) -> Iterator[Batch]:
+        with self._events.open("rb") as file:
+            file.seek(offset)
+            while lines := file.readlines(_BATCH_BYTES):
+                whole = [line for line in lines if line.endswith(b"\n")]
+                points: list[Point] = []
+                tags: dict[str, str] = {}
+                end = None
+                for event in json.loads(b"[" + b",".join(whole) + b"]"):
+                    if "metrics" in event:
+                        points += [(*metric, event["time"], event["step"]) for metric in event["metrics"].items()]
+                    elif "end" in event:
+                        end = event["end"], event["time"]
+                    elif "key" not in event:
+                        tags |= event["tags"]
+                offset += sum(map(len, whole))
+                yield Batch(points, tags, end, offset)
+                if len(whole) < len(lines):
+                    return

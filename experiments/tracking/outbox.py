@@ -1,0 +1,178 @@
+"""Sends journals to MLflow in the background, beginning with those that earlier processes left behind."""
+
+import shutil
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from soqn import InputError, SoqnWarning
+
+from .client import Client
+from .journal import Header, JournalReader, JournalWriter
+from .location import Location
+
+_SEND_SECONDS, _RETRY_SECONDS = 1.0, 10.0
+
+
+class Outbox:
+    """A folder of journals, locked while its process lives. Trouble with the store is a warning, never an error."""
+
+    def __init__(self) -> None:
+        self.location = Location.current()
+        self.ids: dict[str, tuple[str, str]] = {}  # a run's key -> the ids of its experiment and of itself
+        self._folder = self.location.unsent / f"{time.time_ns()}-{uuid.uuid4().hex[:8]}"
+        self._writers: list[JournalWriter] = []
+        self._numbers = count()
+        self._client: Client | None = None
+        self._sending, self._closing = threading.RLock(), threading.Event()
+        self._retry_at, self._warned, self._inherited = 0.0, False, False
+        self._thread = threading.Thread(target=self._keep_sending, name="soqn-outbox", daemon=True)
+        self._lock = _lock_of(self._folder)
+        try:
+            self.location.unsent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except OSError as error:
+            raise InputError(
+                f"Can't track in {self.location.unsent.parent}: {error.strerror}. "
+                "Work in a folder that can be written, or turn tracking off (--no-track)."
+            ) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def begin(self, header: Header) -> JournalWriter:
+        """The first run is sent at once, so that it has an id and so that the user hears of trouble."""
+        self._writers.append(JournalWriter(self._folder / f"{next(self._numbers):09}", header))
+        if not self._thread.ident:
+            try:
+                self.send()
+            except BaseException:  # the work never began: keep the journal only if it has a run to close
+                if header.key not in self.ids:
+                    shutil.rmtree(self._folder, ignore_errors=True)
+                self.close()
+                raise
+            self._thread.start()
+        return self._writers[-1]
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Work with the store. If it fails, the user is told once, and nothing more is sent for a while."""
+        with self._sending:
+            try:
+                yield
+            except (InputError, SoqnWarning):
+                raise
+            except Exception as error:  # each kind of store has errors of its own
+                self._retry_at = time.monotonic() + _RETRY_SECONDS
+                self._warn(
+                    f"MLflow at {self.location} is not taking runs ({_cause(error)}). The work goes on. What is "
+                    f"missing waits in {self.location.unsent}, and the next tracked run from here will send it."
+                )
+
+    def client(self) -> Client:
+        self._client = self._client or Client(self.location)
+        return self._client
+
+    def send(self) -> None:
+        """All that has been written so far."""
+        with self.attempt():
+            self.client()
+            if not self._inherited:
+                self._send_left_behind()
+                self._inherited = True
+            self._send_folder(self._folder, abandoned=False)
+        if error := next((writer.error for writer in self._writers if writer.error), None):
+            self._warn(f"Can't write to {self._folder} ({error.strerror}). The work goes on, but MLflow may miss some.")
+
+    def close(self) -> None:
+        self._closing.set()
+        try:
+            if self._thread.ident:
+                self._thread.join()
+                self.send()
+        finally:
+            _release(self._folder, self._lock)
+
+    def _keep_sending(self) -> None:
+        while not self._closing.wait(_SEND_SECONDS):
+            if time.monotonic() >= self._retry_at:
+                self.send()
+
+    def _send_left_behind(self) -> None:
+        for folder in sorted(path for path in self.location.unsent.iterdir() if path.is_dir() and path != self._folder):
+            lock = _lock_of(folder)
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:  # its process is alive
+                continue
+            try:
+                self._send_folder(folder, abandoned=True)
+            except Exception as error:
+                self.client().find("0", "0")  # raises if the store is at fault, not the journal
+                message = f"Can't send the runs in {folder} ({_cause(error)}). To give up on them, remove that folder."
+                warnings.warn(message, SoqnWarning, stacklevel=2)
+            finally:
+                _release(folder, lock)
+
+    def _send_folder(self, folder: Path, abandoned: bool) -> None:
+        for path in sorted(folder.glob("*")):
+            if self._send_journal(JournalReader(path), abandoned):
+                (path / "events.jsonl").unlink(missing_ok=True)  # first: a half-removed journal must not be sent again
+                shutil.rmtree(path)
+
+    def _send_journal(self, journal: JournalReader, abandoned: bool) -> bool:
+        """Whether the run is over, and wholly in the store."""
+        if not (header := journal.header()):
+            return abandoned
+        client = self.client()
+        run_id, offset = journal.sent()
+        if run_id is None or not client.is_active(run_id):
+            experiment_id = client.experiment_id(header.experiment)
+            run_id, offset = client.begin(experiment_id, header), 0
+            self.ids[header.key] = experiment_id, run_id
+        end = None
+        for batch in journal.batches(offset):
+            client.log_points(run_id, batch.points)
+            if batch.tags:
+                client.set_tags(run_id, batch.tags)
+            if not (end := batch.end):
+                journal.note_sent(run_id, batch.offset)
+        if end or abandoned:
+            client.end(run_id, journal.files, *(end or ("KILLED", journal.last_change())))
+        return bool(end or abandoned)
+
+    def _warn(self, message: str) -> None:
+        if not self._warned:
+            self._warned = True
+            warnings.warn(message, SoqnWarning, stacklevel=2)
+
+
+def _lock_of(folder: Path) -> FileLock:
+    return FileLock(f"{folder}.lock", thread_local=False)
+
+
+def _release(folder: Path, lock: FileLock) -> None:
+    with suppress(OSError):  # the folder stays if it still holds a journal
+        folder.rmdir()
+    lock.release()
+    if not folder.exists():
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+
+
+def _cause(error: BaseException) -> str:
+    """The innermost error says it in the fewest words."""
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:200]
