@@ -38,9 +38,9 @@ class Estimates:
     def from_batches(cls, model: Model, tallies: Tallies, percentiles: Floats, stays: Floats) -> Self:
         """`percentiles` has a row for each batch. `stays` are those of all batches together."""
         entries, ratios = Entries.of(model), _ratios(model, tallies)
-        batches = len(tallies.switches)
-        tops, bottoms = np.zeros((2, batches, entries.size))
-        possible = np.ones(entries.size, bool)
+        batches, size = len(tallies.switches), len(entries.names)
+        tops, bottoms = np.zeros((2, batches, size))
+        possible = np.ones(size, bool)
         for name, (top, bottom, can_happen) in ratios.items():
             place = entries.place(name)
             columns = place if isinstance(place, slice) else slice(place, place + 1)
@@ -55,8 +55,8 @@ class Estimates:
         rare = possible & (np.mean(tops != 0, axis=0) < _LEAST_BATCHES_SEEN)
         rare[entries.index("revenue")] = False
         # Seeing none of n doesn't show that there are none: the usual bound is 3 / n.
-        least = 3 / tallies.offered.sum() * (rare & entries.is_probability)
-        half_widths[: entries.size] = np.maximum(half_widths[: entries.size], least)
+        least = 3 / tallies.offered.sum() * (rare & entries.is_probability[:size])
+        half_widths[: size] = np.maximum(half_widths[: size], least)
         left = (tallies.served.sum() + tallies.abandoned.sum()) / batches
         thin = [name for name, percent in PERCENTILES.items() if left * (1 - percent / 100) < _LEAST_IN_TAIL]
         unresolved = [entries.names[index] for index in np.flatnonzero(rare)] + thin
@@ -115,7 +115,7 @@ class Estimates:
 
     def _pick(self, vector: Floats, name: str) -> Any:
         if percentile := _percentile_named(name):
-            return float(vector[self._entries.size + list(PERCENTILES).index(percentile)])
+            return float(vector[len(self._entries.names) + list(PERCENTILES).index(percentile)])
         place = self._entries.place(name)
         return vector[place] if isinstance(place, slice) else float(vector[place])
 

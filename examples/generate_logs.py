@@ -1,0 +1,37 @@
+"""Writes the two logs that the guides use, requests.csv and orders.csv. Both are generated: nothing in them is real."""
+
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+START = datetime(2025, 3, 10)
+
+
+def requests(random: np.random.Generator) -> list[str]:
+    """Three hours of jobs: a steady trickle, and clients that each submit a batch of uneven size."""
+    seconds = list(random.uniform(0, 10_800, 9000))
+    for start in random.uniform(0, 10_800, 150):
+        seconds += list(start + random.exponential(0.4, 1 + int(random.lognormal(3.3, 0.9))).cumsum())
+    stamps = [START + timedelta(hours=9, seconds=second) for second in sorted(seconds) if second < 10_800]
+    return ["timestamp,pages", *(f"{at.isoformat(timespec='milliseconds')}Z,{random.geometric(0.1)}" for at in stamps)]
+
+
+def orders(random: np.random.Generator) -> list[str]:
+    """Two weeks of orders, as a European spreadsheet saves them. Afternoons are busy, and goods come by the lorry."""
+    days = 14
+    minutes = random.uniform(0, days * 1440, int(2.2 * days * 1440))
+    hours = minutes / 60 % 24
+    busyness = np.select([hours < 6, hours < 13, hours < 19], [0.1, 0.5, 1], 0.3)
+    rows = [(minute, "stock") for minute in minutes[random.random(len(minutes)) < busyness]]
+    for lorry in random.uniform(0, days * 1440, 24 * days):
+        rows += [(minute, "cross-dock") for minute in lorry + random.exponential(0.4, random.geometric(0.04)).cumsum()]
+    lines = (f"{START + timedelta(minutes=minute):%d.%m.%Y;%H:%M:%S};{kind}" for minute, kind in sorted(rows))
+    return ["Date;Time;Kind", *lines]
+
+
+if __name__ == "__main__":
+    for generate in (requests, orders):
+        file, lines = Path(f"{generate.__name__}.csv"), generate(np.random.default_rng(0))
+        file.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        print(f"Wrote {file}: {len(lines) - 1:,} generated arrivals.")

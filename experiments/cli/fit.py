@@ -1,0 +1,107 @@
+"""`soqn fit`"""
+
+import shlex
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import soqn
+from soqn.model.storage import model_text
+
+from ..outputs import check_output_file
+from . import options
+from .log_options import with_log_options
+from .output import note, say, say_json, say_table
+
+_METHODS = {"likelihood": "by maximum likelihood", "calibrated": "and calibrated to how the log fills queues"}
+
+
+@with_log_options
+def fit(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A text table with a timestamp or a gap in each row.")],
+    reading: dict[str, Any],
+    phases: Annotated[int | None, typer.Option(metavar="V", help="Hidden phases. Default: as few as fit.")] = None,
+    into: Annotated[str | None, typer.Option(metavar="MODEL", help="Copy this model, with the new arrivals.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The model file to write.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A figure of log against fit. Default: beside --out.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Fit a model's arrivals to a log, and show how well they match it."""
+    if out:
+        check_output_file(out, (".toml", ".yaml", ".yml", ".json"))
+        plot = plot or out.with_name(f"{out.stem}-fit.png")
+    if plot:
+        from ..plots import fitting, style
+
+        style.check_figure_file(plot)
+    base = None if into is None else soqn.load(into)
+    fitted = soqn.fit(soqn.read_log(log, **reading), phases=phases, into=base)
+    if out:
+        # A name that only came from the old file's gives way to the new file's.
+        renamed = into is not None and fitted.model.name == Path(into).stem
+        _write(fitted.model.replace(name="") if renamed else fitted.model, out)
+    if plot:
+        style.save_figure(fitting.plot_fit(fitted), plot)
+    files = [str(path) for path in (out, plot) if path]
+    if json:
+        say_json(fitted.to_dict() | {"files": files})
+        return
+
+    _say_report(fitted)
+    unit = fitted.log.time_unit
+    if base and not base.time_unit:
+        say(f"{into} names no time unit, so its rates and costs are taken to be per {unit[:-1]}.")
+    if base and base.nodes > 1 and fitted.log.types is None:
+        say(f"The log was read without types, so the nodes keep the shares of arrivals that they have in {into}.")
+    if files:
+        say(f"Wrote {' and '.join(files)}.")
+    if not out:
+        say("To write the model, add --out FILE.")
+    elif not base:
+        say(f"Its capacity, service rates and costs are placeholders. Edit them, then run: soqn check {_quoted(out)}")
+
+
+def _quoted(path: Path) -> str:
+    return shlex.quote(str(path))
+
+
+def _write(model: soqn.Model, file: Path) -> None:
+    """A file that is in the way may hold someone's edits, so it is kept."""
+    if file.exists() and file.read_bytes().replace(b"\r\n", b"\n") != model_text(model, file.suffix).encode():
+        spare = next(path for number in count(1) if not (path := Path(f"{file}.{number}.bak")).exists())
+        spare.write_bytes(file.read_bytes())
+        note(f"The earlier {file} is kept as {spare}.")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    soqn.save(model, file)
+
+
+def _say_report(fitted: "soqn.Fit") -> None:
+    log, phases, sides = fitted.log, fitted.arrivals.phases, (fitted.statistics["log"], fitted.statistics["fit"])
+    say(
+        f"Read {log.source}.",
+        f"{fitted.events:,} arrivals in {log.duration:,.6g} {log.time_unit}. Time unit: {log.time_unit}.",
+        f"Fitted with {phases} phase{'s' * (phases > 1)}, {_METHODS[fitted.method]}.",
+        "",
+    )
+    rate = f"rate, per {log.time_unit[:-1]}"
+    labels = {"rate": rate, "scv": "squared CV of gaps"}
+    rows = [[label, *(side[key] for side in sides)] for key, label in labels.items()]
+    for lag, *values in zip(sides[0]["lags"], *(side["correlations"] for side in sides), strict=True):
+        rows += [[f"lag-{lag} correlation", *(round(value, 3) + 0.0 for value in values)]] * (lag in (1, 2, 10, 100))
+    variances = list(zip(sides[0]["windows"], *(side["count_variances"] for side in sides), strict=True))
+    for window, *values in variances[2::2]:
+        rows.append([f"variance of counts in {_figure(window)} {log.time_unit}", *values])
+    if len(sides[0]["types"]) > 1:
+        for node, flows in enumerate(zip(*(side["types"] for side in sides), strict=True), start=1):
+            for key, label in (labels | {"lag1_correlation": "lag-1 correlation"}).items():
+                rows.append([f"{fitted.model.node_label(node)}: {label}", *(flow[key] for flow in flows)])
+    say_table(["", "log", "fit"], [[label, *map(_figure, values)] for label, *values in rows])
+    say("", f"In a grid of test queues, the fit's loss is typically within {fitted.queue_error:.1%} of the log's.")
+
+
+def _figure(value: float | None) -> str | None:
+    return None if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"

@@ -1,0 +1,90 @@
+"""`soqn simulate`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import soqn
+from soqn.policy import describe_policy
+
+from . import options
+from .log_options import flag_of, with_log_options
+from .output import note, say, say_json, say_table
+
+
+@with_log_options
+def simulate(
+    model: options.ModelArgument,
+    reading: dict[str, Any],
+    thresholds: options.Thresholds = "",
+    overlap: options.Overlap = False,
+    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Replay these arrivals, not the model's.")] = None,
+    delay: Annotated[float, typer.Option(metavar="TIME", help="From the order to switch until it takes effect.")] = 0,
+    down_delay: Annotated[
+        float | None, typer.Option(metavar="TIME", help="For a switch down. Default: the same as --delay.")
+    ] = None,
+    service: Annotated[
+        str, typer.Option(help="exponential, deterministic, gamma:SCV or lognormal:SCV; or one for each node: A,B,...")
+    ] = "exponential",
+    events: Annotated[int, typer.Option(help="Arrivals to simulate. A log is replayed 10 to 1,000 times.")] = 1_000_000,
+    seed: Annotated[int, typer.Option(help="The same seed repeats a run exactly.")] = 0,
+    no_exact: Annotated[bool, typer.Option("--no-exact", help="Don't solve the model for comparison.")] = False,
+    json: options.Json = False,
+) -> None:
+    """Simulate one policy: on a real log, with switching delays, or with other service times."""
+    if reading and log is None:
+        raise soqn.InputError(f"{flag_of(next(iter(reading)))} is about reading a log. Give --log, or leave it out.")
+    network, policy = soqn.load(model), options.parse_thresholds(thresholds)
+    arrivals = None if log is None else soqn.read_log(log, **reading)
+    settings: dict[str, Any] = {"delay": delay, "down_delay": down_delay, "service": service, "events": events}
+    estimates = soqn.simulate(network, policy, overlap=overlap, log=arrivals, seed=seed, **settings)
+    exact = None if no_exact else _exact(network, policy)
+    unit = network.time_unit if arrivals is None else arrivals.time_unit
+    if json:
+        say_json(estimates.to_dict() | {"time_unit": unit or None, "exact": exact and exact.to_dict()})
+        return
+
+    say(*describe_policy(network, policy), "")
+    if arrivals is None:
+        say(f"Simulated {events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
+    else:
+        say(
+            f"Replayed the {len(arrivals):,} arrivals of {arrivals.source}. Time unit: {unit}.",
+            "The intervals cover the chance in service, routes and patience, not that of another day's log.",
+        )
+    _say_measures(network, estimates, exact)
+    differences = {
+        "the model's own arrivals": arrivals is not None,
+        "instant switches": bool(delay or down_delay),
+        "exponential service": any(part.strip().lower() != "exponential" for part in service.split(",")),
+    }
+    if exact and any(differences.values()):
+        say(f"The exact values are for {' and '.join(filter(differences.get, differences))}.")
+
+
+def _exact(model: soqn.Model, policy: tuple[int, ...]) -> soqn.Measures | None:
+    try:
+        return soqn.evaluate(model, policy, overlap=True)
+    except soqn.SoqnError as error:
+        note(f"No exact values to compare with. {str(error).partition('. ')[0].rstrip('.')}.")
+        return None
+
+
+def _say_measures(model: soqn.Model, estimates: "soqn.Estimates", exact: soqn.Measures | None) -> None:
+    from soqn.simulation.estimates import meaning
+
+    solved = exact.to_entries() if exact else {}
+    doubtful = exact.unresolved if exact else []
+    hidden = ("p_users", *(("node_", "type_") if model.nodes == 1 else ("node_p_", "node_busy", "node_throughput")))
+    names = [name for name in estimates.to_entries() if not name.startswith(hidden)]
+    rows = []
+    for name in names:
+        interval = f"{estimates.half_width(name):.2g}" + " *" * (name in estimates.unresolved)
+        beside = [f"{'~' * (name in doubtful)}{solved[name]:.5g}" if name in solved else None] * bool(exact)
+        rows.append([name, f"{estimates[name]:.5g}", interval, *beside, meaning(name)])
+    say("")
+    say_table(["measure", "simulated", "+/- (95%)", *["exact"] * bool(exact), "meaning"], rows)
+    say("")
+    if set(names) & set(estimates.unresolved):
+        say("* Seen too rarely for the interval to hold. Simulate more arrivals with --events.")
