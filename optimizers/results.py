@@ -115,6 +115,20 @@ class Result:
         misses = {str(limit): limit.miss(self.measures[limit.measure]) for limit in self.problem.requirements}
         return {requirement: miss for requirement, miss in misses.items() if miss}
 
+    @property
+    def presses_ordering(self) -> bool:
+        """Whether two bands touch where `overlap=True` would let them go further."""
+        space, thresholds = self.problem.space, self.thresholds
+        return (
+            space.hysteresis
+            and not space.overlap
+            and any(
+                thresholds[2 * band - 1] + 1 == thresholds[2 * band]
+                and not {f"upper_{band}", f"lower_{band + 1}"} <= space.fix.keys()
+                for band in range(1, space.regimes - 1)
+            )
+        )
+
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
         """A row for each trial. With `measures`, also a column for each measure and entry."""
         import pandas as pd

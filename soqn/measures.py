@@ -192,7 +192,9 @@ class Measures:
         return isinstance(other, Measures) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{name}={self[name]:.6g}" for name in ("revenue", "mean_users", "p_loss", "switch_rate"))
+        shown = ", ".join(
+            f"{name}={shown_value(self, name)}" for name in ("revenue", "mean_users", "p_loss", "switch_rate")
+        )
         return f"Measures({shown}, ...)"
 
     def __str__(self) -> str:
@@ -223,23 +225,23 @@ def doubtful_entries(measures: Measures) -> Flags:
     return measures._errors > SIX_DIGITS * np.append(measures._gross, measures._values[1:])
 
 
+def shown_value(measures: Measures, name: str) -> str:
+    """Six digits, or for an unresolved number only what is known of it."""
+    value, error = measures[name], measures.error(name)
+    if not doubtful_entries(measures)[measures._entries.index(name)]:
+        return f"{value:.6g}"
+    return f"~{value:.2g}" if abs(value) > 100 * error else f"<{1.1 * (abs(value) + error):.1e}"
+
+
 def table_of(measures: Measures) -> list[tuple[str, str, str]]:
-    """Name, value and meaning of all but `p_users`. An unresolved number shows only the digits it has."""
-    unresolved = set(measures.unresolved)
-
-    def shown(name: str) -> str:
-        value, error = measures[name], measures.error(name)
-        if name not in unresolved:
-            return f"{value:.6g}"
-        return f"~{value:.2g}" if abs(value) > 100 * error else f"<{1.1 * (abs(value) + error):.1e}"
-
+    """Name, value and meaning of all but `p_users`."""
     entries = measures._entries
     rows = []
     for name in _MEASURES:
         place = entries.place(name)
         if name != "p_users":
             names = entries.names[place] if isinstance(place, slice) else [name]
-            rows.append((name, "  ".join(map(shown, names)), meaning_of(name)))
+            rows.append((name, "  ".join(shown_value(measures, entry) for entry in names), meaning_of(name)))
     return rows
 
 

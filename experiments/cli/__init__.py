@@ -8,7 +8,7 @@ import typer
 
 import soqn
 
-from . import check, evaluate, export, fit, init, simulate, ui
+from . import check, evaluate, export, fit, init, optimize, simulate, ui
 from .output import complain, show_warning
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ for _command in (
     init.init,
     check.check,
     evaluate.evaluate,
+    optimize.optimize,
     fit.fit,
     simulate.simulate,
     export.export,

@@ -1,6 +1,7 @@
 """Arguments and options that several commands share, and how their text is read."""
 
 import re
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -50,6 +51,18 @@ Budget = Annotated[
 Seed = Annotated[int, typer.Option(help="The same seed repeats a run exactly.", rich_help_panel=_SEARCH)]
 Prove = Annotated[
     bool, typer.Option("--prove", help="Prove the answer best, or find the better one.", rich_help_panel=_SEARCH)
+]
+Tolerance = Annotated[
+    float | None, typer.Option(help="Of a proof, as a share of the value. Default: 1e-7.", rich_help_panel=_SEARCH)
+]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best so far.", rich_help_panel=_SEARCH)
+]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw the bands over the number of users: .png, .svg or .pdf.")
+]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to evaluate on.", rich_help_panel=_SEARCH)
 ]
 Workers = Annotated[int | None, typer.Option(help="Cores to use. Default: all.", rich_help_panel=_SEARCH)]
 

@@ -1,0 +1,78 @@
+"""`soqn optimize`"""
+
+from typing import Annotated
+
+import typer
+
+import soqn
+from soqn import optimizers
+from soqn.measures import revenue_weights
+
+from . import options, verdict
+from .evaluate import check_plot, write_plot
+from .output import note, say_json
+from .progress import SearchProgress
+
+EXIT_UNMET, EXIT_INTERRUPTED = 3, 130
+
+
+def optimize(
+    model: options.ModelArgument,
+    maximize: options.Maximize = None,
+    minimize: options.Minimize = None,
+    require: options.Require = None,
+    method: options.Method = "auto",
+    fix: options.Fix = None,
+    no_hysteresis: options.NoHysteresis = False,
+    overlap: options.Overlap = False,
+    choose: options.Choose = None,
+    searcher: options.Searcher = "local",
+    budget: options.Budget = None,
+    seed: options.Seed = 0,
+    prove: options.Prove = False,
+    tolerance: options.Tolerance = None,
+    timeout: options.Timeout = None,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    plot: options.Plot = None,
+    experiment: Annotated[str | None, typer.Option(help="The MLflow experiment. Default: soqn.")] = None,
+    no_track: options.NoTrack = False,
+    json: options.Json = False,
+) -> None:
+    """Search for the best thresholds, and log every policy tried to MLflow."""
+    network = soqn.load(model)
+    objective = soqn.Objective(network, maximize=maximize, minimize=minimize, require=require or (), method=method)
+    space = options.space_from(network, fix, no_hysteresis, overlap, choose)
+    check_plot(plot)
+    if no_track and experiment is not None:
+        raise soqn.InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
+    if objective.name == "revenue" and not any(revenue_weights(network)):
+        note("Warning: the model has no costs, so every policy earns 0. Add [costs], or use --minimize.", "yellow")
+
+    from ..tracking.tracker import DEFAULT_EXPERIMENT, Tracker
+
+    trackers = [] if no_track else [Tracker(DEFAULT_EXPERIMENT if experiment is None else experiment)]
+    result = optimizers.optimize(
+        objective,
+        space,
+        searcher=searcher,
+        budget=budget,
+        seed=seed,
+        prove=prove,
+        tolerance=tolerance,
+        timeout=timeout,
+        workers=workers,
+        cluster=cluster,
+        callbacks=[*trackers, SearchProgress()],
+    )
+    if json:
+        say_json(result.to_dict())
+    else:
+        verdict.say_result(network, result, trackers[0].how_to_open if trackers else None)
+    if result.presses_ordering:
+        note("Two bands touch, so the ordering may hold this policy back. Try --overlap, which lets them overlap.")
+    write_plot(plot, network, result.thresholds, result.measures, result.regimes)
+    if result.stop_reason == "interrupted":
+        raise typer.Exit(EXIT_INTERRUPTED)
+    if not result.feasible:
+        raise typer.Exit(EXIT_UNMET)

@@ -1,0 +1,81 @@
+"""A search's result in words."""
+
+import soqn
+from soqn.chain.size import in_figures
+from soqn.measures import revenue_breakdown, shown_value
+from soqn.objective import chosen_model
+from soqn.optimizers import Proof, Result
+
+from .evaluate import say_unresolved
+from .output import say
+
+_STOPS = {
+    "budget": "the budget is spent",
+    "timeout": "the time is up",
+    "interrupted": "interrupted",
+    "callback": "stopped by a callback",
+}
+_PARTS = {
+    "served": "users served",
+    "blocked": "users refused",
+    "abandoned": "users who gave up",
+    "regime": "running the regimes",
+    "switch": "switches",
+    "holding": "holding users",
+}
+
+
+def say_result(model: soqn.Model, result: Result, how_to_open: str | None) -> None:
+    say(result, "", *_certainty(result))
+    if result.proof and result.feasible:
+        say(*_price_of_simplicity(model, result, result.proof))
+    parts = revenue_breakdown(chosen_model(model, result.regimes), result.measures)
+    if any(parts.values()):
+        unit = f" (in {model.time_unit})" if model.time_unit else ""
+        say("", f"Revenue per unit of time{unit}: {result.measures.revenue:.6g}")
+        say(*(f"  {amount:>+12.6g}  {_PARTS[key]}" for key, amount in parts.items() if amount))
+    names = list(dict.fromkeys([*(limit.measure for limit in result.problem.requirements), "p_loss", "mean_time"]))
+    say("", ", ".join(f"{name} {shown_value(result.measures, name)}" for name in names))
+    say_unresolved(result.measures, [result.problem.name, *names])
+    if how_to_open:
+        say(how_to_open)
+
+
+def _certainty(result: Result) -> list[str]:
+    space, proof = result.problem.space, result.proof
+    policies = f"{in_figures(space.size)} {'policies' if space.size > 1 else 'policy'}"
+    if result.proved:
+        claim = f"the best of {policies}" if result.feasible else f"that none of {policies} meets the requirements"
+        if proof is None or result.evaluations == space.size:
+            return [f"Proved {claim}: all were evaluated."]
+        within = f", to within {proof.tolerance:.1e}" if result.feasible else ""
+        return [f"Proved {claim}{within} ({result.evaluations:,} evaluations, {proof.boxes:,} boxes)."]
+    lines = [f"Not proved: {result.evaluations:,} of {policies} evaluated ({_STOPS[result.stop_reason]})."]
+    if proof is None and result.stop_reason == "budget":
+        lines[0] += " --prove or --searcher grid can settle it."
+    elif proof and proof.bound is not None:
+        way = "above" if result.problem.direction == "maximize" else "below"
+        gap = f" No policy is more than {_margin(proof.bound, result.value)} {way} this." if result.feasible else ""
+        lines.append(f"The bound is {proof.bound:.7g}, with {proof.ruled_out:.2%} of the space ruled out.{gap}")
+    return lines
+
+
+def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof) -> list[str]:
+    lines = []
+    if proof.whole_space_bound is not None:
+        margin = _margin(proof.whole_space_bound, result.value)
+        lines.append(f"Switching on the whole state reaches {proof.whole_space_bound:.7g} at best: {margin} better.")
+    if proof.single_regime and proof.single_regime_value is not None:
+        alone = proof.single_regime_value
+        verdict = "better" if result.problem.sign * (result.value - alone) <= 0 else "worse"
+        lines.append(
+            f"Staying in the best single regime, {model.regime_label(proof.single_regime)}, gives {alone:.6g}: "
+            f"these thresholds are {_margin(result.value, alone)} {verdict}."
+        )
+    return lines
+
+
+def _margin(other: float, base: float) -> str:
+    """As a share of `base`, unless that is too near 0 to mean anything."""
+    gap = abs(other - base)
+    return f"{100 * gap / abs(base):.3g}%" if gap < abs(base) else f"{gap:.3g}"

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import soqn
+
+from support import naive
+from support.networks import awkward_network, random_thresholds, seeds
+
+
+def draw(seed):
+    rng = np.random.default_rng(seed)
+    model = awkward_network(rng)
+    return model, random_thresholds(rng, model)
+
+
+@settings(max_examples=120)
+@given(seeds)
+def test_both_solvers_give_the_naive_measures(seed):
+    model, thresholds = draw(seed)
+    direct, iterative = (soqn.evaluate(model, thresholds, overlap=True, method=m) for m in ("direct", "iterative"))
+    assert direct.unresolved == []
+    for name, expected in naive.measures(model, thresholds).items():
+        assert getattr(direct, name) == pytest.approx(expected, rel=1e-11, abs=1e-12 * (name == "revenue")), name
+        assert getattr(iterative, name) == pytest.approx(expected, rel=1e-8, abs=1e-9), name
+
+
+@settings(max_examples=120)
+@given(seeds)
+def test_the_error_bound_holds_and_all_that_is_not_marked_has_six_digits(seed):
+    model, thresholds = draw(seed)
+    exact = soqn.evaluate(model, thresholds, overlap=True, method="direct").to_entries()
+    measures = soqn.evaluate(model, thresholds, overlap=True, method="iterative")
+    for name, value in measures.to_entries().items():
+        assert abs(value - exact[name]) <= measures.error(name) + 1e-14 * max(abs(value), 1), name
+        if name != "revenue":
+            assert value >= 0
+            assert name in measures.unresolved or value == pytest.approx(exact[name], rel=1e-6, abs=0), name
+
+
+@given(seeds)
+def test_the_explicit_chain_is_the_naive_one(seed):
+    model, thresholds = draw(seed)
+    chain = soqn.Chain(model, thresholds, overlap=True, method="direct")
+    states, rates = naive.rates(model, thresholds)
+    ours = [(row[1] - 1, row[2] - 1, tuple(row[3:])) for row in chain.states.to_numpy().tolist()]
+    assert sorted(ours) == sorted(states)
+    order = [states.index(state) for state in ours]
+    generator = rates - np.diag(rates.sum(axis=1))
+    assert np.allclose(chain.generator.toarray(), generator[np.ix_(order, order)], rtol=1e-12, atol=0)
+    probabilities = naive.distribution(model, thresholds)
+    assert chain.distribution == pytest.approx([probabilities[state] for state in ours], rel=1e-11, abs=0)

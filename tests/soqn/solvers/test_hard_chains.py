@@ -1,0 +1,179 @@
+"""Chains on which a small residual is no sign of a small error."""
+
+import mpmath
+import numpy as np
+import pytest
+
+import soqn
+from soqn.solvers import stationary
+
+from support import naive
+from support.networks import in_other_time_unit, with_phase_speed
+
+EXAMPLE = (5, 10, 15, 20)
+HARD = {
+    "slow phases": lambda m: with_phase_speed(m, 1e-9),
+    "fast phases": lambda m: with_phase_speed(m, 1e7),
+    "tiny rates": lambda m: in_other_time_unit(m, 1e-6),
+    "huge rates": lambda m: in_other_time_unit(m, 1e6),
+    "light load": lambda m: m.replace(arrivals=m.arrivals.scaled(1e-4)),
+    "overload": lambda m: m.replace(arrivals=m.arrivals.scaled(1e4)),
+    "first regime off": lambda m: m.replace(servers=[[0] * 3, [1] * 3, [1] * 3], impatience=0),
+    "first regime stalls": lambda m: m.replace(service_rates=m.service_rates * [[0], [1], [1]]),
+    "a rare and slow node": lambda m: m.replace(
+        service_rates=m.service_rates * [1, 1, 1e-10],
+        routing=m.routing * [1, 1, 1e-10],
+        impatience=m.impatience * [1, 1, 0],
+        arrivals={"rates": [2, 1.5, 0]},
+    ),
+    "a node nobody visits": lambda m: m.replace(
+        service_rates=m.service_rates * [1, 1, 0], routing=m.routing * [1, 1, 0], arrivals={"rates": [2, 1.5, 0]}
+    ),
+}
+
+
+def assert_right_or_marked(measures, exact):
+    for name, value in measures.to_entries().items():
+        assert value >= 0 or name == "revenue"
+        if name not in measures.unresolved:
+            assert value == pytest.approx(exact[name], rel=1e-6, abs=0), name
+        assert abs(value - exact[name]) <= measures.error(name) + 1e-10 * abs(value), name
+
+
+@pytest.mark.parametrize("case", HARD)
+def test_small_hard_chains_come_out_right(paper, case):
+    model, thresholds = HARD[case](paper.replace(capacity=7)), (1, 3, 4, 5)
+    measures = soqn.evaluate(model, thresholds)
+    for name, expected in naive.measures(model, thresholds).items():
+        assert getattr(measures, name) == pytest.approx(expected, rel=1e-9, abs=0), name
+
+
+@pytest.mark.parametrize("case", HARD)
+def test_the_iterative_solver_is_right_or_loud(paper, case):
+    model, thresholds = HARD[case](paper.replace(capacity=16)), (2, 5, 8, 11)
+    exact = soqn.evaluate(model, thresholds, method="direct")
+    assert_right_or_marked(soqn.evaluate(model, thresholds), exact)
+    if case in ("slow phases", "fast phases", "a rare and slow node"):
+        with pytest.raises(soqn.SolveError, match="--method direct"):
+            soqn.evaluate(model, thresholds, method="iterative")
+    else:
+        assert_right_or_marked(soqn.evaluate(model, thresholds, method="iterative"), exact)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", HARD)
+def test_hard_chains_at_the_papers_size(paper, case):
+    model = HARD[case](paper)
+    measures, exact = soqn.evaluate(model, EXAMPLE), soqn.evaluate(model, EXAMPLE, method="direct")
+    assert_right_or_marked(measures, exact)
+    assert not {"revenue", "mean_users", "throughput"} & set(measures.unresolved)
+
+
+@pytest.mark.slow
+def test_extreme_phase_speeds_reach_their_poisson_limits(paper):
+    def poisson(rates):
+        return soqn.evaluate(paper.replace(arrivals={"rates": rates}), EXAMPLE).revenue
+
+    in_phase = paper.arrivals.marked.sum(axis=2).T  # H0 is symmetric, so both phases are as likely
+    slow, fast = (soqn.evaluate(with_phase_speed(paper, factor), EXAMPLE).revenue for factor in (1e-9, 1e7))
+    assert slow == pytest.approx((poisson(in_phase[0]) + poisson(in_phase[1])) / 2, abs=1e-6)
+    assert fast == pytest.approx(poisson(in_phase.mean(axis=0)), abs=1e-5)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e6, 1e-60])
+def test_the_time_unit_does_not_matter(paper, factor):
+    measures = soqn.evaluate(in_other_time_unit(paper, factor), EXAMPLE)
+    assert (measures.revenue / factor, measures.mean_users) == pytest.approx((5.1990919366, 21.6064437359), abs=1e-9)
+
+
+def one_node_exact(arrival, slow, fast, capacity, lower, upper):
+    """Mean users and time in regime 2, from the cut equations: both regimes carry the same switch flow, 1."""
+    with mpmath.workdps(50):
+        first, second = [mpmath.mpf(0)] * (capacity + 2), [mpmath.mpf(0)] * (capacity + 1)
+        for n in range(upper, -1, -1):
+            first[n] = (first[n + 1] * slow + (n >= lower)) / arrival
+        for n in range(lower + 1, capacity + 1):
+            second[n] = (second[n - 1] * arrival + (n <= upper + 1)) / fast
+        total = sum(first) + sum(second)
+        mean = sum(n * (first[n] + second[n]) for n in range(capacity + 1))
+        return float(mean / total), float(sum(second) / total)
+
+
+@pytest.mark.parametrize(
+    ("slow", "fast", "capacity", "band"),
+    [
+        (0.999, 1.001, 5000, (500, 4000)),  # load near 1
+        (1, 1, 3000, (0, 2999)),
+        (2, 0.5, 200, (40, 100)),  # two likely ends, with crossings once in 1e30
+        (2, 0.5, 3000, (1000, 2000)),  # and once in 1e600
+        (2, 0.5, 2400, (0, 2399)),  # rarer than the smallest double within one level
+    ],
+)
+def test_one_node_with_a_wide_band(slow, fast, capacity, band):
+    model = soqn.Model(capacity=capacity, service_rates=[[slow], [fast]], arrivals={"rates": [1]})
+    measures = soqn.evaluate(model, band)
+    expected = one_node_exact(1, slow, fast, capacity, *band)
+    assert (measures.mean_users, measures.p_regime[1]) == pytest.approx(expected, rel=1e-9)
+
+
+def test_two_likely_ends_never_fool_the_iterative_solver():
+    model = soqn.Model(capacity=200, service_rates=[[2], [0.5]], arrivals={"rates": [1]})
+    with pytest.raises(soqn.SolveError):
+        soqn.evaluate(model, (100, 100), method="iterative")
+
+
+def test_a_blocking_probability_of_1e_60_has_six_digits():
+    """A product form: two queues in parallel, each at load 1/32."""
+    model = soqn.Model(capacity=41, service_rates=[[32, 32]], arrivals={"rates": [1, 1]})
+    weights = [(n + 1) * 32.0**-n for n in range(42)]
+    assert weights[-1] < 1e-60
+    assert soqn.evaluate(model, method="direct").p_blocked == pytest.approx(
+        weights[-1] / sum(weights), rel=1e-10, abs=0
+    )
+    assert soqn.evaluate(model).p_blocked == pytest.approx(weights[-1] / sum(weights), rel=1e-10, abs=0)
+    assert "p_blocked" in soqn.evaluate(model, method="iterative").unresolved
+
+
+def test_a_probability_that_underflows_is_marked_but_a_true_zero_is_not():
+    light = soqn.Model(capacity=400, service_rates=[[10]], arrivals={"rates": [1]})
+    measures = soqn.evaluate(light)
+    assert "p_blocked" in measures.unresolved
+    assert measures.p_abandoned == 0
+    assert "p_abandoned" not in measures.unresolved
+
+
+def test_states_left_for_good_have_probability_zero(paper):
+    measures = soqn.evaluate(HARD["first regime off"](paper), EXAMPLE, method="iterative")
+    assert measures.p_users[:5].tolist() == [0] * 5
+    assert measures.unresolved == []
+
+
+@pytest.mark.parametrize("check", ["balance", "loss", "switches"])
+def test_a_spoilt_distribution_fails_the_self_checks(paper, monkeypatch, check):
+    solve_direct = stationary.solve_direct
+
+    def spoilt(layout, live):
+        solution = solve_direct(layout, live)
+        if check == "balance":
+            return solution._replace(residual=1e-6)
+        distribution = solution.distribution.copy()
+        if check == "loss":
+            distribution[np.flatnonzero(live)[-1]] += 1e-6
+        else:  # the empty network loses and serves nobody, but it does switch
+            distribution[layout.strips.start[0]] *= 1.001
+        return solution._replace(distribution=distribution)
+
+    monkeypatch.setattr(stationary, "solve_direct", spoilt)
+    with pytest.raises(soqn.SolveError, match=check):
+        soqn.evaluate(paper.replace(capacity=5), (0, 0, 2, 3))
+
+
+def test_a_model_too_large_is_refused_with_what_would_fit():
+    model = soqn.Model(capacity=1000, service_rates=[[1] * 20], arrivals={"rates": [1] * 20})
+    with pytest.raises(soqn.InputError, match=r"5\.06e\+41 states.*capacity of up to \d+ would fit"):
+        soqn.evaluate(model)
+
+
+def test_a_direct_solve_too_large_is_refused(paper):
+    with pytest.raises(soqn.InputError, match="direct method would take"):
+        soqn.evaluate(paper.replace(capacity=245), EXAMPLE, method="direct")
