@@ -92,7 +92,7 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | None = None
     else:
         used, types = np.unique(entries, return_inverse=True)
         spread = np.eye(model.nodes)[:, used]
-    calibration = Calibration(gaps)
+    calibration = Calibration(gaps, types)
     with threadpool_limits(1):  # the matrices are tiny, and threads would make the sums' order vary
         flow, calibrated = choose_flow(gaps, types, phases, calibration)
     arrivals = Arrivals(flow.hidden * log.rate, np.tensordot(spread, flow.rates[1:], 1) * log.rate)

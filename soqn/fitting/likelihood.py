@@ -85,13 +85,6 @@ class Likelihood:
         found = minimize(descent, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return flow_at(found.x), -float(found.fun)
 
-    def with_likeliest_types(self, flow: Flow) -> Flow:
-        """The same times of arrival, with the types shared out anew over the jumps."""
-        for _ in range(_TRIAL_STEPS):
-            jumps = self.expectation(flow).jumps[1:] + 1e-3 * self.shares[:, None, None]
-            flow = Flow(np.concatenate([flow.rates[:1], flow.arriving * jumps / jumps.sum(axis=0)]))
-        return flow
-
     def _em(self, flow: Flow) -> tuple[Flow, float]:
         for _ in range(_TRIAL_STEPS):
             value, jumps, stays = self.expectation(flow)
@@ -114,7 +107,7 @@ class Likelihood:
         if self.gaps.var() < 1:  # more regular than Poisson: a gap is a tour of all the phases
             yield typed(phases * np.eye(phases, k=1) + 0.01, phases * np.eye(phases, k=1 - phases) + 0.01)
         if smaller is not None and phases > 2:
-            busiest = int(np.argmax(smaller.phase_distribution() * smaller.arriving.sum(axis=1)))
+            busiest = int(np.argmax(smaller.phase_distribution * smaller.arriving.sum(axis=1)))
             yield smaller.with_split_phase(busiest, spread=2, mixing=0.02)
 
 

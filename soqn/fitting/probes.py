@@ -4,35 +4,44 @@ Each probe has exponential service, a speed and a capacity. Its excess loss is t
 arrivals that it refuses, less the share that even a perfectly even flow would lose.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import kernel, summing_kernel
 from .flow import Flow
 
-SPEEDS = np.array([0.5, 0.7, 0.85, 1, 1.15, 1.4, 2, 2.8, 4, 5.6, 8, 16])
-CAPACITIES = 2 ** np.arange(8)
-_UNAVOIDABLE = np.maximum(1 - SPEEDS, 0)[:, None]
 _LEAST_ARRIVALS = 400_000  # a short log is replayed several times, to average out the service times
 
 
-def replayed_losses(gaps: Floats) -> Floats:
-    """[speed, capacity]: the excess loss when the log is replayed in a loop."""
-    random = np.random.default_rng(0)
-    looped = np.tile(gaps, -(-_LEAST_ARRIVALS // len(gaps)))
-    losses = []
-    for speed in SPEEDS:
-        users = np.zeros(len(CAPACITIES), np.int64)
-        _replay(random.poisson(speed * looped[-20_000:]), CAPACITIES, users)  # a warm-up
-        refused, unused = _replay(random.poisson(speed * looped), CAPACITIES, users)
-        # Under overload the excess equals the service that went unused, which has less noise.
-        losses.append(unused if speed < 1 else refused)
-    return np.asarray(np.array(losses) / len(looped))
+class Probes(NamedTuple):
+    """A queue for each speed and each capacity, both ascending. Losses are indexed [speed, capacity]."""
+
+    speeds: Floats
+    capacities: Integers
+
+    def replayed_losses(self, gaps: Floats) -> Floats:
+        """The excess loss when the log is replayed in a loop."""
+        random = np.random.default_rng(0)
+        looped = np.tile(gaps, -(-_LEAST_ARRIVALS // len(gaps)))
+        losses = np.empty((len(self.speeds), len(self.capacities)))
+        for row, speed in enumerate(self.speeds):
+            users = np.zeros(len(self.capacities), np.int64)
+            _replay(random.poisson(speed * looped[-20_000:]), self.capacities, users)  # a warm-up
+            refused, unused = _replay(random.poisson(speed * looped), self.capacities, users)
+            # Under overload the excess equals the service that went unused, which has less noise.
+            losses[row] = (unused if speed < 1 else refused) / len(looped)
+        return losses
+
+    def exact_losses(self, flow: Flow) -> Floats:
+        """The excess loss in the long run."""
+        blocking = _blocking(flow.rates[0], flow.arriving, self.speeds, self.capacities)
+        return np.asarray(np.maximum(blocking - np.maximum(1 - self.speeds, 0)[:, None], 0))
 
 
-def exact_losses(flow: Flow) -> Floats:
-    """[speed, capacity]: the excess loss in the long run."""
-    return np.asarray(np.maximum(_blocking(flow.rates[0], flow.arriving, SPEEDS, CAPACITIES) - _UNAVOIDABLE, 0))
+FLOW_PROBES = Probes(np.array([0.5, 0.7, 0.85, 1, 1.15, 1.4, 2, 2.8, 4, 5.6, 8, 16]), 2 ** np.arange(8))
+TYPE_PROBES = Probes(np.array([1.0, 1.4, 2.8, 8]), 2 ** np.arange(6))
 
 
 @kernel

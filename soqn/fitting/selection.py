@@ -30,8 +30,6 @@ def choose_flow(gaps: Floats, types: Integers, phases: int | None, calibration: 
     if calibration.error(flow) > CLOSE_ENOUGH:
         flow = _calibrated(flow, phases, ladder, calibration)
         calibrated = flow.phases > 1
-        if calibrated and len(shares) > 1:
-            flow = ladder.likelihood.with_likeliest_types(flow)
     return _with_shares(flow, shares), calibrated
 
 
@@ -68,7 +66,7 @@ def _calibrated(likeliest: Flow, phases: int | None, ladder: _Ladder, calibratio
         last = flows[-1]
         if last.phases >= likeliest.phases and calibration.error(last) <= CLOSE_ENOUGH:
             break
-        traffic = last.phase_distribution() * last.arriving.sum(axis=1)
+        traffic = last.phase_distribution * last.arriving.sum(axis=1)
         splits = [last.with_split_phase(phase, 2, 0.01) for phase in np.argsort(-traffic)[:2]]
         flows.append(calibration.adjust([likeliest if size == likeliest.phases else ladder.likeliest(size), *splits]))
     flows = [flow for flow in flows if flow.phases >= likeliest.phases]
@@ -78,7 +76,7 @@ def _calibrated(likeliest: Flow, phases: int | None, ladder: _Ladder, calibratio
 
 def _with_shares(flow: Flow, shares: Floats) -> Flow:
     """Proportional fitting, which leaves the times of arrival as they are."""
-    marked, arriving, in_phase = flow.rates[1:], flow.arriving, flow.phase_distribution()
+    marked, arriving, in_phase = flow.rates[1:], flow.arriving, flow.phase_distribution
     for _ in range(500):
         marked = marked * (shares / (marked.sum(axis=2) @ in_phase))[:, None, None]
         marked *= arriving / marked.sum(axis=0)

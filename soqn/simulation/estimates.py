@@ -51,12 +51,13 @@ class Estimates:
         overall = stay_percentiles(stays)
         strays = np.hstack([(tops - values * bottoms) / scale, percentiles - overall])
         half_widths = stdtrit(batches - 1, 0.975) * np.sqrt((strays**2).sum(axis=0) / (batches - 1) / batches)
+        half_widths[half_widths < 1e-12 * abs(np.append(values, overall))] = 0  # the same in every batch
 
         rare = possible & (np.mean(tops != 0, axis=0) < _LEAST_BATCHES_SEEN)
         rare[entries.index("revenue")] = False
         # Seeing none of n doesn't show that there are none: the usual bound is 3 / n.
         least = 3 / tallies.offered.sum() * (rare & entries.is_probability[:size])
-        half_widths[: size] = np.maximum(half_widths[: size], least)
+        half_widths[:size] = np.maximum(half_widths[:size], least)
         left = (tallies.served.sum() + tallies.abandoned.sum()) / batches
         thin = [name for name, percent in PERCENTILES.items() if left * (1 - percent / 100) < _LEAST_IN_TAIL]
         unresolved = [entries.names[index] for index in np.flatnonzero(rare)] + thin

@@ -8,9 +8,10 @@ import soqn
 from soqn.fitting.drift import drift_warnings
 from soqn.fitting.flow import Flow
 from soqn.fitting.likelihood import Likelihood
-from soqn.fitting.probes import CAPACITIES, SPEEDS, exact_losses, replayed_losses
+from soqn.fitting.probes import FLOW_PROBES
 from soqn.fitting.statistics import dispersion
 
+SPEEDS, CAPACITIES = FLOW_PROBES
 PAPER = soqn.load("paper").arrivals
 FLOW = Flow(np.array([PAPER.hidden * (1 - np.eye(2)), *PAPER.marked])).at_unit_rate()
 
@@ -36,6 +37,8 @@ def test_likelihood_and_its_gradient_match_the_matrix_product():
 def test_gap_statistics_of_the_papers_flow():
     scv, correlations = FLOW.gap_statistics((1,))
     assert (scv, *correlations) == pytest.approx((1.7739272, 0.1816521), abs=1e-7)
+    scv, correlations = FLOW.of_type(1).gap_statistics((1,))
+    assert (scv, *correlations) == pytest.approx((1.1626436, 0.0462668), abs=1e-7)
 
 
 def test_dispersion_of_a_two_phase_modulated_poisson_flow():
@@ -49,16 +52,18 @@ def test_dispersion_of_a_two_phase_modulated_poisson_flow():
 def test_probes_and_dispersion_of_poisson_arrivals():
     blocked = [[1 / np.sum(speed ** np.arange(size + 1.0)) for size in CAPACITIES] for speed in SPEEDS]
     expected = blocked - np.maximum(1 - SPEEDS, 0)[:, None]
-    np.testing.assert_allclose(exact_losses(Flow(np.array([[[0.0]], [[1.0]]]))), expected, rtol=1e-9, atol=1e-14)
+    np.testing.assert_allclose(
+        FLOW_PROBES.exact_losses(Flow(np.array([[[0.0]], [[1.0]]]))), expected, rtol=1e-9, atol=1e-14
+    )
     gaps = np.random.default_rng(0).exponential(size=200_000)
-    np.testing.assert_allclose(replayed_losses(gaps / gaps.mean()), expected, atol=0.003)
+    np.testing.assert_allclose(FLOW_PROBES.replayed_losses(gaps / gaps.mean()), expected, atol=0.003)
     np.testing.assert_allclose(dispersion(gaps.cumsum(), np.array([0.5, 20])), 1, rtol=0.04)
 
 
 def test_probes_agree_with_the_exact_solver():
     arrivals = soqn.Arrivals(FLOW.hidden, [FLOW.arriving])
     model = soqn.Model(capacity=CAPACITIES[4], service_rates=[[SPEEDS[5]]], arrivals=arrivals)
-    assert exact_losses(FLOW)[5, 4] == pytest.approx(soqn.evaluate(model, ()).p_blocked, rel=1e-6)
+    assert FLOW_PROBES.exact_losses(FLOW)[5, 4] == pytest.approx(soqn.evaluate(model, ()).p_blocked, rel=1e-6)
 
 
 @pytest.mark.parametrize(
