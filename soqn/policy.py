@@ -18,10 +18,6 @@ def threshold_names(regimes: int) -> tuple[str, ...]:
     return tuple(f"{side}_{band}" for band in range(1, regimes) for side in ("lower", "upper"))
 
 
-def bands_overlap(thresholds: Sequence[int]) -> bool:
-    return any(upper >= lower for upper, lower in zip(thresholds[1::2], thresholds[2::2], strict=False))
-
-
 def whole_number(name: str, value: Any) -> int:
     """`value` as an int, or an error that calls it `name`."""
     try:

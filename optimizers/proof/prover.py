@@ -190,11 +190,8 @@ class Prover:
 
 
 def _halves(box: Box) -> list[Box]:
-    """Cut the widest range. One user more or less matters most at low thresholds, so those count for more."""
-    index = max(range(len(box.low)), key=lambda i: (box.high[i] - box.low[i]) / (box.low[i] + OFFSET) ** POWER)
+    """Cut the widest range, below its middle. One user more or less matters most at low thresholds."""
+    index = max(range(len(box.low)), key=lambda i: (box.high[i] - box.low[i]) / math.sqrt(box.low[i] + 4))
     low, high = box.low[index], box.high[index]
-    middle = low + int((high - low) * CUT)
+    middle = low + int((high - low) * 0.35)
     return [half for half in (box.narrowed(index, low, middle), box.narrowed(index, middle + 1, high)) if half]
-
-
-OFFSET, POWER, CUT = 4, 0.5, 0.5

@@ -1,17 +1,17 @@
 """The ways to spread at most N users over the nodes, cut into lines.
 
-Along a line, users shift one at a time from one node (the falling one) to another (the rising one),
+Along a line, users shift from one node (the falling one) to another (the rising one),
 and all other counts stay. A move then leads from every point of a line to the same other line, at
 the same shift, so the solver can treat a run of points with one vector instruction.
 """
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Flags, Integers
 from ..model.network import Model
+from .lines import choose_direction
 from .moves import OUTSIDE, Moves
 
 NO_LINE = -1
@@ -19,24 +19,22 @@ NO_LINE = -1
 
 class Lattice(NamedTuple):
     counts: Integers  # [line, node]: users at the line's first point
-    slope: Integers  # [node]: +1, -1 or 0 users from one point to the next
+    slope: Integers  # [node]: the change in users from one point to the next
     length: Integers  # [line]
     level: Integers  # [line]: users in the network
     first_of_front: Integers  # lines are sorted into fronts, and no move joins two lines of one front
-    step: Integers  # [move]: a column of `neighbour`
+    step: Integers  # [move]: a column of `neighbour` and `shift`
     neighbour: Integers  # [line, step]: where the move leads, or NO_LINE
-    shift: Integers  # [move]: from point j it leads to point j + shift
+    shift: Integers  # [line, step]: from point j it leads to point j + shift
 
 
 def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
     """The lattice over the given nodes. The others stay empty."""
     kept = np.flatnonzero(nodes).tolist()
+    rising, falling, stride = choose_direction(model, nodes)
+    axes = [falling, *(node for node in kept if node not in (rising, falling))]
     slope = np.zeros(model.nodes, dtype=np.int64)
-    if len(kept) == 1:
-        rising, axes = None, kept
-    else:
-        rising, falling = _least_coupled_pair(model, kept)
-        axes = [falling, *(node for node in kept if node not in (rising, falling))]
+    if rising is not None:
         slope[rising], slope[falling] = 1, -1
 
     points = _simplex(len(axes), model.capacity)
@@ -52,13 +50,14 @@ def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
     more, fewer = {OUTSIDE: stay}, {OUTSIDE: stay}
     with_room = np.flatnonzero(level < model.capacity)
     for node in kept:
-        occupied = np.flatnonzero(counts[:, axes[0] if node == rising else node])
+        occupied = np.flatnonzero(counts[:, falling if node == rising else node])
         more[node], fewer[node] = np.full_like(stay, NO_LINE), np.full_like(stay, NO_LINE)
         more[node][with_room], fewer[node][occupied] = occupied, with_room
     pairs, step = np.unique(np.column_stack([moves.origin, moves.destination]), axis=0, return_inverse=True)
     neighbour = np.column_stack([more[destination][fewer[origin][:-1]] for origin, destination in pairs.tolist()])
+    shift = (pairs[:, 1] == rising).astype(np.int8) - (pairs[:, 0] == rising)
 
-    return Lattice(
+    whole = Lattice(
         counts=counts,
         slope=slope,
         length=np.ones_like(level) if rising is None else points[:, 0] + 1,
@@ -66,14 +65,30 @@ def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
         first_of_front=np.append(0, np.cumsum(np.bincount(front))),
         step=step.ravel(),
         neighbour=neighbour.astype(np.int32),
-        shift=(moves.destination == rising).astype(np.int64) - (moves.origin == rising),
+        shift=np.tile(shift, (len(points), 1)),
     )
+    return whole if stride == 1 else _dealt(whole, stride)
 
 
-def _least_coupled_pair(model: Model, nodes: list[int]) -> tuple[int, int]:
-    """The preconditioner leaves out moves along a line, so lines run where such moves are rarest."""
-    flow = (model.service_rates * np.minimum(model.servers, model.capacity)).sum(axis=0)[:, None] * model.routing
-    return min(combinations(nodes, 2), key=lambda pair: flow[pair] + flow[pair[::-1]])
+def _dealt(whole: Lattice, stride: int) -> Lattice:
+    """Deal each line's points in turn to `stride` lines, which start at the offsets 0, 1, ..."""
+    parent, offset = np.nonzero(np.arange(stride) < whole.length[:, None])
+    front = (np.searchsorted(whole.first_of_front, parent, "right") - 1) * stride + offset
+    order = np.argsort(front, kind="stable")
+    parent, offset = parent[order], offset[order]
+    line_at = np.full((len(whole.length) + 1, stride), NO_LINE, dtype=np.int32)  # the last row is NO_LINE's
+    line_at[parent, offset] = np.arange(len(parent))
+    shift, onward_offset = np.divmod(offset[:, None] + whole.shift[parent], stride)
+    return Lattice(
+        counts=whole.counts[parent] + offset[:, None] * whole.slope,
+        slope=whole.slope * stride,
+        length=(whole.length[parent] - 1 - offset) // stride + 1,
+        level=whole.level[parent],
+        first_of_front=np.append(0, np.cumsum(np.bincount(front))),
+        step=whole.step,
+        neighbour=line_at[whole.neighbour[parent], onward_offset],
+        shift=shift.astype(np.int8),
+    )
 
 
 def _simplex(dimensions: int, total: int) -> Integers:

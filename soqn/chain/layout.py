@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..compiled import kernel
 from .lattice import NO_LINE, Lattice
+from .lines import WIDTH
 from .moves import OUTSIDE, Moves
-from .size import WIDTH
 
 # Where a box leaves a switch open, a MAY_SWITCH link follows the link that stays in the regime.
 STAYS, SWITCHES, MAY_SWITCH = 0, 1, 2
@@ -129,7 +129,7 @@ def transitions(layout: Layout, switches_only: bool) -> tuple[Integers, Integers
             rates[count] = moves.rates[strips.regime[strip], moves.curve[move], users]
             if rates[count] > 0:
                 sources[count] = strips.start[strip] + point
-                targets[count] = strips.start[links.target[link]] + point + lattice.shift[move]
+                targets[count] = strips.start[links.target[link]] + point + lattice.shift[line, lattice.step[move]]
                 count += 1
     return sources[:count], targets[:count], rates[:count]
 

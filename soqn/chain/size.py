@@ -14,8 +14,8 @@ import psutil
 
 from ..errors import InputError
 from ..model.network import Model
+from .lines import WIDTH, choose_direction
 
-WIDTH = 8  # slots in a chunk: the lanes of one vector instruction
 MOST_SLOTS = 2**30  # the kernels index two vectors end to end with 32 bits
 USABLE_SHARE = 0.8
 
@@ -46,9 +46,8 @@ def direct_cost(model: Model, thresholds: Sequence[int]) -> tuple[float, float]:
         blocks[span.start : span.stop] += model.arrivals.phases
     for axis in range(1, int(model.visited.sum())):
         blocks *= np.arange(axis, model.capacity + 1 + axis) / axis
-    return 2 * float(blocks @ blocks**2), 8 * float(blocks @ blocks) + 80 * _moves_per_state(model) * float(
-        blocks.sum()
-    )
+    memory = 8 * blocks @ blocks + 80 * _moves_per_state(model) * blocks.sum()
+    return 2 * float(blocks @ blocks**2), float(memory)
 
 
 @cache
@@ -116,7 +115,8 @@ def _moves_per_state(model: Model) -> int:
 def _footprint(model: Model, levels: list[range]) -> tuple[int, int]:
     """Bytes and slots. The weights are the sizes of the solver's arrays, checked against peak memory."""
     nodes, phases, moves = int(model.visited.sum()), model.arrivals.phases, _moves_per_state(model)
-    strips = phases * _points(max(nodes - 1, 1), levels)
+    stride = choose_direction(model, model.visited).stride
+    strips = phases * stride * _points(max(nodes - 1, 1), levels)
     slots = phases * _points(nodes, levels) + (WIDTH - 1) * strips
     rate_tables = 40 * model.regimes * moves * phases * max(span.stop for span in levels)
     return slots * (130 + 2 * moves) + strips * (20 * moves + 16 * model.nodes) + rate_tables, slots

@@ -21,7 +21,10 @@ from .stationary import palette_of
 
 _MOST_ITERATIONS = 60
 _MOST_IDLE = 6  # iterations in a row that don't narrow the gap
-ROUGHLY = 1.0
+# A box that stays open is cut in two, so its bound needs only these: the residual's fall in one
+# iteration, and the gap left, as a multiple of the distance to the cutoff.
+_LOOSE_REDUCTION, _LOOSE_GAP = 3e-3, 3
+_TIGHT_REDUCTION = 1e-4
 
 
 class Bound(NamedTuple):
@@ -70,18 +73,15 @@ class BoxBounds:
             bound, noise = relaxation.bound(np.append(1.0, -multipliers))
             if bound < best:
                 best, rounding = bound, noise
-            close = 4 * rounding + (1e-9 * abs(best) if start is None else ROUGHLY * (reachable - cutoff))
+            close = 4 * rounding + (1e-9 * abs(best) if start is None else _LOOSE_GAP * (reachable - cutoff))
             idle = 0 if best - reachable < 0.99 * gap else idle + 1
             gap = min(gap, best - reachable)
             if best <= cutoff or best - reachable <= close or idle > _MOST_IDLE + 6 * len(multipliers) or give_up():
                 break
-            reduction = 1e-4 if start is None or len(multipliers) else REDUCTION
+            reduction = _TIGHT_REDUCTION if start is None or len(multipliers) else _LOOSE_REDUCTION
             rules.append([relaxation.settle(0, reduction)[0], *_excesses(relaxation, len(multipliers), reduction)])
             reachable, multipliers = _next_multipliers(np.array(rules), multipliers, cutoff)
         return Bound(best, rounding, multipliers, relaxation.biases)
-
-
-REDUCTION = 1e-2
 
 
 def _weights(model: Model, measure: str) -> Floats:

@@ -8,7 +8,7 @@ The mean of any reward in [0, span] is then off by at most span * sum(|r| t). A 
 import numpy as np
 
 from ..arrays import Floats
-from ..chain.layout import Layout
+from ..chain.layout import Layout, spread
 from ..compiled import summing_kernel
 from .solution import Solution
 from .stencil import Palette, assemble
@@ -22,7 +22,7 @@ _ROUNDS = 12
 def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Solution:
     """The best that the iteration reaches. Its error bound is infinite if none could be established."""
     generator, transpose = (assemble(layout, palette, transposed)[0] for transposed in (False, True))
-    best = Solution(live / live.sum(), np.inf, 0.0, np.inf, "iterative")
+    best = Solution(_even_over_levels(layout, live), np.inf, 0.0, np.inf, "iterative")
     times = None
     for setting in range(len(SETTINGS)):
         forward = System(generator, palette.rates, live, setting)
@@ -55,10 +55,19 @@ def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Solution:
     return best
 
 
+def _even_over_levels(layout: Layout, live: Floats) -> Floats:
+    """A first guess. One that is even over the states would put nearly all its weight on a full network."""
+    lattice, lines = layout.lattice, layout.strips.line
+    level = lattice.level[lines]
+    guess = live * spread(layout, 1 / np.bincount(level, lattice.length[lines])[level])
+    return np.asarray(guess / guess.sum())
+
+
 def _hitting_times(system: System, distribution: Floats) -> Floats | None:
     """Upper bounds on the mean times to reach the most visited state, or None if none were found."""
     goal = int(np.argmax(distribution * system.outflow))
     others = system.live > 0
+    states = np.count_nonzero(others)
     others[goal] = False
     times = np.zeros_like(distribution)
     shortfall = system.live.copy()
@@ -66,7 +75,7 @@ def _hitting_times(system: System, distribution: Floats) -> Floats | None:
         # The goal's own equation is free. This value makes the singular system solvable.
         shortfall[goal] = 0
         shortfall[goal] = -(distribution * shortfall).sum() / distribution[goal]
-        times += system.cancel(shortfall, min(0.3 / np.abs(shortfall).max(), 0.01))
+        times += system.cancel(shortfall, min(0.02 * np.sqrt(states / _weighted(shortfall, np.abs(shortfall))), 0.1))
         with np.errstate(all="ignore"):
             times = (times - times[goal]) * system.live
             shortfall = system.live + system.times(times)

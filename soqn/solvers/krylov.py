@@ -11,7 +11,6 @@ from .sweeps import sweep_back, sweep_forward
 
 _BLOCK = 1024  # sums run in the vectors' precision over this many terms, then in double
 _PATIENCE = 150  # steps without a new best residual before a restart is better
-BORDER = 0.1
 
 
 class Preconditioned(NamedTuple):
@@ -91,7 +90,7 @@ def bicgstab(system: Preconditioned, wanted: Floats, offset: Floats, reduction: 
         for i in range(slots):
             second[i] = offset[i] * system.scale[i]
         sweep_forward(system.stencil, system.rates, system.scale, system.excess, second, pair, border)
-        border *= work.dtype.type(BORDER / _total(border))
+        border *= work.dtype.type(1 / _total(border))
     for i in range(slots):
         second[i] = wanted[i] * system.scale[i]
     sweep_forward(system.stencil, system.rates, system.scale, system.excess, second, pair, residual)

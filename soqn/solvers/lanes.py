@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from ..chain.size import WIDTH
+from ..chain.lines import WIDTH
 
 
 class Lanes(types.Type):  # type: ignore[misc]

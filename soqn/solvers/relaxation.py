@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..chain.layout import SWITCHES, Strips
+from ..chain.lines import WIDTH
 from ..chain.operators import Operators
-from ..chain.size import WIDTH
 from ..compiled import kernel
 from .stencil import Palette, Stencil, assemble
 from .system import EPSILON, SETTINGS, System

@@ -11,11 +11,11 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..chain.lattice import Lattice
 from ..chain.layout import STAYS, Layout
+from ..chain.lines import MOST_STRIDE, WIDTH
 from ..chain.moves import OUTSIDE, Moves
-from ..chain.size import WIDTH
 from ..compiled import kernel
 
-_MARGIN = 2  # a shifted chunk can start this far outside the counts 0..N
+_MARGIN = 2 * MOST_STRIDE  # a shifted chunk can start this far outside the counts 0..N
 
 
 class Palette(NamedTuple):
@@ -79,7 +79,7 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
     switch_entries = 0
     for link in range(len(rows)):
         row, column, source, move = rows[link], columns[link], links.source[link], links.move[link]
-        shift = -lattice.shift[move] if transposed else lattice.shift[move]
+        shift = lattice.shift[strips.line[source], lattice.step[move]] * (-1 if transposed else 1)
         users, slope, origin = _MARGIN, 0, moves.origin[move]
         if origin != OUTSIDE:
             slope = lattice.slope[origin]

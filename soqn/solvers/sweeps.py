@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..chain.size import WIDTH
+from ..chain.lines import WIDTH
 from ..compiled import inlined, kernel
 from .lanes import load, store, zeros
 from .stencil import Stencil

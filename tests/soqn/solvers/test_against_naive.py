@@ -1,8 +1,11 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 import soqn
+from soqn.chain.lines import choose_direction
 
 from support import naive
 from support.networks import awkward_network, random_thresholds, seeds
@@ -36,6 +39,25 @@ def test_the_error_bound_holds_and_all_that_is_not_marked_has_six_digits(seed):
         if name != "revenue":
             assert value >= 0
             assert name in measures.unresolved or value == pytest.approx(exact[name], rel=1e-6, abs=0), name
+
+
+@pytest.mark.parametrize(("nodes", "capacity", "stride"), [(2, 33, 2), (2, 50, 3), (2, 130, 8), (3, 48, 2)])
+def test_strongly_coupled_nodes_reach_their_product_form(nodes, capacity, stride):
+    """Lines then skip points. With equal regimes, the network is Jackson's, cut off at the capacity."""
+    routing = (1 - np.eye(nodes)) * 0.8 / (nodes - 1)
+    arriving, rates = np.linspace(0.2, 0.4, nodes), np.linspace(1.5, 1.7, nodes)
+    model = soqn.Model(capacity=capacity, service_rates=[rates] * 2, routing=routing, arrivals={"rates": arriving})
+    assert choose_direction(model, model.visited).stride == stride
+    loads = np.linalg.solve(np.eye(nodes) - routing.T, arriving) / rates
+    for method in ("iterative", "direct") if nodes == 2 else ("iterative",):
+        chain = soqn.Chain(model, (5, 20), method=method)
+        counts = chain.states.filter(like="node_")
+        found = counts.assign(p=chain.distribution).groupby(list(counts))["p"].sum()
+        weights = np.prod(loads ** np.array(found.index.tolist()), axis=1)
+        assert len(found) == math.comb(capacity + nodes, nodes)
+        assert found.to_numpy() == pytest.approx(weights / weights.sum(), abs=1e-11)
+    mean = weights @ np.array(found.index.tolist()) / weights.sum()
+    assert soqn.evaluate(model, (5, 20), method="iterative").node_users == pytest.approx(mean, rel=1e-9)
 
 
 @given(seeds)
