@@ -4,14 +4,26 @@ import importlib as _importlib
 import typing as _typing
 
 _LAZY: dict[str, str] = {
+    "Frontier": ".studies.frontier",
+    "Reproduction": ".paper.reproduction",
+    "Surface": ".studies.surface",
+    "Sweep": ".studies.sweep",
     "Tracker": ".tracking.tracker",
+    "frontier": ".studies.frontier",
     "plot_convergence": ".plots.search",
     "plot_policy": ".plots.search",
+    "reproduce": ".paper.reproduction",
     "save_figure": ".plots.style",
+    "surface": ".studies.surface",
+    "sweep": ".studies.sweep",
 }
 if _typing.TYPE_CHECKING:
+    from .paper.reproduction import Reproduction, reproduce
     from .plots.search import plot_convergence, plot_policy
     from .plots.style import save_figure
+    from .studies.frontier import Frontier, frontier
+    from .studies.surface import Surface, surface
+    from .studies.sweep import Sweep, sweep
     from .tracking.tracker import Tracker
 else:
 
@@ -21,4 +33,17 @@ else:
         return getattr(_importlib.import_module(_LAZY[name], __name__), name)
 
 
-__all__: list[str] = ["Tracker", "plot_convergence", "plot_policy", "save_figure"]
+__all__: list[str] = [
+    "Frontier",
+    "Reproduction",
+    "Surface",
+    "Sweep",
+    "Tracker",
+    "frontier",
+    "plot_convergence",
+    "plot_policy",
+    "reproduce",
+    "save_figure",
+    "surface",
+    "sweep",
+]

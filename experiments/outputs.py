@@ -6,6 +6,8 @@ from pathlib import Path
 
 from soqn import InputError
 
+TABLE_FORMATS = (".csv", ".tex")
+
 
 def check_output_file(path: str | os.PathLike[str], endings: Sequence[str]) -> Path:
     """Creates nothing. Folders that are missing must be possible to make."""

@@ -8,7 +8,7 @@ import typer
 
 import soqn
 
-from . import check, evaluate, export, fit, init, optimize, simulate, ui
+from . import check, evaluate, export, fit, frontier, init, optimize, reproduce, simulate, surface, sweep, ui
 from .output import complain, show_warning
 
 app = typer.Typer(
@@ -19,6 +19,10 @@ for _command in (
     check.check,
     evaluate.evaluate,
     optimize.optimize,
+    surface.surface,
+    sweep.sweep,
+    frontier.frontier,
+    reproduce.reproduce,
     fit.fit,
     simulate.simulate,
     export.export,

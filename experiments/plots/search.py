@@ -55,8 +55,13 @@ def plot_policy(
     style.style_axes(axes).set(xlabel="users in the network", ylabel="share of time")
     handles = _draw_distribution(axes, shares, colors)
     labels = [style.literal(model.regime_label(regime), 48) for regime in regimes or range(1, model.regimes + 1)]
-    style.add_legend(figure, handles, [f"{label}: {row.sum():.0%}" for label, row in zip(labels, shares, strict=True)])
+    times = map(_percent, shares.sum(axis=1))
+    style.add_legend(figure, handles, [f"{label}: {time}" for label, time in zip(labels, times, strict=True)])
     return figure
+
+
+def _percent(share: float) -> str:
+    return "<0.1%" if share < 0.001 else f"{share:.1%}"
 
 
 def _draw_distribution(axes: Axes, shares: Any, colors: Sequence[str]) -> list[Any]:

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from soqn.arrays import Floats
 
 from ..outputs import check_output_file
 
@@ -65,6 +68,12 @@ def colors(count: int) -> Sequence[str]:
 def whole_ticks(most: int = 8) -> MaxNLocator:
     """For an axis that counts."""
     return MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+
+
+def spans_decades(values: Floats) -> bool:
+    """Whether these numbers, NaN aside, need a logarithmic scale."""
+    known = values[~np.isnan(values)]
+    return bool(known.size and 0 < 1000 * known.min() < known.max())
 
 
 def literal(text: object, longest: int = _LONGEST_LABEL) -> str:

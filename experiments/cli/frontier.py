@@ -1,0 +1,78 @@
+"""`soqn frontier`"""
+
+from typing import Annotated
+
+import typer
+
+import soqn
+
+from . import options, study
+from .output import note, say, say_json
+
+_GOAL = "What to optimize"
+
+
+def frontier(
+    model: options.ModelArgument,
+    maximize: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MEASURE", help="Two in all, with --minimize. Default: revenue.", rich_help_panel=_GOAL),
+    ] = None,
+    minimize: Annotated[
+        list[str] | None, typer.Option(metavar="MEASURE", help="Default: p_loss.", rich_help_panel=_GOAL)
+    ] = None,
+    require: options.Require = None,
+    fix: options.Fix = None,
+    no_hysteresis: options.NoHysteresis = False,
+    overlap: options.Overlap = False,
+    choose: options.Choose = None,
+    searches: Annotated[
+        int | None,
+        typer.Option(help="The most to run. Default: 20, or all that --prove needs.", rich_help_panel="How to search"),
+    ] = None,
+    searcher: options.Searcher = "local",
+    budget: options.Budget = None,
+    seed: options.Seed = 0,
+    prove: options.Prove = False,
+    workers: options.Workers = None,
+    out: study.Out = None,
+    plot: study.Plot = None,
+    no_track: options.NoTrack = False,
+    json: options.Json = False,
+) -> None:
+    """List the policies that trade one measure against another, such as revenue against loss."""
+    network = soqn.load(model)
+    space = options.space_from(network, fix, no_hysteresis, overlap, choose)
+    study.check_files(out, plot)
+
+    from ..studies.frontier import DEFAULT_SEARCHES
+    from ..studies.frontier import frontier as find_front
+
+    whole_grid = searcher.lower() == "grid" and budget is None
+    expected = 1 if whole_grid else searches or (None if prove else DEFAULT_SEARCHES)
+    with study.following("frontier", expected, no_track) as callbacks:
+        found = find_front(
+            network,
+            space,
+            maximize=study.split_list(maximize),
+            minimize=study.split_list(minimize),
+            require=require or (),
+            searches=searches,
+            searcher=searcher,
+            budget=budget,
+            seed=seed,
+            prove=prove,
+            workers=workers,
+            callbacks=callbacks,
+        )
+    if json:
+        say_json(found.to_dict())
+    elif found.nearest:
+        say(found.summary(), *str(found.nearest).splitlines())
+    else:
+        study.say_frame(found.to_frame(), join=space.names)
+        say("", found.summary() + " For the exact front, add --prove." * (not prove and not found.exact))
+    if plot and found.nearest:
+        note("Nothing is drawn, as the front is empty.")
+    study.write_files(found, out, None if found.nearest else plot, found.plot)
+    study.finish(found.stop_reason == "interrupted", not found.nearest)

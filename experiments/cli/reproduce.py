@@ -1,0 +1,42 @@
+"""`soqn reproduce`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from soqn import SoqnError
+
+from . import options, study
+from .output import note, say, say_json
+from .progress import progress_bar
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")] = Path("reproduction"),
+    workers: options.Workers = None,
+    no_track: options.NoTrack = False,
+    json: options.Json = False,
+) -> None:
+    """Compute the paper's tables, figures and optima, and check them against what it prints."""
+    from ..paper import reproduction
+    from ..tracking.tracker import log_run
+
+    reproduction.check_folder(out)
+    with study.following("reproduce", 3, no_track) as callbacks:
+        found = reproduction.reproduce(workers=workers, callbacks=callbacks)
+    with progress_bar() as bar:
+        task = bar.add_task("Drawing", total=len(reproduction.FILES))
+        files = found.save(out, on_file=lambda _: bar.advance(task))
+    run_id = None
+    if not no_track:
+        run_id, _ = log_run("comparison", metrics=found.counts(), files=files, experiment="soqn reproduce")
+    page = out / reproduction.PAGE
+    if json:
+        say_json(found.to_dict() | {"page": str(page), "files": list(map(str, files)), "run_id": run_id})
+    else:
+        study.say_frame(found.notable())
+        say("", found.summary())
+        note(f"Wrote {len(files)} files. Open {page}")
+    if not found.agrees:
+        raise SoqnError(f"Some numbers differ from the paper beyond the known corrections. See {page}")

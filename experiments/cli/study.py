@@ -1,0 +1,147 @@
+"""What `surface`, `sweep`, `frontier` and `reproduce` share: options, progress, files and exit status."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.progress import Progress
+
+from soqn import InputError
+from soqn.model.schema import parse_number
+from soqn.optimizers import Callback, Plan, Proof, Result, Trial
+
+from ..outputs import TABLE_FORMATS, check_output_file
+from .evaluate import check_plot
+from .optimize import EXIT_INTERRUPTED, EXIT_UNMET
+from .output import note, say_table
+from .progress import progress_bar
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from ..studies.tables import Study
+
+_MOST_VALUES = 10_000
+
+Out = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Write the table: .csv, or .tex for LaTeX. Repeatable.")
+]
+Plot = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf. Repeatable.")]
+
+
+def split_list(texts: list[str] | None) -> list[str]:
+    """An option may be repeated, or hold several names with commas between them."""
+    return [name.strip() for text in texts or () for name in text.split(",")]
+
+
+def parse_values(text: str) -> list[float]:
+    """Numbers and ranges with commas between them. A range is first:last or first:last:step, and includes its end."""
+    values: list[float] = []
+    for part in text.split(","):
+        try:
+            numbers = [parse_number(number) for number in part.split(":")]
+        except ValueError as error:
+            raise InputError(f"In '{text}', a value {error}.") from None
+        values += numbers if len(numbers) == 1 else _range(part, numbers)
+    return values
+
+
+def _range(text: str, numbers: list[float]) -> list[float]:
+    # Exact decimals, so that 0:0.3:0.1 ends at 0.3 and not at 0.30000000000000004.
+    first, last, step, *extra = (Fraction(repr(number)) for number in [*numbers, 1.0][: max(3, len(numbers))])
+    if extra or not step or (last - first) / step < 0:
+        raise InputError(f"Can't read the range '{text}'. Write first:last:step, such as 0:2:0.5.")
+    count = math.floor((last - first) / step + Fraction(1, 10**9)) + 1  # a step such as 1/3 is not exact
+    if count > _MOST_VALUES:
+        raise InputError(f"The range '{text}' has more than {_MOST_VALUES:,} values. Take a larger step.")
+    return [float(f"{float(first + place * step):.15g}") for place in range(count)]
+
+
+def check_files(out: list[Path] | None, plot: list[Path] | None) -> None:
+    for file in out or ():
+        check_output_file(file, TABLE_FORMATS)
+    for file in plot or ():
+        check_plot(file)
+
+
+def write_files(study: Study, out: list[Path] | None, plot: list[Path] | None, draw: Callable[[], Figure]) -> None:
+    for file in out or ():
+        study.save_table(file)
+    if plot:
+        from ..plots.style import save_figure
+
+        figure = draw()
+        for file in plot:
+            save_figure(figure, file)
+    if files := [*(out or ()), *(plot or ())]:
+        note(f"Wrote {', '.join(shlex.quote(str(file)) for file in files)}.")
+
+
+def say_frame(frame: pd.DataFrame, join: Sequence[str] = ()) -> None:
+    """The columns of a policy, named in `join`, are shown as `--regimes` and `--thresholds` take them."""
+    frame = frame.copy()
+    menu = [name for name in join if name.startswith("regime")]
+    for title, names in (("regimes", menu), ("thresholds", list(join[len(menu) :]))):
+        if names:
+            frame[names[0]] = frame[names].astype(str).agg(",".join, axis="columns")
+            frame = frame.drop(columns=names[1:]).rename(columns={names[0]: title})
+
+    def shown(cell: object) -> object:
+        if isinstance(cell, bool):
+            return "yes" if cell else "no"
+        return None if isinstance(cell, float) and math.isnan(cell) else cell
+
+    say_table(list(map(str, frame.columns)), (list(map(shown, row)) for row in frame.itertuples(index=False)))
+
+
+def finish(interrupted: bool, feasible: bool) -> None:
+    if interrupted:
+        raise typer.Exit(EXIT_INTERRUPTED)
+    if not feasible:
+        raise typer.Exit(EXIT_UNMET)
+
+
+@contextmanager
+def following(name: str, searches: int | None, no_track: bool) -> Iterator[list[Callback]]:
+    """The callbacks of a study: one progress bar for all its searches, and an MLflow run for each."""
+    from ..tracking.tracker import Tracker
+
+    trackers = [] if no_track else [Tracker(f"soqn {name}")]
+    with progress_bar() as bar:
+        yield [*trackers, _StudyProgress(bar, searches)]
+    if trackers and trackers[0].how_to_open:
+        note(f"Each search is a run of the MLflow experiment 'soqn {name}'. The last: {trackers[0].how_to_open}")
+
+
+class _StudyProgress(Callback):
+    """Each search counts the same. With a proof, the searcher and the proof count half each."""
+
+    def __init__(self, bar: Progress, searches: int | None) -> None:
+        self._bar, self._task, self._done = bar, bar.add_task("Starting", total=searches), 0
+        self._of = f" of {searches}" if searches else ""
+
+    def on_start(self, plan: Plan) -> None:
+        self._plan, self._searching = plan, 0.5 if plan.prove else 1
+
+    def on_trial(self, trial: Trial) -> None:
+        if trial.origin != "proof":
+            self._show(self._searching * ((trial.number + 1) / self._plan.budget), f"{trial.number + 1:,} policies")
+
+    def on_proof(self, proof: Proof) -> None:
+        self._show(0.5 + proof.ruled_out / 2, f"proving, {proof.ruled_out:.0%} ruled out")
+
+    def on_end(self, result: Result) -> None:
+        self._show(1, "done")
+        self._done += 1
+
+    def _show(self, share: float, state: str) -> None:
+        description = f"Search {self._done + 1}{self._of}: {state}"
+        self._bar.update(self._task, completed=self._done + share, description=description)

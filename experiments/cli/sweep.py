@@ -1,0 +1,88 @@
+"""`soqn sweep`"""
+
+import math
+from typing import Annotated
+
+import typer
+
+import soqn
+
+from . import options, study
+from .output import say, say_json
+
+
+def sweep(
+    model: options.ModelArgument,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="Such as `costs.switch=0,0.5,1`, `capacity=20:60:10`, `load=1,1.2` (a factor on the arrivals) "
+            "or `service_rates[3]*=1,1.5` (a factor on a row). Once or twice.",
+        ),
+    ],
+    thresholds: Annotated[str | None, typer.Option(help="A policy to keep: shows what that would lose.")] = None,
+    regimes: Annotated[str | None, typer.Option(help="With --choose: those of the kept policy, as in 1,3.")] = None,
+    measure: Annotated[list[str] | None, typer.Option(metavar="NAME", help="One more column. Repeatable.")] = None,
+    maximize: options.Maximize = None,
+    minimize: options.Minimize = None,
+    require: options.Require = None,
+    method: options.Method = "auto",
+    fix: options.Fix = None,
+    no_hysteresis: options.NoHysteresis = False,
+    overlap: options.Overlap = False,
+    choose: options.Choose = None,
+    searcher: options.Searcher = "local",
+    budget: options.Budget = None,
+    seed: options.Seed = 0,
+    prove: options.Prove = False,
+    workers: options.Workers = None,
+    out: study.Out = None,
+    plot: study.Plot = None,
+    no_track: options.NoTrack = False,
+    json: options.Json = False,
+) -> None:
+    """Show how the best policy moves with a cost, the capacity, a rate or the load."""
+    network = soqn.load(model)
+    objective = soqn.Objective(network, maximize=maximize, minimize=minimize, require=require or (), method=method)
+    space = options.space_from(network, fix, no_hysteresis, overlap, choose)
+    axes = _parse_axes(vary)
+    kept, chosen = (None if text is None else options.parse_thresholds(text) for text in (thresholds, regimes))
+    study.check_files(out, plot)
+
+    from ..studies.sweep import sweep as run_sweep
+
+    with study.following("sweep", math.prod(map(len, axes.values())), no_track) as callbacks:
+        found = run_sweep(
+            objective,
+            axes,
+            space,
+            thresholds=kept,
+            regimes=chosen,
+            measures=study.split_list(measure),
+            searcher=searcher,
+            budget=budget,
+            seed=seed,
+            prove=prove,
+            workers=workers,
+            callbacks=callbacks,
+        )
+    if json:
+        say_json(found.to_dict())
+    else:
+        study.say_frame(found.to_frame(), join=space.names)
+        say("", found.summary() + " To settle it, add --prove." * (not prove and not found.proved))
+    study.write_files(found, out, plot, found.plot)
+    study.finish(not found.complete, any(point.best.feasible for point in found.points))
+
+
+def _parse_axes(texts: list[str]) -> dict[str, list[float]]:
+    axes = {}
+    for text in texts:
+        name, equals, values = text.partition("=")
+        if not equals:
+            raise soqn.InputError(f"Can't read --vary {text}. Write a name and values, such as costs.switch=0,0.5,1.")
+        if name in axes:
+            raise soqn.InputError(f"--vary names {name} twice. Give all its values at once.")
+        axes[name] = study.parse_values(values)
+    return axes

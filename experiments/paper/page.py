@@ -1,0 +1,38 @@
+"""The comparison as one HTML page, which needs no other file and runs no script."""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+
+from soqn.measures import meaning_of
+
+from . import printed
+from .comparison import Check, cell_name
+
+
+def render_page(
+    summary: str, checks: Sequence[Check], flows: pd.DataFrame, policy: bytes, figures: Mapping[int, bytes]
+) -> str:
+    """`policy` and `figures` are PNG files."""
+    by_item, cells = {check.item: check for check in checks}, printed.read_tables()
+    columns, rows = (sorted(set(cells[name])) for name in ("lower_2", "upper_2"))
+    tables = {
+        number: (measure, {y: [by_item.get(cell_name(measure, x, y)) for x in columns] for y in rows})
+        for number, (measure, _) in printed.TABLES.items()
+    }
+    pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    pages.filters["embedded"] = lambda png: f"data:image/png;base64,{b64encode(png).decode()}"
+    pages.filters["meaning"] = meaning_of
+    return pages.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
+        summary=summary,
+        checks=checks,
+        flows=flows.to_dict("records"),
+        columns=columns,
+        tables=tables,
+        policy=policy,
+        figures=figures,
+        printed=printed,
+    )

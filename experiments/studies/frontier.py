@@ -1,0 +1,260 @@
+"""The policies that trade one measure against another.
+
+Each search optimizes the first measure under a limit on the second (the epsilon-constraint method), which
+also reaches the parts of a front that no weighted sum does. A limit just past a point of the front finds the
+next point. Once such a search is proved for every point, none is missing.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from soqn import InputError, Model, Objective
+from soqn.model.schema import LARGEST_NUMBER
+from soqn.optimizers import PolicySpace, Result, Searcher
+from soqn.optimizers.problem import pose
+from soqn.optimizers.proof.scope import USE_THE_GRID, obstacle_to_proof
+from soqn.optimizers.searchers import Grid, resolve_searcher
+from soqn.optimizers.spaces.space import Policy
+from soqn.policy import whole_number
+
+from .pareto import Goal, Point, front_of, with_ties_settled
+from .searches import CUT_SHORT, Callbacks, Searches
+from .solves import SharedSolves, measure_names
+from .tables import Study, for_json, resolved, warn_of_unresolved
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_SEARCHES = 20
+_WIDE_GAP = 0.15  # of the front's extent: such a gap is searched in its middle first, which spreads few searches well
+_SIX_DIGITS = 1e-6
+
+
+def frontier(
+    model: Model,
+    space: PolicySpace | None = None,
+    *,
+    maximize: str | Iterable[str] = (),
+    minimize: str | Iterable[str] = (),
+    require: str | Iterable[str] = (),
+    searches: int | None = None,
+    searcher: str | Searcher = "local",
+    budget: int | None = None,
+    seed: int = 0,
+    prove: bool = False,
+    workers: int | None = None,
+    callbacks: Callbacks = (),
+) -> "Frontier":
+    """Find the policies that no other beats in both of two measures.
+
+    maximize, minimize: two measures in all. One alone is set against revenue. By default, revenue against p_loss.
+    searches: the most to run, the widest gaps first. By default 20, or as many as a proof needs.
+    prove: prove each search, so that the front is exact. So is that of a whole grid.
+    The rest is as for `optimize`, and applies to each search. Ctrl-C returns the front so far.
+    """
+    base = Objective(model, require=require)
+    space = pose(base, space).space
+    goals = _two_goals(model, space, maximize, minimize)
+    if searches is not None and whole_number("searches", searches) < 2:
+        raise InputError(f"searches is {searches}, but must be 2 or more: one for each end of the front.")
+    explorer = _Explorer(base, space, goals, Searches(searcher, budget, seed, prove, workers, tuple(callbacks)))
+    if prove and not (isinstance(resolve_searcher(searcher), Grid) and (budget is None or budget >= space.size)):
+        for goal in goals:
+            if obstacle := obstacle_to_proof(pose(explorer.objective(goal), space)):
+                raise InputError(f"{obstacle} {USE_THE_GRID}")
+    try:
+        reason = explorer.run(searches or (None if prove else DEFAULT_SEARCHES))
+    except KeyboardInterrupt:
+        if not explorer.run_ids:
+            raise
+        reason = "interrupted"
+    points = list(explorer.points.values())
+    front = with_ties_settled(front_of(points), points)
+    warn_of_unresolved((point.measures for point in front), (goal.measure for goal in goals))
+    exact = reason == "exhausted" or (reason == "finished" and explorer.is_proved())
+    nearest = None if front else explorer.nearest
+    return Frontier(goals, space, exact, reason, len(explorer.seen), tuple(explorer.run_ids), nearest, front, points)
+
+
+def _two_goals(
+    model: Model, space: PolicySpace, maximize: str | Iterable[str], minimize: str | Iterable[str]
+) -> tuple[Goal, Goal]:
+    if callable(maximize) or callable(minimize):
+        raise InputError("A frontier trades two measures, not functions. Name them, as in minimize='p_loss'.")
+    goals = [Goal(name, "maximize") for name in measure_names(model, space, maximize)]
+    goals += [Goal(name, "minimize") for name in measure_names(model, space, minimize)]
+    if len(goals) < 2 and all(goal.measure != "revenue" for goal in goals):
+        goals.insert(0, Goal("revenue", "maximize"))
+    if len(goals) < 2:
+        goals.append(Goal("p_loss", "minimize"))
+    if len(goals) > 2 or goals[0].measure == goals[1].measure:
+        raise InputError(
+            f"A frontier trades two different measures, but got {', '.join(goal.measure for goal in goals)}. "
+            "Keep two. To limit a third, use --require (require=...)."
+        )
+    return goals[0], goals[1]
+
+
+class _Explorer:
+    """`points` are all the evaluated policies that meet the user's requirements."""
+
+    def __init__(self, base: Objective, space: PolicySpace, goals: tuple[Goal, Goal], searches: Searches) -> None:
+        self._base, self._space, self._goals, self._searches = base, space, goals, searches
+        self._solver = SharedSolves([goal.measure for goal in goals])
+        self._front: list[Point] = []
+        self._ends: list[bool] = []  # whether the search for each end was proved
+        self._passed: dict[Policy, bool] = {}  # the same, for the search just past a point
+        self._halved: set[Policy] = set()
+        self.points: dict[Policy, Point] = {}
+        self.seen: set[Policy] = set()
+        self.run_ids: list[str | None] = []
+        self.nearest: Result | None = None
+
+    def run(self, most: int | None) -> str:
+        """Returns why it stopped."""
+        while len(self.seen) < self._space.size:
+            gap = self._widest_gap()
+            if not gap and (len(self._ends) == 2 or (self._ends == [True] and not self._front)):
+                return "finished"
+            if len(self.run_ids) == most:
+                return "searches"
+            result = self._search_gap(*gap) if gap and len(self._ends) == 2 else self._search_end()
+            if result and result.stop_reason in CUT_SHORT:
+                return result.stop_reason
+        return "exhausted"
+
+    def is_proved(self) -> bool:
+        return all(self._ends) and all(self._passed[point.policy] for point in self._front[:-1])
+
+    def objective(self, goal: Goal, *limits: str) -> Objective:
+        aim: dict[str, Any] = {goal.direction: goal.measure}
+        require = [*map(str, self._base.requirements), *limits]
+        return Objective(self._base.model, require=require, **aim)._with_solver(self._solver)
+
+    def _widest_gap(self) -> tuple[Point, Point, float] | None:
+        """Two neighbours of the front with no search between them yet, and their distance as a share of its extent."""
+
+        def width(here: Point, there: Point) -> float:
+            sides = zip(here.losses, there.losses, self._front[0].losses, self._front[-1].losses, strict=True)
+            return sum(abs((a - b) / (first - last)) for a, b, first, last in sides) / 2
+
+        gaps = [(*pair, width(*pair)) for pair in pairwise(self._front) if pair[0].policy not in self._passed]
+        return max(gaps, key=lambda gap: gap[2], default=None)
+
+    def _search_end(self) -> Result:
+        result = self._search(self.objective(self._goals[len(self._ends)]), self._front[-1:], self._searches.prove)
+        self._ends.append(_settles(result))
+        if self.nearest is None or result.best.miss < self.nearest.best.miss:
+            self.nearest = result
+        return result
+
+    def _search_gap(self, here: Point, there: Point, width: float) -> Result | None:
+        first, second = self._goals
+        limit = here.losses[1] - here.slacks[1]
+        halve = width > _WIDE_GAP and there.policy not in self._halved
+        if halve:
+            self._halved.add(there.policy)
+            limit = (limit + there.losses[1]) / 2
+        if 0 < abs(limit) < 1 / LARGEST_NUMBER:  # no requirement can be written this small
+            self._passed[here.policy] = False
+            return None
+        objective = self.objective(first, second.no_worse_than(limit))
+        result = self._search(objective, [there], self._searches.prove and not halve)
+        if not halve:
+            self._passed[here.policy] = _settles(result)
+        return result
+
+    def _search(self, objective: Objective, known: Sequence[Point], prove: bool) -> Result:
+        # With one seed throughout, a searcher that learns nothing would draw the same policies each time.
+        seed = whole_number("seed", self._searches.seed) + len(self.run_ids)
+        searches = replace(self._searches, seed=seed, prove=prove)
+        result = searches.run(objective, self._space, (point.policy for point in known))
+        for trial in result.trials:
+            meets = not any(limit.miss(trial.measures[limit.measure]) for limit in self._base.requirements)
+            if meets and trial.policy not in self.seen:
+                self.points[trial.policy] = Point.of(trial.policy, trial.measures, self._goals)
+            self.seen.add(trial.policy)
+        self._front = front_of(self.points.values())
+        self.run_ids.append(result.run_id)
+        return result
+
+
+def _settles(result: Result) -> bool:
+    """A proof's tolerance is never below its rounding error, which can swamp a tiny probability."""
+    if not (result.proved and result.proof and result.feasible):
+        return result.proved
+    return result.proof.tolerance <= _SIX_DIGITS * abs(result.value) + result.measures.error(result.problem.name)
+
+
+@dataclass(frozen=True, repr=False)
+class Frontier(Study):
+    """The front, from the best policy in the first goal to the best in the second.
+
+    If `exact`, no policy is missing from it. Otherwise it is the front of the policies evaluated.
+    `stop_reason` is "exhausted" (all policies), "finished" (all gaps), "searches", "interrupted" or "callback".
+    If no policy met the requirements, the front is empty, and `nearest` is the search that came closest.
+    """
+
+    goals: tuple[Goal, Goal]
+    space: PolicySpace
+    exact: bool
+    stop_reason: str
+    evaluations: int
+    run_ids: tuple[str | None, ...]
+    nearest: Result | None
+    _front: Sequence[Point]
+    _evaluated: Sequence[Point] = field(compare=False)
+
+    @property
+    def policies(self) -> list[Policy]:
+        """Each is ordered like the space's names."""
+        return [point.policy for point in self._front]
+
+    def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
+        """A row for each policy of the front. With `measures`, a column for each measure and entry."""
+        frame = self._frame(self._front)
+        if measures and self._front:
+            entries = pd.DataFrame(resolved(point.measures) for point in self._front)
+            return frame.join(entries.drop(columns=self._names))
+        return frame
+
+    def plot(self) -> "Figure":
+        """The front among the policies evaluated."""
+        from ..plots.frontier import plot_frontier
+
+        if not self._front:
+            raise InputError("The front is empty, as no policy found meets the requirements. Loosen them.")
+        return plot_frontier(self.to_frame(), self._frame(self._evaluated), dict(self.goals), self.exact)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `soqn frontier --json` prints it."""
+        front = []
+        for point in self._front:
+            regimes, thresholds = self.space.split(point.policy)
+            policy = {"thresholds": thresholds} | ({"regimes": regimes} if regimes else {})
+            front.append(policy | resolved(point.measures, self._names))
+        content = {key: getattr(self, key) for key in ("exact", "stop_reason", "evaluations", "run_ids")}
+        content |= {"searches": len(self.run_ids), "nearest": self.nearest and self.nearest.to_dict(), "front": front}
+        return dict(for_json({"goals": dict(self.goals)} | content))
+
+    def summary(self) -> str:
+        if not self._front:
+            return "No policy meets the requirements." if self.exact else "No policy found meets the requirements."
+        count = len(self._front)
+        size = f"The front of {' against '.join(self._names)} has {count:,} {'policies' if count > 1 else 'policy'}."
+        if self.exact:
+            why = "every policy was evaluated" if self.stop_reason == "exhausted" else "a proof closed each gap"
+            return f"{size} It is exact: {why}."
+        return f"{size} It is not proved exact: it holds the best of the {self.evaluations:,} evaluated."
+
+    @property
+    def _names(self) -> list[str]:
+        return [goal.measure for goal in self.goals]
+
+    def _frame(self, points: Sequence[Point]) -> pd.DataFrame:
+        rows = [(*point.policy, *resolved(point.measures, self._names).values()) for point in points]
+        return pd.DataFrame(rows, columns=[*self.space.names, *self._names])

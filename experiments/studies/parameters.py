@@ -1,0 +1,81 @@
+"""The numbers of a model that a sweep can vary, by name."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from soqn import InputError, Model
+from soqn.errors import suggest
+
+_COSTS = ("served", "blocked", "abandoned", "regime", "switch", "holding")
+_KEYS = ("capacity", "service_rates", "servers", "impatience", "routing", "arrivals.rates")
+PARAMETERS = ("load", "arrivals.rate", *_KEYS, *(f"costs.{key}" for key in _COSTS))
+
+
+class Parameter:
+    """A key of the model file, perhaps with a row or an entry, as in "service_rates[3,1]".
+
+    A value replaces all the numbers named, or multiplies them if the name ends in "*".
+    "load" multiplies the speed of the arrival flow, and "arrivals.rate" sets its total rate.
+    """
+
+    def __init__(self, text: str, model: Model) -> None:
+        tidy = re.sub(r"\s", "", str(text)).lower().replace("][", ",")
+        found = re.fullmatch(r"([a-z_.]+)(?:\[(\d{1,9}(?:,\d{1,9})*)\])?(\*?)", tidy)
+        if not found:
+            raise InputError(f"Can't read the parameter '{text}'. Write load, costs.switch or service_rates[3,1].")
+        self.name, self._key, self._multiplies = tidy, found[1], bool(found[3])
+        self._index = tuple(int(number) - 1 for number in found[2].split(",")) if found[2] else ()
+        if self._key not in PARAMETERS:
+            meant = f"costs.{self._key}" if self._key in _COSTS else self._key
+            raise InputError(f"There is no parameter '{self._key}' to vary. {suggest(meant, PARAMETERS)}")
+        if self._key == "arrivals.rates" and model.arrivals.phases > 1:
+            raise InputError("Only Poisson arrivals have arrivals.rates. Vary load, or the total: arrivals.rate.")
+        if self._key == "load":
+            self._key, self._multiplies = "arrivals.rate", True
+        shape = () if self._key == "arrivals.rate" else np.shape(self._holder(model.to_dict())[self._leaf])
+        if len(self._index) > len(shape) or any(i not in range(n) for i, n in zip(self._index, shape, strict=False)):
+            size = f"It has {' x '.join(map(str, shape))} entries, counted from 1" if shape else "It is one number"
+            raise InputError(f"There is no {tidy.rstrip('*')}. {size}.")
+
+    def shares_numbers_with(self, other: "Parameter") -> bool:
+        if {self._key, other._key} == {"arrivals.rate", "arrivals.rates"}:
+            return True
+        return self._key == other._key and all(i == j for i, j in zip(self._index, other._index, strict=False))
+
+    def write(self, table: dict[str, Any], model: Model, value: float) -> None:
+        """Into the keys of the model's file."""
+        if self._key == "arrivals.rate":
+            if value <= 0:
+                raise InputError(f"{self.name} must be above 0.")
+            factor = value if self._multiplies else value / model.arrivals.rate
+            table["arrivals"] = model.arrivals.scaled(factor).to_dict()
+            return
+        holder = self._holder(table)
+        numbers = np.array(holder[self._leaf], dtype=float)
+        numbers[self._index] = numbers[self._index] * value if self._multiplies else value
+        if self._key in ("capacity", "servers"):
+            numbers = numbers.round(9)  # 50 * 1.1 is not quite 55
+        holder[self._leaf] = numbers.tolist()
+
+    @property
+    def _leaf(self) -> str:
+        return self._key.rpartition(".")[2]
+
+    def _holder(self, table: dict[str, Any]) -> Any:
+        return table[self._key.partition(".")[0]] if "." in self._key else table
+
+
+def describe_setting(setting: Mapping[str, float]) -> str:
+    return ", ".join(f"{name}={value:.12g}" for name, value in setting.items())
+
+
+def varied_model(model: Model, setting: Mapping[Parameter, float]) -> Model:
+    """Its name tells the setting, which is how MLflow runs are told apart."""
+    table = model.to_dict()
+    for parameter, value in setting.items():
+        parameter.write(table, model, value)
+    label = describe_setting({parameter.name: value for parameter, value in setting.items()})
+    return Model.from_dict(table | {"name": f"{model.name} ({label})".lstrip()})

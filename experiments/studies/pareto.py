@@ -1,0 +1,68 @@
+"""The policies that no other beats in both of two measures.
+
+A loss is a measure with the sign that makes less better. Two losses count as equal if they differ by less
+than a slack, which covers the errors of their solves: noise never puts a policy on the front.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from soqn import Measures
+from soqn.objective import Direction
+from soqn.optimizers.spaces.space import Policy
+
+_TIE = 1e-9  # as a share of the value
+_ERRORS = 20  # enough that a limit one slack away from a value is decided without a direct solve
+
+
+class Goal(NamedTuple):
+    measure: str
+    direction: Direction
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.direction == "minimize" else -1
+
+    def no_worse_than(self, loss: float) -> str:
+        """As a requirement."""
+        return f"{self.measure}{'<=' if self.sign > 0 else '>='}{self.sign * loss!r}"
+
+
+class Point(NamedTuple):
+    losses: tuple[float, ...]
+    policy: Policy
+    slacks: tuple[float, ...]
+    measures: Measures
+
+    @classmethod
+    def of(cls, policy: Policy, measures: Measures, goals: Sequence[Goal]) -> Self:
+        losses = tuple(goal.sign * measures[goal.measure] for goal in goals)
+        slacks = tuple(max(_TIE * abs(measures[name]), _ERRORS * measures.error(name)) for name, _ in goals)
+        return cls(losses, policy, slacks, measures)
+
+    def beats(self, other: Self, goal: int) -> bool:
+        return self.losses[goal] < other.losses[goal] - max(self.slacks[goal], other.slacks[goal])
+
+
+def front_of(points: Iterable[Point]) -> list[Point]:
+    """From the best in the first goal to the best in the second."""
+    front: list[Point] = []
+    leader = None  # ties are judged against the first of a run, so that small steps can't add up
+    for point in sorted(points, key=lambda point: (point.losses, point.policy)):
+        if front and not point.beats(front[-1], 1):
+            continue
+        if leader and not leader.beats(point, 0):
+            front.pop()
+        else:
+            leader = point
+        front.append(point)
+    return front
+
+
+def with_ties_settled(front: Sequence[Point], points: Sequence[Point]) -> list[Point]:
+    """Of policies that are equal in both goals, the lexicographically smallest stands for all."""
+    losses, slacks = np.array([point.losses for point in points]), np.array([point.slacks for point in points])
+    ties = ((np.abs(losses - point.losses) <= np.maximum(slacks, point.slacks)).all(axis=1) for point in front)
+    return front_of(min((points[row] for row in np.flatnonzero(tied)), key=lambda point: point.policy) for tied in ties)

@@ -1,0 +1,158 @@
+"""Measures over two thresholds."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from soqn import InputError, Model, Objective
+from soqn.optimizers import PolicySpace, Result, Search, Trial, optimize
+from soqn.optimizers.problem import pose
+from soqn.optimizers.searchers.grid import Listed
+from soqn.optimizers.spaces.space import Policy
+
+from .plane import Plane
+from .searches import CUT_SHORT, Callbacks
+from .solves import SharedSolves, as_objective, measure_names
+from .tables import Study, for_json, latex_table, resolved, resolved_value, warn_of_unresolved
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def surface(
+    objective: Objective | Model,
+    space: PolicySpace | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    x_values: Iterable[int] | None = None,
+    y_values: Iterable[int] | None = None,
+    tie: str | Iterable[str] = (),
+    measures: str | Iterable[str] = (),
+    workers: int | None = None,
+    callbacks: Callbacks = (),
+) -> "Surface":
+    """Solve every policy over two thresholds. The objective, by default the revenue, says which is the best.
+
+    space: pins the other thresholds, or ties them by having no hysteresis.
+    x, y: the names of the axes. By default, the two thresholds left free.
+    x_values, y_values: by default, all.
+    tie: such as "lower_1=upper_1-2", which keeps a band's width as it moves.
+    measures: those that tables and figures show. By default, the objective.
+    """
+    objective = as_objective(objective)
+    space = pose(objective, space).space
+    names = list(dict.fromkeys(measure_names(objective.model, space, measures)))
+    plane = Plane(space, x, y, [tie] if isinstance(tie, str) else tie)
+    policies = plane.policies(x_values, y_values)
+    result = optimize(
+        objective._with_solver(SharedSolves(names)) if names else objective,
+        space,
+        searcher=_Cells(policies),
+        budget=len(policies),
+        workers=workers,
+        callbacks=callbacks,
+    )
+    found = Surface(plane.x, plane.y, tuple(names or [objective.name]), result)
+    warn_of_unresolved((trial.measures for trial in result.trials), found.measures)
+    return found
+
+
+class _Cells:
+    name = "surface"
+
+    def __init__(self, policies: Sequence[Policy]) -> None:
+        self._policies = policies
+
+    def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
+        return Listed(iter(self._policies), 256)
+
+
+@dataclass(frozen=True, repr=False)
+class Surface(Study):
+    """`result` holds a trial for each cell. Its best policy is the best of the surface."""
+
+    x: str
+    y: str
+    measures: tuple[str, ...]
+    result: Result
+
+    @property
+    def complete(self) -> bool:
+        return self.result.stop_reason not in CUT_SHORT
+
+    def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
+        """A row for each policy. With `measures`, a column for each measure and entry."""
+        problem, rows = self.result.problem, []
+        for trial in self.result.trials:
+            row: dict[str, Any] = dict(zip(problem.space.names, trial.policy, strict=True))
+            row |= self._cells(trial, self.measures) | ({"feasible": trial.feasible} if problem.requirements else {})
+            rows.append(row | resolved(trial.measures) if measures else row)
+        return pd.DataFrame(rows)
+
+    def table(self, measure: str | None = None) -> pd.DataFrame:
+        """Any one measure, with a column for each x and a row for each y. NaN where there is no policy."""
+        name = self._names(measure)[0]
+        cells = [self._cells(trial, [name])[name] for trial in self.result.trials]
+        if np.isnan(cells).any() and name not in self.measures:
+            warn_of_unresolved((trial.measures for trial in self.result.trials), [name])
+        return self._grid(cells)
+
+    def to_latex(self, measures: str | Iterable[str] | None = None, *, digits: int = 6) -> str:
+        """A table for each measure, laid out like `table`, for the LaTeX package booktabs."""
+        corner = f"{self.y} / {self.x}"
+        return "\n".join(
+            f"% {' '.join(name.split())}\n{latex_table(self.table(name).rename_axis(corner).reset_index(), digits)}"
+            for name in self._names(measures)
+        )
+
+    def plot(self, measures: str | Iterable[str] | None = None, *, kind: str = "heatmap") -> "Figure":
+        """A panel for each measure, as a "heatmap" or in "3d", with a star on the best policy."""
+        from ..plots.surface import plot_surface
+
+        best = dict(zip(self.result.problem.space.names, self.result.thresholds, strict=True))
+        return plot_surface(
+            {name: self.table(name) for name in self._names(measures)},
+            missed=self._grid([float(not trial.feasible) for trial in self.result.trials]),
+            best=(best[self.x], best[self.y]) if self.result.feasible else None,
+            goal=self.result.problem.name,
+            kind=kind,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `soqn surface --json` prints it."""
+        result = self.result
+        value = self._cells(result.best, [result.problem.name])[result.problem.name]
+        content = {"x": self.x, "y": self.y, "objective": result.problem.name, "direction": result.problem.direction}
+        outcome = {"thresholds": result.thresholds, "value": value, "feasible": result.feasible}
+        run = {"complete": self.complete, "evaluations": result.evaluations, "run_id": result.run_id}
+        return dict(for_json(content | outcome | run | {"rows": self.to_frame().to_dict("records")}))
+
+    def summary(self) -> str:
+        result = self.result
+        value = self._cells(result.best, [result.problem.name])[result.problem.name]
+        size = f"{result.evaluations:,} policies over {self.x} and {self.y}{'' if self.complete else ', cut short'}."
+        verdict = "The best is" if result.feasible else "None meets the requirements. The nearest is"
+        shown = "too small to resolve" if np.isnan(value) else f"{value:.6g}"
+        return f"{size} {verdict} {result.thresholds}, with {result.problem.name} {shown}."
+
+    def _names(self, measures: str | Iterable[str] | None) -> list[str]:
+        problem = self.result.problem
+        given = self.measures if measures is None else [measures] if isinstance(measures, str) else list(measures)
+        if not given:
+            raise InputError("No measure is named. Name some, or leave the argument out.")
+        model = problem.objective.model
+        return [name if name == problem.name else measure_names(model, problem.space, name)[0] for name in given]
+
+    def _cells(self, trial: Trial, names: Sequence[str]) -> dict[str, float]:
+        objective = self.result.problem.objective
+        cells = resolved(trial.measures, (name for name in names if name != objective.name))
+        cells[objective.name] = resolved_value(trial.value, trial.measures, objective.goal)
+        return {name: cells[name] for name in names}
+
+    def _grid(self, cells: Sequence[float]) -> pd.DataFrame:
+        policies = pd.DataFrame([trial.policy for trial in self.result.trials], columns=self.result.problem.space.names)
+        return policies.assign(cell=cells).pivot(index=self.y, columns=self.x, values="cell")

@@ -1,0 +1,99 @@
+"""A study's numbers as rows, LaTeX and files. A number that a solve could not resolve is left empty."""
+
+import math
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from soqn import InputError, Measures, SoqnWarning
+
+from ..outputs import TABLE_FORMATS, check_output_file
+
+
+class Study:
+    """What surfaces, sweeps and frontiers share."""
+
+    def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
+        """The study's table. With `measures`, also a column for each measure and entry."""
+        raise NotImplementedError
+
+    def to_latex(self, *, digits: int = 6) -> str:
+        """The table with that many significant digits, for the LaTeX package booktabs."""
+        return latex_table(self.to_frame(), digits)
+
+    def save_table(self, path: str | os.PathLike[str]) -> None:
+        """As CSV at full precision, or as LaTeX, by the file's ending."""
+        file = check_output_file(path, TABLE_FORMATS)
+        text = self.to_latex() if file.suffix.lower() == ".tex" else self.to_frame().to_csv(index=False)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(text, encoding="utf-8", newline="")
+
+    def summary(self) -> str:
+        """What was found, and how far it is certain."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.summary()}>"
+
+    def __str__(self) -> str:
+        return f"{self.summary()}\n{self.to_frame().to_string(index=False, max_rows=60, na_rep='-')}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self.summary())}</p>{self.to_frame().to_html(index=False, max_rows=60, na_rep='-')}"
+
+
+def resolved(measures: Measures, names: Iterable[str] | None = None) -> dict[str, float]:
+    """These entries, or all. NaN stands for one that is too small for the solve to give six digits."""
+    unresolved = set(measures.unresolved)
+    entries = measures.to_entries() if names is None else {name: measures[name] for name in names}
+    return {name: math.nan if name in unresolved else value for name, value in entries.items()}
+
+
+def resolved_value(value: float, measures: Measures, goal: object) -> float:
+    """An objective's value, unless it is a measure that even the direct solver could not resolve."""
+    return math.nan if goal in measures.unresolved else value
+
+
+def warn_of_unresolved(solves: Iterable[Measures], names: Iterable[str]) -> None:
+    wanted = set(names)
+    doubtful = [(name, measures.method) for measures in solves for name in wanted.intersection(measures.unresolved)]
+    if doubtful:
+        direct = all(method == "direct" for _, method in doubtful)
+        remedy = "They lie below 1e-240." if direct else 'To get them, use --method direct (method="direct").'
+        warnings.warn(
+            f"Values of {', '.join(sorted({name for name, _ in doubtful}))} that are too small to give six digits "
+            f"are left empty ({len(doubtful):,} in all). {remedy}",
+            SoqnWarning,
+            stacklevel=3,
+        )
+
+
+def for_json(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(for_json, value))
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def latex_table(frame: pd.DataFrame, digits: int) -> str:
+    if digits not in range(1, 18):
+        raise InputError(f"digits is {digits!r}, but must be a whole number from 1 to 17.")
+    cells = frame.astype(object).map(lambda cell: _latex_cell(cell, digits)).rename(columns=str)
+    styled = cells.style.hide(axis="index").format_index(escape="latex", axis="columns")
+    return styled.to_latex(hrules=True, column_format="r" * len(frame.columns))
+
+
+def _latex_cell(cell: Any, digits: int) -> str:
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    text = f"{cell:#.{digits}g}".replace(".e", "e").removesuffix(".") if isinstance(cell, float) else str(cell)
+    return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text) + "$"
