@@ -1,6 +1,7 @@
 """A model and a policy in the PRISM language, which Storm reads too."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -34,7 +35,7 @@ def prism_program(model: Model, thresholds: Thresholds) -> str:
         f"  regime : [1..{model.regimes}] init 1;",
         f"  phase : [1..{model.arrivals.phases}] init 1;",
         *(f"  m{k} : [0..N] init 0;" for k in nodes),
-        *(f"  [] {guard} -> {rate} : {update};" for guard, rate, update in _commands(model)),
+        *_commands(model),
         "endmodule",
     ]
     for name, reward in _rewards(model).items():
@@ -42,22 +43,33 @@ def prism_program(model: Model, thresholds: Thresholds) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _commands(model: Model) -> Iterator[tuple[str, str, str]]:
+def _commands(model: Model) -> Iterator[str]:
+    """One command for each guard, since a model checker tests every guard in every state."""
+    choices = defaultdict(list)
+    for guard, rate, update in _moves(model):
+        choices[guard].append(f"{rate} : {update}")
+    for guard, moves in choices.items():
+        yield f"  [] {guard} ->\n      " + "\n    + ".join(moves) + ";"
+
+
+def _moves(model: Model) -> Iterator[tuple[str, str, str]]:
     arrivals = model.arrivals
     for k, phase, after in np.argwhere(arrivals.marked) + 1:
-        update = f"(m{k}'=m{k}+1) & (phase'={after}) & (regime'=up ? regime+1 : regime)"
+        update = f"(m{k}'=m{k}+1) & (regime'=up ? regime+1 : regime)" + f" & (phase'={after})" * int(after != phase)
         yield f"phase={phase} & users<N", _number(arrivals.marked[k - 1, phase - 1, after - 1]), update
     for guard, rates in (("", arrivals.hidden), (" & users=N", arrivals.marked.sum(axis=0))):
         for phase, after in np.argwhere(rates > 0) + 1:
             if phase != after:
                 yield f"phase={phase}{guard}", _number(rates[phase - 1, after - 1]), f"(phase'={after})"
     for k in range(1, model.nodes + 1):
+        always_on = model.serving[:, k - 1].all()
         leaving = f"done{k} * {_number(model.exit_probabilities[k - 1])} + quit{k}"
-        yield f"m{k}>0 & {leaving} > 0", leaving, f"(m{k}'=m{k}-1) & (regime'=down ? regime-1 : regime)"
+        guard = f"m{k}>0" if always_on and model.exit_probabilities[k - 1] else f"{leaving} > 0"
+        yield guard, leaving, f"(m{k}'=m{k}-1) & (regime'=down ? regime-1 : regime)"
         for onward in np.flatnonzero(model.routing[k - 1]) + 1:
             if onward != k:
                 rate = f"done{k} * {_number(model.routing[k - 1, onward - 1])}"
-                yield f"done{k}>0", rate, f"(m{k}'=m{k}-1) & (m{onward}'=m{onward}+1)"
+                yield f"m{k}>0" if always_on else f"done{k}>0", rate, f"(m{k}'=m{k}-1) & (m{onward}'=m{onward}+1)"
 
 
 def _rewards(model: Model) -> dict[str, str]:

@@ -122,14 +122,14 @@ class Prover:
                 self._roots[part.regimes] = bound
                 if bound.gain > max(self._best_gain(), self._least_gain):
                     self._rounding = max(self._rounding, bound.rounding)
-        cutoff, policies = self._cutoff(), []
+        cutoff, policies, single_gains = self._cutoff(), [], []
         for part, bound in zip(parts, bounds, strict=True):
             if bound.gain <= cutoff:
                 self._closed_gain = max(self._closed_gain, bound.gain)
                 self._closed_policies += part.box.size
             elif part.box.low == part.box.high:
                 policies.append((part.regimes or ()) + part.box.low)
-                self._closed_policies += 1
+                single_gains.append(bound.gain)
             else:
                 for half in _halves(part.box):
                     self._push(part.regimes, half, bound)
@@ -137,7 +137,13 @@ class Prover:
             box = self._open[0].box
             centre = box.nearest([(low + high) // 2 for low, high in zip(box.low, box.high, strict=True)])
             policies.append((self._open[0].regimes or ()) + centre)
-        self._ledger.evaluate(policies, "proof")
+        try:
+            self._ledger.evaluate(policies, "proof")
+        except (Stop, KeyboardInterrupt):  # this round's bounds still count, even for policies left unevaluated
+            self._closed_gain = max([self._closed_gain, *single_gains])
+            self._report()
+            raise
+        self._closed_policies += len(single_gains)
 
     def _push(self, regimes: tuple[int, ...] | None, box: Box, start: Bound | None) -> None:
         if start is not None and self._start_bytes > min(_MEMORY_FOR_STARTS, machine_memory() // 4):

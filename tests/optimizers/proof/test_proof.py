@@ -1,0 +1,185 @@
+"""The proof against the grid. It starts from one random policy, so it has to find the optimum itself."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import soqn
+from soqn.optimizers import Callback, PolicySpace, optimize
+
+from support.networks import awkward_network, in_other_time_unit, priced_network, seeds
+
+SPACES = {
+    "plain": {},
+    "pinned": {"fix": {"upper_1": 3}},
+    "no hysteresis": {"hysteresis": False},
+    "overlap": {"overlap": True},
+    "menu": {"choose": 2},
+    "menu of one": {"choose": 1},
+}
+
+
+def prove(objective, space=None, **options):
+    return optimize(objective, space, searcher="random", budget=1, prove=True, **{"workers": 1} | options)
+
+
+def assert_like_the_grid(objective, space=None):
+    grid, result = optimize(objective, space, searcher="grid", workers=1), prove(objective, space)
+    assert result.proved
+    assert result.feasible == grid.feasible
+    if grid.feasible:
+        way, tolerance = -result.problem.sign, result.proof.tolerance
+        assert tolerance <= max(1e-7 * abs(result.value), 1e-9)
+        assert 0 <= way * (grid.value - result.value) <= tolerance
+        assert -1e-12 <= way * (result.bound - grid.value) <= tolerance + 1e-12
+        assert way * (result.proof.whole_space_bound - grid.value) >= 0
+    return result
+
+
+@pytest.mark.parametrize("kind", SPACES)
+@settings(max_examples=5)
+@given(seeds)
+def test_every_kind_of_space(kind, seed):
+    model = priced_network(np.random.default_rng(seed), capacity=7)
+    assert_like_the_grid(soqn.Objective(model), PolicySpace.of(model, **SPACES[kind]))
+
+
+@pytest.mark.filterwarnings("ignore:Not proved. the best .* is below the bound's rounding")
+@settings(max_examples=25)
+@given(seeds)
+def test_awkward_networks_and_any_linear_measure(seed):
+    rng = np.random.default_rng(seed)
+    model = awkward_network(rng, most_nodes=3, most_regimes=3)
+    model = model.replace(capacity=min(model.capacity, 6))
+    measure = str(rng.choice(["revenue", "mean_users", "throughput", "p_loss", "switch_rate", "p_regime[1]"]))
+    objective = soqn.Objective(model, **{str(rng.choice(["maximize", "minimize"])): measure})
+    space = PolicySpace.of(model, overlap=bool(rng.integers(2)))
+    if abs(optimize(objective, space, searcher="grid", workers=1).value) < 1e-9:  # nothing for a bound to resolve
+        result = prove(objective, space)
+        assert not result.proved or abs(result.value) < 1e-9
+    else:
+        assert_like_the_grid(objective, space)
+
+
+@pytest.mark.parametrize("kind", ["plain", "overlap", "menu"])
+@settings(max_examples=4)
+@given(seeds)
+def test_requirements(kind, seed):
+    rng = np.random.default_rng(seed)
+    model = priced_network(rng, capacity=7)
+    space = PolicySpace.of(model, **SPACES[kind])
+    table = optimize(soqn.Objective(model), space, searcher="grid", workers=1).to_frame(measures=True)
+    limits = [
+        f"p_loss<={table['p_loss'].quantile(rng.uniform(0.05, 0.5)) + 1e-6}",
+        f"switch_rate<={table['switch_rate'].quantile(rng.uniform(0.2, 0.9)) + 1e-6}",
+        f"mean_users>={table['mean_users'].quantile(0.1) - 1e-6}",
+    ]
+    assert_like_the_grid(soqn.Objective(model, require=limits[: rng.integers(1, 4)]), space)
+
+
+def test_it_proves_that_no_policy_meets_a_requirement_without_trying_all(paper):
+    result = prove(soqn.Objective(paper.replace(capacity=12), require="p_loss<=0.01"))
+    assert (result.proved, result.feasible, result.bound) == (True, False, None)
+    assert result.evaluations < 10
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def test_the_time_unit_does_not_matter(factor):
+    model = priced_network(np.random.default_rng(1), capacity=8)
+    assert prove(soqn.Objective(in_other_time_unit(model, factor))).thresholds == (
+        optimize(soqn.Objective(model), searcher="grid", workers=1).thresholds
+    )
+
+
+@pytest.mark.slow
+def test_the_papers_optimum(paper):
+    result = optimize(soqn.Objective(paper), budget=30, prove=True)
+    assert (result.thresholds, result.stop_reason, result.proved) == ((0, 2, 13, 18), "proved", True)
+    assert 5.3125197380 - 1e-10 <= result.bound <= 5.3125197380 * (1 + 1.01e-7)
+    assert result.proof.whole_space_bound == pytest.approx(5.327026, abs=1e-6)
+    assert (result.proof.single_regime, result.proof.single_regime_value) == (3, pytest.approx(4.1087997, abs=1e-7))
+    assert result.proof.ruled_out == 1
+
+
+def test_the_proof_does_not_depend_on_the_workers(paper):
+    objective = soqn.Objective(paper.replace(capacity=14))
+    assert prove(objective, workers=1) == prove(objective, workers=3)
+
+
+class Watcher(Callback):
+    def __init__(self, interrupt_after=None):
+        self.proofs, self.interrupt_after = [], interrupt_after
+
+    def on_proof(self, proof):
+        self.proofs.append(proof)
+        if len(self.proofs) == self.interrupt_after:
+            raise KeyboardInterrupt
+
+
+@pytest.fixture(scope="module")
+def solved():
+    objective = soqn.Objective(priced_network(np.random.default_rng(3), capacity=10))
+    return objective, optimize(objective, searcher="grid").value
+
+
+def test_the_bound_falls_and_holds_all_along(solved):
+    objective, optimum = solved
+    watcher = Watcher()
+    prove(objective, callbacks=[watcher])
+    bounds, shares = [proof.bound for proof in watcher.proofs], [proof.ruled_out for proof in watcher.proofs]
+    assert len(bounds) > 3
+    assert bounds == sorted(bounds, reverse=True)
+    assert bounds[-1] >= optimum
+    assert shares == sorted(shares)
+
+
+def test_ctrl_c_leaves_the_gap_that_remains(solved):
+    objective, optimum = solved
+    result = prove(objective, callbacks=[Watcher(interrupt_after=2)])
+    assert (result.stop_reason, result.proved) == ("interrupted", False)
+    assert result.value <= optimum < result.bound
+
+
+def test_a_time_limit_leaves_a_valid_bound(solved):
+    objective, optimum = solved
+    result = prove(objective, timeout=1e-9)
+    assert (result.stop_reason, result.proved) == ("timeout", False)
+    assert result.bound > optimum
+
+
+def test_the_bound_holds_when_the_solver_does_not_converge(solved, monkeypatch):
+    objective, optimum = solved
+    noise = np.random.default_rng(0)
+
+    def scramble_and_claim_success(relaxation, row, reduction):
+        relaxation.biases.rows[row] += noise.normal(size=relaxation.biases.rows.shape[1])
+        return 0.0, 0.0
+
+    monkeypatch.setattr("soqn.solvers.relaxation.Relaxation.settle", scramble_and_claim_success)
+    watcher = Watcher(interrupt_after=4)
+    prove(objective, callbacks=[watcher])
+    assert all(proof.bound > optimum for proof in watcher.proofs)
+    assert len(watcher.proofs) == 4
+
+
+def test_a_wider_tolerance_is_kept(solved):
+    objective, optimum = solved
+    result = prove(objective, tolerance=0.05)
+    assert result.proved
+    assert optimum <= result.bound <= result.value + 0.05 * abs(result.value)
+    assert result.proof.boxes < prove(objective).proof.boxes
+
+
+@pytest.mark.parametrize("goal", [{"minimize": "mean_time"}, {"maximize": lambda m: 1}, {"require": "mean_time<=3"}])
+def test_only_the_grid_proves_what_is_not_linear(paper, goal):
+    objective = soqn.Objective(paper.replace(capacity=4), **goal)
+    with pytest.raises(soqn.InputError, match="Only the grid can prove it"):
+        prove(objective)
+    assert optimize(objective, searcher="grid", prove=True).proved
+
+
+def test_a_value_below_the_rounding_error_is_not_proved():
+    model = soqn.Model(capacity=30, service_rates=[[5], [10]], arrivals={"rates": [1]})
+    with pytest.warns(soqn.SoqnWarning, match="below the bound's rounding error.*Only the grid"):
+        result = prove(soqn.Objective(model, minimize="p_blocked"))
+    assert (result.proved, result.bound) == (False, None)

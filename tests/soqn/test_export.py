@@ -1,0 +1,65 @@
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from scipy import io
+
+import soqn
+
+from support import naive
+from support.networks import awkward_network, random_thresholds, seeds
+
+REWARDS = ("revenue", "throughput", "switch_rate", "mean_users", "p_blocked", "p_abandoned", "p_loss")
+
+
+@cache
+def precise_storm():
+    stormpy = pytest.importorskip("stormpy")
+    stormpy.set_settings(["--precision", "1e-13"])  # once in a process
+    return stormpy
+
+
+def storm_measures(path):
+    stormpy = precise_storm()
+    program = stormpy.parse_prism_program(str(path), prism_compat=True)
+    chain = stormpy.build_sparse_model_with_options(program, stormpy.BuilderOptions(True, True))
+    environment = stormpy.Environment()
+    algorithm = stormpy.SteadyStateDistributionAlgorithm.expected_visiting_times
+    environment.model_checker_environment.steady_state_distribution_algorithm = algorithm
+    distribution = stormpy.compute_steady_state_distribution(environment, chain).get_values()
+    return {name: np.dot(distribution, chain.reward_models[name].state_rewards) for name in REWARDS}
+
+
+@settings(max_examples=30)
+@given(seeds)
+def test_storm_agrees_on_exported_models(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    model = awkward_network(rng)
+    thresholds = random_thresholds(rng, model)
+    (path,) = soqn.Chain(model, thresholds, overlap=True).export(tmp_path / "model.prism")
+    measures = soqn.evaluate(model, thresholds, overlap=True)
+    assert storm_measures(path) == pytest.approx({name: measures[name] for name in REWARDS}, rel=1e-8, abs=1e-9)
+
+
+def test_a_name_stays_inside_its_comment(tmp_path, paper):
+    model = paper.replace(capacity=4, name="x\nconst int N = 2;")
+    (path,) = soqn.Chain(model, (0, 1, 2, 3)).export(tmp_path / "model.pm")
+    assert storm_measures(path)["revenue"] == pytest.approx(-3.525620245083321, rel=1e-10)
+
+
+def test_matrix_market_holds_the_generator_in_the_order_of_its_states(tmp_path, paper):
+    model, thresholds = paper.replace(capacity=4), (0, 1, 2, 3)
+    matrix, state_list = soqn.Chain(model, thresholds).export(tmp_path / "chain.mtx")
+    table = pd.read_csv(state_list)
+    assert table["state"].tolist() == list(range(1, 97))
+    states, rates = naive.rates(model, thresholds)
+    order = [states.index((r.regime - 1, r.phase - 1, (r.node_1, r.node_2, r.node_3))) for r in table.itertuples()]
+    generator = (rates - np.diag(rates.sum(axis=1)))[np.ix_(order, order)]
+    assert io.mmread(matrix).toarray() == pytest.approx(generator, rel=1e-14)
+
+
+def test_an_unknown_format_is_refused(tmp_path, paper):
+    with pytest.raises(soqn.InputError, match="names no format"):
+        soqn.Chain(paper, (5, 10, 15, 20)).export(tmp_path / "chain.txt")

@@ -1,0 +1,69 @@
+import ast
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = {"soqn": "soqn", "optimizers": "soqn.optimizers", "experiments": "soqn.experiments"}
+SEARCHER_LIBRARIES = {"optuna", "nevergrad", "skopt"}
+
+
+def imports_of(folder):
+    """For each source file, the absolute names that it imports."""
+    found = {}
+    for path in (ROOT / folder).rglob("*.py"):
+        package = [*PACKAGES[folder].split("."), *path.relative_to(ROOT / folder).parts[:-1]]
+        names = found[path.relative_to(ROOT).as_posix()] = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                names.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = package[: len(package) + 1 - node.level] if node.level else []
+                names.update(".".join(filter(None, [*base, node.module, alias.name])) for alias in node.names)
+    return found
+
+
+def importers(folder, *modules):
+    prefixes = tuple(f"{module}." for module in modules)
+    return [file for file, names in imports_of(folder).items() if any(f"{n}.".startswith(prefixes) for n in names)]
+
+
+def test_imports_go_one_way():
+    terminal = ("typer", "rich", "mlflow")
+    assert importers("soqn", "soqn.optimizers", "soqn.experiments", *SEARCHER_LIBRARIES, *terminal) == []
+    assert importers("optimizers", "soqn.experiments", *terminal) == []
+    assert importers("experiments", "soqn.optimizers") != []
+
+
+@pytest.mark.parametrize("folder", PACKAGES)
+def test_no_folder_is_imported_under_its_own_name(folder):
+    assert importers(folder, "optimizers", "experiments") == []
+
+
+def test_one_module_imports_mlflow():
+    assert importers("experiments", "mlflow") == ["experiments/tracking/client.py"]
+
+
+def test_the_simulator_shares_no_code_with_the_generator():
+    assert [file for file in importers("soqn", "soqn.chain", "soqn.solvers") if "simulation" in file] == []
+
+
+def test_help_loads_no_back_end():
+    script = "import sys, soqn.experiments.cli as c\ntry: c.main(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    heavy = {*SEARCHER_LIBRARIES, "mlflow", "numba", "scipy", "pandas", "matplotlib", "distributed"}
+    assert heavy & set(loaded.splitlines()[-1].split()) == set()
+    assert "numpy" in loaded.split()
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    present = {
+        ".".join([package, *path.parent.relative_to(ROOT / folder).parts])
+        for folder, package in PACKAGES.items()
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    assert set(listed) == present
