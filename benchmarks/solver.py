@@ -1,0 +1,64 @@
+"""Races soqn against Storm and SciPy's sparse LU on one core, and prints the table of docs/benchmarks.md."""
+
+import multiprocessing
+import re
+import statistics
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from models import PAPER, ring
+from peers import EXAMPLE, sparse_lu, storm, timed
+
+import soqn
+
+AGREEMENT = 1e-9
+MOST_FOR_STORM, MOST_FOR_LU = 1_000_000, 30_000  # states
+CASES = {
+    "The paper's model": (PAPER, EXAMPLE, 31),
+    "The same, N=90": (PAPER.replace(capacity=90), EXAMPLE, 7),
+    "The same, N=245": (PAPER.replace(capacity=245), EXAMPLE, 1),
+    "Ring, K=5, N=30": (ring(5, 30), EXAMPLE, 3),
+    "Ring, K=8, N=12": (ring(8, 12), (1, 3, 6, 8), 3),
+}
+
+
+def ours(model: soqn.Model, thresholds: tuple[int, ...], repeats: int) -> tuple[float, soqn.Measures, float]:
+    """The median seconds (no solve is remembered), the measures, and the process's peak memory in GB."""
+    soqn.evaluate(PAPER.replace(capacity=21), EXAMPLE, method="iterative")  # loads the compiled code
+    runs = [timed(lambda: soqn.evaluate(model, thresholds)) for _ in range(repeats)]
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
+    return statistics.median(seconds for seconds, _ in runs), runs[0][1], peak
+
+
+def storms(model: soqn.Model, thresholds: tuple[int, ...], states: int) -> tuple[float, float]:
+    precision, repeats = ("1e-12", 5) if states < 100_000 else ("1e-10", 1)
+    return min(storm(model, thresholds, precision) for _ in range(repeats))
+
+
+def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Peak memory and Storm's precision both belong to a process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def against(peer: tuple[float, float], seconds: float, revenue: float) -> str:
+    gap = abs(peer[1] - revenue)
+    return f"{peer[0]:.3g} s ({peer[0] / seconds:.0f}x)" + (f", off by {gap:.0e}" if gap > AGREEMENT else "")
+
+
+def main() -> None:
+    print("| Model | States | soqn | Peak memory | Storm | SciPy LU |\n|---|---|---|---|---|---|", flush=True)
+    for name, (model, thresholds, repeats) in CASES.items():
+        seconds, measures, peak = in_own_process(ours, model, thresholds, repeats)
+        states, cells = measures.states, ["not run"] * 2
+        if states <= MOST_FOR_STORM:
+            cells[0] = against(in_own_process(storms, model, thresholds, states), seconds, measures.revenue)
+        if states <= MOST_FOR_LU:
+            cells[1] = against(sparse_lu(model, thresholds), seconds, measures.revenue)
+        print(f"| {name} | {states:,} | {seconds:.3g} s | {peak:.2f} GB | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
