@@ -68,7 +68,7 @@ def frontier(
     if json:
         say_json(found.to_dict())
     elif found.nearest:
-        say(found.summary(), *str(found.nearest).splitlines())
+        say(found.nearest, "", "Proved that no policy meets them." if found.exact else "Not proved that none does.")
     else:
         study.say_frame(found.to_frame(), join=space.names)
         say("", found.summary() + " For the exact front, add --prove." * (not prove and not found.exact))

@@ -20,7 +20,7 @@ from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 from ..outputs import TABLE_FORMATS, check_output_file
 from .evaluate import check_plot
 from .optimize import EXIT_INTERRUPTED, EXIT_UNMET
-from .output import note, say_table
+from .output import console, note, say, say_table
 from .progress import progress_bar
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ..studies.tables import Study
 
 _MOST_VALUES = 10_000
+_GAP = 3  # between the columns of a table
 
 Out = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Write the table: .csv, or .tex for LaTeX. Repeatable.")
@@ -85,8 +86,11 @@ def write_files(study: Study, out: list[Path] | None, plot: list[Path] | None, d
         note(f"Wrote {', '.join(shlex.quote(str(file)) for file in files)}.")
 
 
-def say_frame(frame: pd.DataFrame, join: Sequence[str] = ()) -> None:
-    """The columns of a policy, named in `join`, are shown as `--regimes` and `--thresholds` take them."""
+def say_frame(frame: pd.DataFrame, join: Sequence[str] = (), keys: int = 1) -> None:
+    """The columns of a policy, named in `join`, are shown as `--regimes` and `--thresholds` take them.
+
+    A table too wide for the terminal is shown in parts, each led by the first `keys` columns: no number is folded.
+    """
     frame = frame.copy()
     menu = [name for name in join if name.startswith("regime")]
     for title, names in (("regimes", menu), ("thresholds", list(join[len(menu) :]))):
@@ -94,12 +98,25 @@ def say_frame(frame: pd.DataFrame, join: Sequence[str] = ()) -> None:
             frame[names[0]] = frame[names].astype(str).agg(",".join, axis="columns")
             frame = frame.drop(columns=names[1:]).rename(columns={names[0]: title})
 
-    def shown(cell: object) -> object:
-        if isinstance(cell, bool):
-            return "yes" if cell else "no"
-        return None if isinstance(cell, float) and math.isnan(cell) else cell
+    columns = [[str(name), *map(_shown, cells.tolist())] for name, cells in frame.items()]
+    parts: list[list[list[str]]] = [[]]
+    for column in columns[keys:]:
+        width = sum(max(map(len, other)) + _GAP for other in [*columns[:keys], *parts[-1], column]) - _GAP
+        if parts[-1] and width > console().width:
+            parts.append([])
+        parts[-1].append(column)
+    for number, part in enumerate(parts):
+        header, *rows = zip(*columns[:keys], *part, strict=True)
+        say(*[""] * bool(number))
+        say_table(header, rows)
 
-    say_table(list(map(str, frame.columns)), (list(map(shown, row)) for row in frame.itertuples(index=False)))
+
+def _shown(cell: object) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, float):
+        return "-" if math.isnan(cell) else f"{cell:.6g}"
+    return str(cell)
 
 
 def finish(interrupted: bool, feasible: bool) -> None:
@@ -118,7 +135,7 @@ def following(name: str, searches: int | None, no_track: bool) -> Iterator[list[
     with progress_bar() as bar:
         yield [*trackers, _StudyProgress(bar, searches)]
     if trackers and trackers[0].how_to_open:
-        note(f"Each search is a run of the MLflow experiment 'soqn {name}'. The last: {trackers[0].how_to_open}")
+        note(f"Each search is a run in the MLflow experiment 'soqn {name}'. {trackers[0].how_to_open}")
 
 
 class _StudyProgress(Callback):

@@ -8,7 +8,7 @@ import typer
 import soqn
 
 from . import options, study
-from .output import say, say_json
+from .output import note, say, say_json
 
 
 def sweep(
@@ -70,8 +70,10 @@ def sweep(
     if json:
         say_json(found.to_dict())
     else:
-        study.say_frame(found.to_frame(), join=space.names)
+        study.say_frame(found.to_frame(), join=space.names, keys=len(axes))
         say("", found.summary() + " To settle it, add --prove." * (not prove and not found.proved))
+    if pressing := sum(point.presses_ordering for point in found.points):
+        note(f"At {pressing} of the points two bands touch, so the ordering may hold the policy back. Try --overlap.")
     study.write_files(found, out, plot, found.plot)
     study.finish(not found.complete, any(point.best.feasible for point in found.points))
 

@@ -14,6 +14,7 @@ from . import style
 
 _MOST_TICKS = 7
 _MOST_VECTOR_CELLS = 2500
+_MOST_WRITTEN = 12  # rows or columns of counts
 
 
 def new_panels(count: int, height: float, **options: Any) -> tuple[Figure, list[Any]]:
@@ -21,6 +22,7 @@ def new_panels(count: int, height: float, **options: Any) -> tuple[Figure, list[
     columns = min(count, 2)
     rows = -(-count // columns)
     figure = style.new_figure(style.COLUMN if count == 1 else style.PAGE, height * rows)
+    figure.set_layout_engine("constrained", wspace=0.06)  # a colour bar's label must not seem to be its neighbour's
     return figure, [figure.add_subplot(rows, columns, place + 1, **options) for place in range(count)]
 
 
@@ -29,6 +31,8 @@ def draw_heat_map(axes: Axes, table: pd.DataFrame, label: str, *, counts: bool =
     cells = table.to_numpy(dtype=float)
     edges = (np.arange(length + 1) - 0.5 for length in reversed(cells.shape))
     norm = LogNorm() if style.spans_decades(cells) else Normalize()
+    if counts and not np.isnan(cells).all():
+        norm = Normalize(np.nanmin(cells) - 0.5, np.nanmax(cells) + 0.5)
     mesh = axes.pcolormesh(*edges, cells, cmap=style.COLOR_MAP, norm=norm, rasterized=cells.size > _MOST_VECTOR_CELLS)
     style.style_axes(axes).set(xlabel=style.literal(table.columns.name), ylabel=style.literal(table.index.name))
     _label_cells(axes.xaxis, list(table.columns))
@@ -37,6 +41,11 @@ def draw_heat_map(axes: Axes, table: pd.DataFrame, label: str, *, counts: bool =
         message = f"no values of\n{style.literal(label, 32)}"
         axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", fontsize=style.FONT_SIZE)
         return
+    if counts and max(cells.shape) <= _MOST_WRITTEN:  # neighbouring counts are hard to tell apart by colour
+        for row, column in np.argwhere(~np.isnan(cells)):
+            color = style.INK if norm(cells[row, column]) > 0.55 else "white"
+            look = {"ha": "center", "va": "center", "fontsize": style.SMALL_FONT_SIZE, "color": color}
+            axes.text(column, row, f"{cells[row, column]:.0f}", look)
     bar = axes.figure.colorbar(mesh, ax=axes, pad=0.03, ticks=style.whole_ticks() if counts else None)
     style.style_axes(bar.ax).set_ylabel(style.literal(label, 32))
 
@@ -48,4 +57,13 @@ def _label_cells(axis: Axis, values: Sequence[float]) -> None:
         ticks = style.whole_ticks(_MOST_TICKS).tick_values(values[0], values[-1])
         round_ones = [place for place, value in enumerate(values) if value in ticks]
         places = round_ones if len(round_ones) >= 3 else places
-    axis.set_ticks(places, [f"{values[place]:.4g}" for place in places])
+    axis.set_ticks(places, _short_labels([values[place] for place in places]))
+
+
+def _short_labels(values: Sequence[float]) -> list[str]:
+    """With as few digits as tell them apart. Whole numbers keep all theirs."""
+    for digits in range(3, 18):
+        labels = [str(value) if isinstance(value, int) else f"{value:.{digits}g}" for value in values]
+        if len(set(labels)) == len(labels):
+            break
+    return labels

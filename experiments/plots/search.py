@@ -16,6 +16,7 @@ from soqn.policy import Thresholds, check_thresholds
 from . import style
 
 _MOST_BARS = 80  # beyond it, the gaps between bars would blur
+_TAIL = 1e-4
 _MOST_DOTS = 2000  # beyond it, dots are stored as pixels, which keeps vector files small
 
 
@@ -52,12 +53,22 @@ def plot_policy(
                 panel.axvspan(lower + 0.5, upper + 0.5, color="black", alpha=0.08, linewidth=0, zorder=0)
     else:
         axes = figure.add_subplot()
-    style.style_axes(axes).set(xlabel="users in the network", ylabel="share of time")
-    handles = _draw_distribution(axes, shares, colors)
+    last = _last_shown(shares, policy)
+    cut = f"\n({last + 1} to {used.capacity} users: under {_TAIL:.2%} of the time)" * (last < used.capacity)
+    style.style_axes(axes).set(xlabel=f"users in the network{cut}", ylabel="share of time")
+    handles = _draw_distribution(axes, shares[:, : last + 1], colors)
     labels = [style.literal(model.regime_label(regime), 48) for regime in regimes or range(1, model.regimes + 1)]
     times = map(_percent, shares.sum(axis=1))
     style.add_legend(figure, handles, [f"{label}: {time}" for label, time in zip(labels, times, strict=True)])
     return figure
+
+
+def _last_shown(shares: Any, policy: Thresholds) -> int:
+    """A capacity far beyond all that happens would squeeze the picture against its left edge."""
+    capacity = shares.shape[1] - 1
+    used = np.flatnonzero(shares.sum(axis=0)[::-1].cumsum()[::-1] >= _TAIL)[-1]
+    last = int(max([used, *policy])) + 2
+    return last if 2 * last < capacity else capacity
 
 
 def _percent(share: float) -> str:
@@ -109,19 +120,21 @@ def plot_convergence(result: Result) -> Figure:
     steps = np.arange(1, result.evaluations + 1)
     values = np.array([trial.value for trial in result.trials])
     feasible = np.array([trial.feasible for trial in result.trials])
-    dots = {"linestyle": "", "markersize": 2.5, "markeredgewidth": 0.6, "rasterized": len(steps) > _MOST_DOTS}
+    dots = {"linestyle": "", "markersize": 2.2, "markeredgewidth": 0.6, "rasterized": len(steps) > _MOST_DOTS}
     if feasible.any():
-        axes.plot(steps[feasible], values[feasible], marker=".", color=style.GREY, label="evaluated", **dots)
+        axes.plot(steps[feasible], values[feasible], marker="o", color=style.GREY, label="evaluated", **dots)
         met = np.logical_or.accumulate(feasible)  # until then, the best is only the nearest miss
         best = np.array([trial.best_value for trial in result.trials])
         axes.step(steps[met], best[met], where="post", color=style.BLUE, linewidth=1.3, label="best so far")
-        found = f"best: {result.value:.6g}"
+        found = f"best{'' if result.proved else ' found'}: {result.value:.6g}"
         axes.plot(result.best.number + 1, result.value, "*", color=style.RED, markersize=8, label=found, zorder=3)
     if not feasible.all():
         missed = "misses a requirement"
         axes.plot(steps[~feasible], values[~feasible], marker="x", color=style.ORANGE, label=missed, zorder=1, **dots)
     if result.proof is not None and result.bound is not None:
         axes.axhline(result.bound, color=style.INK, linestyle="--", linewidth=0.7, label="proved bound")
+    if style.spans_decades(values):
+        axes.set_yscale("log")
     axes.set(xlabel="policies evaluated", ylabel=style.literal(result.problem.name, 32))
     axes.xaxis.set_major_locator(style.whole_ticks(6))
     style.add_legend(figure, *axes.get_legend_handles_labels())

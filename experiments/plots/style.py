@@ -70,10 +70,10 @@ def whole_ticks(most: int = 8) -> MaxNLocator:
     return MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
 
 
-def spans_decades(values: Floats) -> bool:
+def spans_decades(values: Floats, ratio: float = 1000) -> bool:
     """Whether these numbers, NaN aside, need a logarithmic scale."""
     known = values[~np.isnan(values)]
-    return bool(known.size and 0 < 1000 * known.min() < known.max())
+    return bool(known.size and 0 < ratio * known.min() < known.max())
 
 
 def literal(text: object, longest: int = _LONGEST_LABEL) -> str:

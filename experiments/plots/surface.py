@@ -15,8 +15,9 @@ from . import style
 from .grids import draw_heat_map, new_panels
 
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 10, "color": style.RED, "markeredgecolor": "white"}
-_STAR |= {"markeredgewidth": 0.6, "linestyle": "", "zorder": 10, "clip_on": False}
-_CROSS: dict[str, Any] = {"marker": "x", "markersize": 2.5, "markeredgewidth": 0.6, "linestyle": "", "color": "#DDDDDD"}
+_STAR |= {"markeredgewidth": 0.6, "linestyle": "", "zorder": 10, "clip_on": False, "in_layout": False}
+# White inside and dark outside, so that it shows at both ends of the colour map.
+_CROSS: dict[str, Any] = {"marker": "X", "linestyle": "", "color": "white", "markeredgecolor": style.INK}
 
 
 def check_kind(kind: str) -> None:
@@ -25,9 +26,12 @@ def check_kind(kind: str) -> None:
 
 
 def plot_surface(
-    tables: Mapping[str, pd.DataFrame], missed: pd.DataFrame, best: tuple[int, int] | None, goal: str, kind: str
+    tables: Mapping[str, pd.DataFrame], missed: pd.DataFrame, best: tuple[int, int] | None, title: str, kind: str
 ) -> Figure:
-    """`missed` is laid out like the tables, with 1 where a policy misses a requirement. `best` is its x and y."""
+    """`missed` is laid out like the tables, with 1 where a policy misses a requirement.
+
+    `best` is the x and y of the star, which the legend calls `title`.
+    """
     check_kind(kind)
     flat = kind == "heatmap"
     figure, panels = new_panels(len(tables), 2.6) if flat else new_panels(len(tables), 2.9, projection="3d")
@@ -39,15 +43,16 @@ def plot_surface(
             places = np.meshgrid(np.arange(table.shape[1]), np.arange(table.shape[0]))
         else:
             places = _draw_in_3d(axes, table, name)
-        axes.plot(*(place[crossed] for place in places), **_CROSS, zorder=5)
+        size = min(5, (90 if flat else 55) / max(table.shape))  # points: within its cell
+        axes.plot(*(place[crossed] for place in places), **_CROSS, ms=size, mew=size / 14, zorder=5)
         if starred:
             axes.plot(*(place[starred] for place in places), **_STAR)
     legend = {}
     if best:
         where = f"{missed.columns.name} = {best[0]}, {missed.index.name} = {best[1]}"
-        legend[f"best {style.literal(goal, 20)}: {where}"] = Line2D([], [], **_STAR)
+        legend[f"{style.literal(title, 26)}: {where}"] = Line2D([], [], **_STAR)
     if len(crossed[0]):
-        legend["misses a requirement"] = Line2D([], [], **_CROSS | {"color": style.GREY, "markersize": 4})
+        legend["misses a requirement"] = Line2D([], [], **_CROSS, ms=5, mew=0.4)
     style.add_legend(figure, list(legend.values()), list(legend))
     return figure
 
@@ -69,12 +74,13 @@ def _draw_in_3d(axes: Any, table: pd.DataFrame, name: str) -> Any:
     axes.view_init(elev=26, azim=_azimuth(x[known], y[known], z[known]))
     axes.set_box_aspect((1, 1, 0.8), zoom=0.88)
     axes.tick_params(labelsize=style.SMALL_FONT_SIZE, pad=-2)
-    axes.tick_params(axis="z", pad=2)
     axes.set_xlabel(table.columns.name, fontsize=style.FONT_SIZE, labelpad=-5)
     axes.set_ylabel(table.index.name, fontsize=style.FONT_SIZE, labelpad=-5)
     axes.set_title(label, fontsize=style.FONT_SIZE, y=0.97)  # a label beside the z axis would be cut off
-    axes.zaxis.set_major_locator(MaxNLocator(5))
+    axes.zaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.zaxis.set_major_formatter("{x:.6g}")
+    widest = max((len(f"{tick:.6g}") for tick in axes.get_zticks()), default=0)
+    axes.tick_params(axis="z", pad=1.6 * widest - 4)  # labels are centred there, so long ones would cross the axis
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(style.whole_ticks(5))
     return x, y, z

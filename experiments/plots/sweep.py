@@ -1,6 +1,7 @@
 """The best policy and its value, over one or two parameters."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from matplotlib.figure import Figure
 from . import style
 from .grids import draw_heat_map, new_panels
 
+_THRESHOLD: dict[str, Any] = {"markersize": 3.5, "linewidth": 0.9}
+
 
 def plot_sweep(frame: pd.DataFrame, parameters: Sequence[str], policy: Sequence[str], goal: str) -> Figure:
     """From a sweep's table, whose columns `policy` hold the best policy. Where that is not feasible, it is left out."""
@@ -18,10 +21,11 @@ def plot_sweep(frame: pd.DataFrame, parameters: Sequence[str], policy: Sequence[
         rows.loc[~rows["feasible"], ["value", *policy]] = np.nan
     if len(parameters) == 1:
         return _curves(rows.set_index(parameters[0]), policy, style.literal(goal, 24))
-    labels = {"value": f"best {goal}", "kept_loss": "lost by the kept policy"} | {name: name for name in policy}
+    best = f"best {goal}" if rows["proved"].all() else f"best {goal} found"
+    labels = {"value": best, "kept_regret": "lost by the kept policy"} | {name: name for name in policy}
     shown = [column for column in labels if column in rows]
     if "kept_feasible" in rows:
-        rows.loc[~rows["kept_feasible"], "kept_loss"] = np.nan
+        rows.loc[~rows["kept_feasible"], "kept_regret"] = np.nan
     figure, panels = new_panels(len(shown), 2.2)
     for axes, column in zip(panels, shown, strict=True):
         table = rows.pivot(index=parameters[1], columns=parameters[0], values=column)
@@ -40,10 +44,12 @@ def _curves(rows: pd.DataFrame, policy: Sequence[str], goal: str) -> Figure:
     colors = style.colors(bands + 1)  # a band has the colour of the regime that it leads up to
     for band in range(1, bands + 1):
         lower, upper, color = rows[f"lower_{band}"], rows[f"upper_{band}"], colors[band]
-        panels[1].fill_between(rows.index, lower, upper, color=color, alpha=0.25, linewidth=0)
-        panels[1].plot(upper, "^-", color=color, markersize=3.5, linewidth=0.9, label=upper.name)
-        panels[1].plot(lower, "v--", color=color, markersize=3.5, linewidth=0.9, label=lower.name)
-        panels[1].set_ylabel("best thresholds")
+        panels[1].fill_between(rows.index, lower, upper, color=color, alpha=0.3, linewidth=0, label=f"band {band}")
+        panels[1].plot(upper, "^-", lower, "v--", color=color, **_THRESHOLD)
+    if bands:
+        panels[1].set_ylabel("thresholds")
+        panels[1].plot([], "^-", color=style.INK, label="upper", **_THRESHOLD)
+        panels[1].plot([], "v--", color=style.INK, label="lower", **_THRESHOLD)
     for name, color in zip(menu, colors, strict=False):
         panels[-1].plot(rows[name], "s", color=color, markersize=3.5)
         panels[-1].set_ylabel("regimes chosen")
@@ -51,7 +57,9 @@ def _curves(rows: pd.DataFrame, policy: Sequence[str], goal: str) -> Figure:
         axes.yaxis.set_major_locator(style.whole_ticks(5))
     panels[-1].set_xlabel(style.literal(rows.index.name))
     panels[-1].update_datalim([(rows.index.min(), 0), (rows.index.max(), 0)], updatey=False)  # also without values
-    if rows.index.dtype.kind == "i":
+    if style.spans_decades(rows.index.to_numpy(float), 50):
+        panels[-1].set_xscale("log")
+    elif rows.index.dtype.kind == "i":
         panels[-1].xaxis.set_major_locator(style.whole_ticks())
     figure.align_ylabels()
     lines = [line for axes in panels for line in axes.get_legend_handles_labels()[0]]
@@ -60,7 +68,8 @@ def _curves(rows: pd.DataFrame, policy: Sequence[str], goal: str) -> Figure:
 
 
 def _draw_values(axes: Axes, rows: pd.DataFrame, goal: str) -> None:
-    axes.plot(rows["value"], "o-", color=style.BLUE, markersize=3.5, linewidth=1.2, label="best policy", zorder=3)
+    label = "best policy" if rows["proved"].all() else "best found"
+    axes.plot(rows["value"], "o-", color=style.BLUE, markersize=3.5, linewidth=1.2, label=label, zorder=3)
     if "kept_value" in rows:
         kept = rows["kept_value"]
         axes.plot(kept, "s--", color=style.RED, markersize=3, linewidth=0.9, label="kept policy")

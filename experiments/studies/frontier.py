@@ -23,7 +23,7 @@ from soqn.policy import whole_number
 
 from .pareto import Goal, Point, front_of, with_ties_settled
 from .searches import CUT_SHORT, Callbacks, Searches
-from .solves import SharedSolves, measure_names
+from .solves import SharedSolves, measure_names, warn_if_nothing_is_priced
 from .tables import Study, for_json, resolved, warn_of_unresolved
 
 if TYPE_CHECKING:
@@ -66,6 +66,8 @@ def frontier(
         for goal in goals:
             if obstacle := obstacle_to_proof(pose(explorer.objective(goal), space)):
                 raise InputError(f"{obstacle} {USE_THE_GRID}")
+    for goal in goals:
+        warn_if_nothing_is_priced([explorer.objective(goal)])
     try:
         reason = explorer.run(searches or (None if prove else DEFAULT_SEARCHES))
     except KeyboardInterrupt:

@@ -25,7 +25,7 @@ class Plane:
                 self._tie(lower, upper, 0)
         for text in ties:
             self._tie(*self._parse_tie(text))
-        axes = [axis and self._checked(axis) for axis in (x, y)]
+        axes = [None if axis is None else self._checked(axis) for axis in (x, y)]
         ranges = zip(names, space.box.low, space.box.high, strict=True)
         self._pinned = {name: low for name, low, high in ranges if low == high and name not in axes} | space.fix
         self.x, self.y = self._choose_axes(axes)
@@ -49,6 +49,8 @@ class Plane:
         return tuple(leaders[leader] + offset for leader, offset in self._groups.values())
 
     def _values(self, name: str, values: Iterable[int] | None) -> list[int]:
+        if isinstance(values, str) or not isinstance(values, Iterable | None):
+            raise InputError(f"The values of {name} are {values!r:.40}, but must be a list of whole numbers.")
         place = self._space.names.index(name)
         allowed = range(self._space.box.low[place], self._space.box.high[place] + 1)
         wanted = list(allowed) if values is None else sorted({whole_number(name, value) for value in values})

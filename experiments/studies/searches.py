@@ -56,7 +56,7 @@ class _HeadStart:
         return name_of(self.then)
 
     def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
-        return _Relay(self.first, self.then.start(space, rng, budget - len(self.first)))
+        return _Relay(self.first, self.then.start(space, rng, max(1, budget - len(self.first))))
 
 
 class _Relay:

@@ -15,7 +15,7 @@ from soqn.optimizers.spaces.space import Policy
 
 from .plane import Plane
 from .searches import CUT_SHORT, Callbacks
-from .solves import SharedSolves, as_objective, measure_names
+from .solves import SharedSolves, as_objective, measure_names, warn_if_nothing_is_priced
 from .tables import Study, for_json, latex_table, resolved, resolved_value, warn_of_unresolved
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def surface(
     names = list(dict.fromkeys(measure_names(objective.model, space, measures)))
     plane = Plane(space, x, y, [tie] if isinstance(tie, str) else tie)
     policies = plane.policies(x_values, y_values)
+    warn_if_nothing_is_priced([objective])
     result = optimize(
         objective._with_solver(SharedSolves(names)) if names else objective,
         space,
@@ -118,26 +119,29 @@ class Surface(Study):
             {name: self.table(name) for name in self._names(measures)},
             missed=self._grid([float(not trial.feasible) for trial in self.result.trials]),
             best=(best[self.x], best[self.y]) if self.result.feasible else None,
-            goal=self.result.problem.name,
+            title=f"best {self.result.problem.name}{'' if self.complete else ' so far'}",
             kind=kind,
         )
 
     def to_dict(self) -> dict[str, Any]:
         """As `soqn surface --json` prints it."""
         result = self.result
-        value = self._cells(result.best, [result.problem.name])[result.problem.name]
         content = {"x": self.x, "y": self.y, "objective": result.problem.name, "direction": result.problem.direction}
-        outcome = {"thresholds": result.thresholds, "value": value, "feasible": result.feasible}
+        outcome = {"thresholds": result.thresholds, "value": self._value, "feasible": result.feasible}
         run = {"complete": self.complete, "evaluations": result.evaluations, "run_id": result.run_id}
         return dict(for_json(content | outcome | run | {"rows": self.to_frame().to_dict("records")}))
 
     def summary(self) -> str:
-        result = self.result
-        value = self._cells(result.best, [result.problem.name])[result.problem.name]
-        size = f"{result.evaluations:,} policies over {self.x} and {self.y}{'' if self.complete else ', cut short'}."
-        verdict = "The best is" if result.feasible else "None meets the requirements. The nearest is"
+        result, value = self.result, self._value
+        count = f"{result.evaluations:,} {'policies' if result.evaluations > 1 else 'policy'}"
+        size = f"{count} over {self.x} and {self.y}{'' if self.complete else ', cut short'}."
+        verdict = "The best of them is" if result.feasible else "None meets the requirements. The nearest is"
         shown = "too small to resolve" if np.isnan(value) else f"{value:.6g}"
         return f"{size} {verdict} {result.thresholds}, with {result.problem.name} {shown}."
+
+    @property
+    def _value(self) -> float:
+        return resolved_value(self.result.value, self.result.measures, self.result.problem.objective.goal)
 
     def _names(self, measures: str | Iterable[str] | None) -> list[str]:
         problem = self.result.problem

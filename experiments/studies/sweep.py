@@ -21,8 +21,8 @@ from soqn.policy import Thresholds, check_thresholds, whole_number
 
 from .parameters import Parameter, describe_setting, varied_model
 from .searches import CUT_SHORT, Callbacks, Searches
-from .solves import SharedSolves, as_objective, measure_names
-from .tables import Study, for_json, resolved, resolved_value, warn_of_unresolved
+from .solves import SharedSolves, as_objective, measure_names, warn_if_nothing_is_priced
+from .tables import Study, for_json, latex_table, resolved, resolved_value, warn_of_unresolved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +55,7 @@ class SweepPoint:
     best: Outcome
     kept: Outcome | None
     proved: bool
+    presses_ordering: bool
     evaluations: int
     stop_reason: str
     run_id: str | None
@@ -94,6 +95,7 @@ def sweep(
     keep = _policy_to_keep(objective.model, space, thresholds, regimes)
     shown = list(dict.fromkeys(measure_names(objective.model, space, measures)))
     cases = [_case(objective, space, dict(zip(axes, row, strict=True)), shown, keep) for row in product(*axes.values())]
+    warn_if_nothing_is_priced(case.objective for case in cases)
     searches = Searches(searcher, budget, seed, prove, workers, tuple(callbacks))
 
     points: list[SweepPoint] = []
@@ -196,7 +198,8 @@ def _search(
     kept = outcome(*keep) if keep and max(keep[0], default=0) < case.space.capacity else None
     result = searches.run(objective, case.space, [kept.policy, *neighbours] if kept else neighbours)
     best = outcome(result.thresholds, result.regimes)
-    return SweepPoint(case.setting, best, kept, result.proved, result.evaluations, result.stop_reason, result.run_id)
+    search = result.proved, result.presses_ordering, result.evaluations, result.stop_reason, result.run_id
+    return SweepPoint(case.setting, best, kept, *search)
 
 
 def _warn_of_gaps(points: Sequence[SweepPoint], keep: _Keep, names: list[str]) -> None:
@@ -231,7 +234,7 @@ class Sweep(Study):
         return all(point.proved for point in self.points)
 
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
-        """A row for each point. `kept_loss` is how much worse than the best the kept policy is."""
+        """A row for each point. `kept_regret` is how much worse than the best the kept policy is."""
         names, rows = None if measures else self.measures, []
         for point in self.points:
             best, kept = point.best, point.kept
@@ -239,12 +242,19 @@ class Sweep(Study):
             row |= {"value": best.value} | resolved(best.measures, names) | self._feasible("feasible", best)
             row["proved"] = point.proved
             if self.keeps_a_policy:
-                row |= {"kept_value": kept.value if kept else math.nan, "kept_loss": self._loss(point)}
+                row |= {"kept_value": kept.value if kept else math.nan, "kept_regret": self._regret(point)}
                 entries = resolved(kept.measures, names) if kept else dict.fromkeys(self.measures, math.nan)
                 row |= {f"kept_{name}": value for name, value in entries.items()}
                 row |= self._feasible("kept_feasible", kept)
             rows.append(row)
         return pd.DataFrame(rows)
+
+    def to_latex(self, *, digits: int = 6) -> str:
+        """The table for the LaTeX package booktabs: parameters as given, results to that many significant digits."""
+        frame = self.to_frame()
+        return latex_table(
+            frame.assign(**{name: frame[name].map("{:.12g}".format) for name in self.parameters}), digits
+        )
 
     def plot(self) -> "Figure":
         """The best value and thresholds, beside the kept policy: curves for one parameter, heat maps for two."""
@@ -272,7 +282,7 @@ class Sweep(Study):
     def _feasible(self, column: str, outcome: Outcome | None) -> dict[str, bool]:
         return {column: bool(outcome and outcome.feasible)} if self.objective.requirements else {}
 
-    def _loss(self, point: SweepPoint) -> float:
+    def _regret(self, point: SweepPoint) -> float:
         if not (point.kept and point.best.feasible):
             return math.nan
         gain = point.best.value - point.kept.value
@@ -285,5 +295,9 @@ class Sweep(Study):
             return {**policy, "value": outcome.value, "feasible": outcome.feasible, "measures": shown}
 
         search = {key: getattr(point, key) for key in ("proved", "evaluations", "stop_reason", "run_id")}
-        kept = {"kept": point.kept and as_dict(point.kept) | {"loss": self._loss(point)}} if self.keeps_a_policy else {}
+        kept = (
+            {"kept": point.kept and as_dict(point.kept) | {"regret": self._regret(point)}}
+            if self.keeps_a_policy
+            else {}
+        )
         return {"parameters": point.parameters} | as_dict(point.best) | search | kept

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -11,16 +12,17 @@ from typing import Any
 import pandas as pd
 
 from soqn import InputError, Measures, SoqnWarning
+from soqn.policy import whole_number
 
 from ..outputs import TABLE_FORMATS, check_output_file
 
 
-class Study:
+class Study(ABC):
     """What surfaces, sweeps and frontiers share."""
 
+    @abstractmethod
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
         """The study's table. With `measures`, also a column for each measure and entry."""
-        raise NotImplementedError
 
     def to_latex(self, *, digits: int = 6) -> str:
         """The table with that many significant digits, for the LaTeX package booktabs."""
@@ -33,9 +35,9 @@ class Study:
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(text, encoding="utf-8", newline="")
 
+    @abstractmethod
     def summary(self) -> str:
         """What was found, and how far it is certain."""
-        raise NotImplementedError
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary()}>"
@@ -83,9 +85,9 @@ def for_json(value: Any) -> Any:
 
 
 def latex_table(frame: pd.DataFrame, digits: int) -> str:
-    if digits not in range(1, 18):
+    if whole_number("digits", digits) not in range(1, 18):
         raise InputError(f"digits is {digits!r}, but must be a whole number from 1 to 17.")
-    cells = frame.astype(object).map(lambda cell: _latex_cell(cell, digits)).rename(columns=str)
+    cells = frame.astype(object).map(lambda cell: _latex_cell(cell, int(digits))).rename(columns=str)
     styled = cells.style.hide(axis="index").format_index(escape="latex", axis="columns")
     return styled.to_latex(hrules=True, column_format="r" * len(frame.columns))
 
