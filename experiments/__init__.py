@@ -4,7 +4,10 @@ import importlib as _importlib
 import typing as _typing
 
 _LAZY: dict[str, str] = {
+    "Campaign": ".campaigns.campaign",
+    "Comparison": ".analysis.comparison",
     "Frontier": ".studies.frontier",
+    "Problem": ".campaigns.problem",
     "Reproduction": ".paper.reproduction",
     "Surface": ".studies.surface",
     "Sweep": ".studies.sweep",
@@ -14,10 +17,15 @@ _LAZY: dict[str, str] = {
     "plot_policy": ".plots.search",
     "reproduce": ".paper.reproduction",
     "save_figure": ".plots.style",
+    "suite": ".campaigns.suite",
     "surface": ".studies.surface",
     "sweep": ".studies.sweep",
 }
 if _typing.TYPE_CHECKING:
+    from .analysis.comparison import Comparison
+    from .campaigns.campaign import Campaign
+    from .campaigns.problem import Problem
+    from .campaigns.suite import suite
     from .paper.reproduction import Reproduction, reproduce
     from .plots.search import plot_convergence, plot_policy
     from .plots.style import save_figure
@@ -34,7 +42,10 @@ else:
 
 
 __all__: list[str] = [
+    "Campaign",
+    "Comparison",
     "Frontier",
+    "Problem",
     "Reproduction",
     "Surface",
     "Sweep",
@@ -44,6 +55,7 @@ __all__: list[str] = [
     "plot_policy",
     "reproduce",
     "save_figure",
+    "suite",
     "surface",
     "sweep",
 ]

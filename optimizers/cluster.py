@@ -25,6 +25,10 @@ _CONNECT_SECONDS = 5
 _LARGEST_CHUNK, _CHUNKS_PER_THREAD = 64, 4
 
 
+class DeadlyTask(SoqnError):
+    """A task that ends each worker that takes it."""
+
+
 @contextmanager
 def connect(cluster: Cluster) -> Iterator[Client]:
     """A client that is passed in stays open."""
@@ -86,7 +90,7 @@ def result_of(future: Any) -> Any:
     try:
         return future.result()
     except KilledWorker:
-        raise SoqnError("Each worker that took one of the tasks died. Check their memory limit and logs.") from None
+        raise DeadlyTask("Each worker that took one of the tasks died. Check their memory limit and logs.") from None
     except CancelledError:
         raise SoqnError("The cluster dropped the work. Check that its scheduler is running, and start again.") from None
 

@@ -8,7 +8,22 @@ import typer
 
 import soqn
 
-from . import check, evaluate, export, fit, frontier, init, optimize, reproduce, simulate, surface, sweep, ui
+from . import (
+    check,
+    compare,
+    evaluate,
+    export,
+    fit,
+    frontier,
+    init,
+    optimize,
+    reproduce,
+    run,
+    simulate,
+    surface,
+    sweep,
+    ui,
+)
 from .output import complain, show_warning
 
 app = typer.Typer(
@@ -19,6 +34,8 @@ for _command in (
     check.check,
     evaluate.evaluate,
     optimize.optimize,
+    compare.compare,
+    run.run,
     surface.surface,
     sweep.sweep,
     frontier.frontier,

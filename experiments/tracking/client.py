@@ -26,7 +26,7 @@ for _name, _value in {
 
 import mlflow.db  # noqa: E402
 from mlflow import MlflowClient  # noqa: E402
-from mlflow.entities import Metric, Param, Run, RunTag  # noqa: E402
+from mlflow.entities import Metric, Param, RunTag  # noqa: E402
 from mlflow.exceptions import MlflowException  # noqa: E402
 from mlflow.store.db.utils import _get_latest_schema_revision  # noqa: E402
 
@@ -58,13 +58,15 @@ class Client:
         runs = self._mlflow.search_runs([experiment_id], f"tags.`{KEY}` = '{key}'", max_results=1)
         return str(runs[0].info.run_id) if runs else None
 
-    def children(self, experiment_id: str, run_id: str) -> Iterator[Run]:
+    def ended_children(self, experiment_id: str, run_id: str) -> set[str]:
+        """The keys of those that the store has whole."""
+        keys: set[str] = set()
         token = None
         while True:
             page = self._mlflow.search_runs([experiment_id], f"tags.`{PARENT}` = '{run_id}'", page_token=token)
-            yield from page
+            keys |= {run.data.tags.get(KEY, "") for run in page if run.info.status in ("FINISHED", "FAILED")}
             if not (token := page.token):
-                return
+                return keys
 
     def is_active(self, run_id: str) -> bool:
         try:

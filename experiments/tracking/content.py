@@ -52,7 +52,7 @@ def params_of(plan: Plan) -> dict[str, str]:
             "choose": space.regimes if space.menu else None,
             "policies": space.size,
             "searcher": name_of(plan.searcher),
-            **{f"searcher.{name}": value for name, value in _options(plan.searcher)},
+            **{f"searcher.{name}": value for name, value in options_of(plan.searcher)},
             **{name: getattr(plan, name) for name in ("budget", "seed", "prove", "tolerance", "timeout")},
         }
     )
@@ -88,7 +88,7 @@ def pictures_of(result: Result) -> Iterator[tuple[str, bytes]]:
         yield "policy.png", figure_bytes(policy, ".png", _DPI)
 
 
-def _options(searcher: object) -> Iterator[tuple[str, object]]:
+def options_of(searcher: object) -> Iterator[tuple[str, object]]:
     if dataclasses.is_dataclass(searcher):
         options = {field.name: getattr(searcher, field.name) for field in dataclasses.fields(searcher)}
     else:

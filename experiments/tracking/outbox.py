@@ -65,6 +65,11 @@ class Outbox:
             self._thread.start()
         return self._writers[-1]
 
+    def address(self, key: str) -> tuple[str | None, str | None]:
+        """A run's id and how to open it, once the store has it."""
+        ids = self.ids.get(key)
+        return (ids[1], self.location.how_to_open(*ids)) if ids else (None, None)
+
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """Work with the store. If it fails, the user is told once, and nothing more is sent for a while."""

@@ -119,8 +119,7 @@ class _Run:
         self.journal: JournalWriter = self._outbox.begin(Header(self._key, experiment, str(name), now(), params, tags))
 
     def address(self) -> tuple[str | None, str | None]:
-        ids = self._outbox.ids.get(self._key)
-        return (ids[1], self._outbox.location.how_to_open(*ids)) if ids else (None, None)
+        return self._outbox.address(self._key)
 
     def end(self, status: Status) -> None:
         self.journal.end(status)

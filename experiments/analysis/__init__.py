@@ -1,0 +1,1 @@
+"""Comparing searchers: pure functions of the tables of problems, runs and trials."""

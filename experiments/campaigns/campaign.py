@@ -1,0 +1,219 @@
+"""`Campaign`: every searcher on every problem, many times."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from filelock import FileLock, Timeout
+
+from soqn import InputError, Objective, SoqnWarning
+from soqn.optimizers.cluster import Cluster, connect, refuse_workers
+from soqn.optimizers.planning import DEFAULT_BUDGET, make_plan
+from soqn.optimizers.pools import count_workers
+from soqn.optimizers.proof.scope import obstacle_to_proof
+from soqn.optimizers.searchers import SEARCHERS
+from soqn.policy import whole_number
+
+from ..analysis.comparison import DEFAULT_TARGET, Comparison
+from ..analysis.report import files_of
+from ..outputs import check_output_folder
+from ..tracking.content import options_of
+from .entrants import Objectives, Searchers, label_problems, label_searchers
+from .problem import check_label
+from .records import Record, RunStore
+from .results import tables_of, write_files
+from .runs import Run, digest
+from .schedule import Schedule
+from .store import EvaluationStore
+from .suite import best_known
+from .workers import Finished, Work, here, in_processes, on_cluster
+
+if TYPE_CHECKING:
+    from .tracked import CampaignLog
+
+FOLDER = "campaigns"
+DEFAULT_SEARCHERS = ("local", "random", "tpe", "nevergrad", "bayes")
+MOST_RUNS = 100_000
+
+
+class Campaign:
+    """Runs each searcher on each problem `seeds` times, with `budget` distinct policies a run, and compares them.
+
+    objectives: `soqn.Objective`s, or `Problem`s to give a space, a name, a plain function or a known optimum.
+    searchers: names or searcher objects, or a dict of them by label.
+    seed: a run's seed comes from this one, the problem's name and the repetition.
+    target: a run succeeds when its regret is at most this share of the best value.
+    prove: prove each problem's optimum, so that regret doesn't count from the best value found.
+    out: the folder for the runs, the tables and the report. By default campaigns/NAME.
+    store: the file of evaluations, which campaigns share. By default campaigns/evaluations.db.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        objectives: Objectives,
+        searchers: Searchers = DEFAULT_SEARCHERS,
+        budget: int = DEFAULT_BUDGET,
+        seeds: int = 15,
+        seed: int = 0,
+        target: float = DEFAULT_TARGET,
+        prove: bool = False,
+        out: str | os.PathLike[str] | None = None,
+        store: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.name = check_label("The campaign's name", name)
+        self.problems, self.searchers = label_problems(objectives), label_searchers(searchers)
+        self.budget, self.seeds = _at_least(1, "budget", budget), _at_least(1, "seeds", seeds)
+        self.seed = _at_least(0, "seed", seed)
+        if (runs := len(self.problems) * len(self.searchers) * self.seeds) > MOST_RUNS:
+            raise InputError(f"The campaign has {runs:,} runs, past the limit of {MOST_RUNS:,}. Use fewer seeds.")
+        if not isinstance(target, Real) or not 0 <= target < 1:
+            raise InputError(f"target is {target!r:.60}, but must be a share of the best value, from 0 to below 1.")
+        self.target, self.prove = float(target), prove
+        for label, problem in self.problems.items():
+            if prove and problem.optimum is None and (obstacle := obstacle_to_proof(problem._posed)):
+                raise InputError(f"Can't prove {label}. {obstacle} Leave out prove, or give its optimum.")
+        self.out = Path(FOLDER, _folder_name(name)) if out is None else Path(out)
+        self.store = Path(FOLDER, "evaluations.db") if store is None else Path(store)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Campaign:
+        """From a campaign file: TOML, YAML or JSON."""
+        from .file import read_campaign
+
+        return read_campaign(Path(path))
+
+    def run(
+        self,
+        *,
+        workers: int | None = None,
+        cluster: Cluster = None,
+        track: bool = True,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> Comparison:
+        """Does the runs that `out` lacks, then writes the tables and the report there.
+
+        workers: processes. By default one a core, or this process alone if any objective or searcher is your own.
+        cluster: a Dask scheduler's address, or a Dask client, to do the runs on.
+        track: log to the MLflow experiment of the campaign's name.
+        progress: is told how many runs have ended, and of how many.
+        """
+        if cluster is not None:
+            refuse_workers(workers)
+        cores = self._count_cores(workers)
+        for folder in (self.out, self.store.parent):
+            check_output_folder(folder)
+        if self.store.is_dir():
+            raise InputError(f"The store {self.store} is a folder. Name a file, such as evaluations.db.")
+        with ExitStack() as stack:
+            client = None if cluster is None else stack.enter_context(connect(cluster))
+            store = stack.enter_context(EvaluationStore(self.store.resolve()))
+            past = stack.enter_context(RunStore(self.out.resolve() / "runs.db"))
+            stack.enter_context(_alone_in(self.out))
+            schedule = Schedule(self.problems, self.searchers, self.budget, self.seeds, self.seed, past, store)
+            log = stack.enter_context(self._open_log(schedule, past)) if track else None
+            work = Work(self.problems, self.searchers, self.budget, store, schedule.pending())
+            with closing(_distribute(work, cores, client)) as finished:
+                for done, (run, record) in enumerate(_all_ended(schedule, finished), start=1):
+                    if log:
+                        posed, searcher = self.problems[run.problem]._posed, self.searchers[run.searcher]
+                        log.add(run, make_plan(posed, searcher, self.budget, run.seed), record)
+                    if progress:
+                        progress(done, len(schedule.runs))
+            self._prove_the_rest(schedule, workers)
+            comparison = self._compare(schedule)
+            write_files(self.out, files := files_of(comparison))
+            if log:
+                log.summarise(comparison, files)
+        if log:
+            comparison.run_id, comparison.how_to_open = log.address()
+        _warn_of_failures(schedule)
+        return comparison
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.problems)} problems x {len(self.searchers)} searchers x {self.seeds} seeds"
+        return f"<Campaign {self.name!r}: {sizes}, budget {self.budget}>"
+
+    def _count_cores(self, workers: int | None) -> int:
+        """Users' code may count on running in their own process, so it leaves only when told to."""
+        objectives = [problem.objective for problem in self.problems.values()]
+        all_ours = all(type(objective) is Objective and isinstance(objective.goal, str) for objective in objectives)
+        all_ours &= all(type(searcher) in SEARCHERS.values() for searcher in self.searchers.values())
+        wanted = 1 if workers is None and not all_ours else workers
+        return min(count_workers(problem._posed, wanted) for problem in self.problems.values())
+
+    def _open_log(self, schedule: Schedule, past: RunStore) -> CampaignLog:
+        from .tracked import CampaignLog  # loads MLflow
+
+        key, session = past.parent(self.name, [run.key for run in schedule.runs])
+        lists = {"problems": ", ".join(self.problems), "searchers": ", ".join(self.searchers)}
+        tags = lists | {"seeds": self.seeds, "target": self.target}
+        return CampaignLog(self.name, key, session, {"budget": self.budget, "campaign_seed": self.seed}, tags)
+
+    def _prove_the_rest(self, schedule: Schedule, workers: int | None) -> None:
+        for label, problem in self.problems.items() if self.prove else ():
+            if problem.optimum is None and schedule.optima[label] is None and not best_known(problem)[1]:
+                schedule.prove(label, workers)
+
+    def _compare(self, schedule: Schedule) -> Comparison:
+        options = {label: dict(options_of(searcher)) for label, searcher in self.searchers.items()}
+        settings: dict[str, Any] = {key: getattr(self, key) for key in ("budget", "seeds", "seed", "target")}
+        return Comparison(self.name, *tables_of(self.problems, schedule), options=options, **settings)
+
+
+def _all_ended(schedule: Schedule, finished: Finished) -> Iterator[tuple[Run, Record]]:
+    """Those of earlier sessions, and then the others as they end."""
+    yield from [(run, record) for run, record in schedule.records.items() if record.error is None]
+    yield from ((run, schedule.finish(run, record)) for run, record in finished)
+
+
+def _distribute(work: Work, cores: int, client: Any) -> Finished:
+    if client is not None:
+        return on_cluster(work, client)
+    processes = min(cores, len(work.runs))
+    return in_processes(work, processes, cores // processes) if processes > 1 else here(work, cores)
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    lock = FileLock(folder / "campaign.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        warnings.warn(f"Another campaign is at work in {folder}. Waiting for it to end.", SoqnWarning, stacklevel=5)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _warn_of_failures(schedule: Schedule) -> None:
+    if failed := schedule.pending():
+        first = failed[0]
+        warnings.warn(
+            f"{len(failed)} of {len(schedule.runs)} runs failed, and count as finding nothing. The next session tries "
+            f"them again. The first is {first.searcher} on {first.problem}: {schedule.records[first].error}",
+            SoqnWarning,
+            stacklevel=3,
+        )
+
+
+def _at_least(least: int, key: str, given: int) -> int:
+    if (number := whole_number(key, given)) < least:
+        raise InputError(f"{key} is {number}, but must be {least} or more.")
+    return number
+
+
+def _folder_name(name: str) -> str:
+    """A name can't lead out of the folder, and two names never share one."""
+    tame = re.sub(r"[^\w-]+", "-", name, flags=re.ASCII).strip("-")[:60]
+    return name if tame == name else f"{tame}-{digest(name)[:8]}".lstrip("-")

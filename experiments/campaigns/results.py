@@ -1,0 +1,88 @@
+"""From a campaign's records to the plain tables that the analysis reads, and from those to files."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from soqn import SoqnWarning
+
+from .database import StoreError
+from .problem import Problem
+from .records import Record
+from .runs import Run
+from .schedule import Schedule
+from .suite import best_known
+
+_PROOF_TOLERANCE = 1e-6  # as a share: how far a run may pass an optimum that was proved, or typed to seven digits
+
+
+def tables_of(problems: Mapping[str, Problem], schedule: Schedule) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Of the problems, the runs and the trials."""
+    records = {run: schedule.records[run] for run in schedule.runs}
+    rows = []
+    for label, problem in problems.items():
+        own = [record for run, record in records.items() if run.problem == label]
+        best, proved = _reference(label, problem, schedule.optima[label], own)
+        rows.append((label, problem._posed.name, problem.direction, problem.space.size, best, proved))
+    trials = (
+        (run.problem, run.searcher, run.repetition, t.number, _text(t.policy), t.value, t.best_value, t.miss, t.origin)
+        for run, record in records.items()
+        for t in record.trials
+    )
+    columns = ["problem", "searcher", "repetition", "step", "policy", "value", "best_value", "miss", "origin"]
+    return (
+        pd.DataFrame(rows, columns=["problem", "objective", "direction", "policies", "reference", "proved"]),
+        pd.DataFrame(_row(run, record) for run, record in records.items()),
+        pd.DataFrame(trials, columns=columns),
+    )
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Each replaces its old self in one step."""
+    for name, content in files.items():
+        draft = folder / f"{name}.new"
+        try:
+            draft.write_bytes(content)
+            draft.replace(folder / name)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise StoreError(
+                f"Can't write {folder / name} ({error.strerror}). The runs are kept: mend that, and run it again."
+            ) from None
+
+
+def _row(run: Run, record: Record) -> dict[str, object]:
+    best = record.best
+    return {
+        **{key: getattr(run, key) for key in ("problem", "searcher", "repetition", "seed")},
+        "policy": best and _text(best.policy),
+        "value": best.value if best else math.nan,
+        "feasible": bool(best and best.feasible),
+        "evaluations": len(record.trials),
+        "stalls": sum(trial.origin == "stall" for trial in record.trials),
+        **{key: getattr(record, key) for key in ("solves", "searcher_seconds", "solver_seconds", "error")},
+    }
+
+
+def _text(policy: tuple[int, ...]) -> str:
+    return " ".join(map(str, policy))
+
+
+def _reference(label: str, problem: Problem, proved_here: float | None, records: list[Record]) -> tuple[float, bool]:
+    """The value that regret is measured from, and whether it is proved best. NaN if no policy met the requirements."""
+    sign = problem._posed.sign
+    found = [record.best.value for record in records if record.best and record.best.feasible]
+    known, proved = best_known(problem)
+    if (optimum := proved_here if problem.optimum is None else problem.optimum) is not None:
+        known, proved = optimum, True
+    exhausted = any(len(record.trials) == problem.space.size for record in records)
+    candidates = found if exhausted or known is None else [*found, known]
+    best = min(candidates, key=lambda value: sign * value, default=math.nan)
+    if proved and known is not None and not abs(best - known) <= _PROOF_TOLERANCE * abs(known):
+        message = f"The optimum of {label} is given as {known!r}, but the runs show {best!r}. Regret counts from that."
+        warnings.warn(message, SoqnWarning, stacklevel=4)
+        proved = False
+    return best, proved or exhausted

@@ -1,0 +1,68 @@
+"""One run of a campaign, wherever it is done."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+from soqn import Objective
+from soqn.optimizers import Searcher, Trial, optimize
+
+from ..tracking.journal import now
+from .database import StoreError
+from .problem import Problem
+from .records import Record
+from .store import StoredSolver
+
+
+@dataclass(frozen=True)
+class Run:
+    """`problem` and `searcher` are labels. `key` stands for all that decides its trials."""
+
+    problem: str
+    searcher: str
+    repetition: int
+    seed: int
+    key: str
+
+
+def digest(*parts: str | int) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()
+
+
+def seed_of(campaign_seed: int, problem: str, repetition: int) -> int:
+    """The same for every searcher, in any order and on any worker. Below 2**31, which every library takes."""
+    return int(digest(campaign_seed, problem, repetition), 16) % 2**31
+
+
+def stored(problem: Problem, solver: StoredSolver) -> Any:
+    """The problem's objective, solving through the store if it has anything to solve."""
+    return problem.objective._with_solver(solver) if isinstance(problem.objective, Objective) else problem.objective
+
+
+def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, solver: StoredSolver, threads: int) -> Record:
+    """A failure of the searcher or the objective is part of the record."""
+    trials: list[Trial] = []
+    start = now()
+    try:
+        result = optimize(
+            stored(problem, solver),
+            problem.space,
+            direction=problem.direction,
+            searcher=searcher,
+            budget=budget,
+            seed=seed,
+            workers=threads if isinstance(problem.objective, Objective) else 1,
+            callbacks=[lambda trial: trials.append(replace(trial, measures=None))],
+        )
+    except StoreError:
+        raise
+    except Exception as error:
+        return replace(failure(f"{type(error).__name__}: {error}", start), trials=tuple(trials))
+    if result.stop_reason == "interrupted":
+        raise KeyboardInterrupt
+    seconds = result.searcher_seconds, result.solver_seconds
+    return Record(tuple(trials), result.stop_reason, None, len(solver.solved), *seconds, start, now())
+
+
+def failure(error: str, start: int) -> Record:
+    return Record((), None, error.encode(errors="replace").decode()[:2000], 0, 0.0, 0.0, start, now())

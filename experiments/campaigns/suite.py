@@ -1,0 +1,51 @@
+"""The bundled problems for comparing searchers, with the best policy known for each."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from soqn import InputError, Model, Objective, load
+from soqn.errors import suggest
+from soqn.optimizers import PolicySpace
+
+from .problem import Problem
+
+
+class Member(NamedTuple):
+    model: Model
+    best: tuple[int, ...]
+    proved: bool
+
+
+@cache
+def members() -> dict[str, Member]:
+    tables = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    return {
+        name: Member(
+            Model(name=name, **table["model"]) if "model" in table else load(name),
+            tuple(table["best"]),
+            table["proved"],
+        )
+        for name, table in tables.items()
+    }
+
+
+def suite(*names: str) -> list[Problem]:
+    """The ten bundled problems, or those named. Each maximises revenue over all policies of a small model."""
+    for name in names:
+        if name not in members():
+            raise InputError(f"The suite has no problem '{name}'. {suggest(str(name), members())}")
+    return [Problem(Objective(members()[name].model)) for name in names or members()]
+
+
+def best_known(problem: Problem) -> tuple[float | None, bool]:
+    """If the suite has this very problem, under whatever name: its best value, and whether that is proved."""
+    objective = problem.objective
+    if type(objective) is Objective and objective.goal == "revenue" and objective.direction == "maximize":
+        model = objective.model
+        for member in members().values():
+            same = (model.fingerprint, model.costs) == (member.model.fingerprint, member.model.costs)
+            if same and not objective.requirements and problem.space == PolicySpace.of(model):
+                return objective(member.best), member.proved
+    return None, False

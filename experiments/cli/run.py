@@ -1,0 +1,59 @@
+"""`soqn run`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .output import note, say, say_json, say_table
+from .progress import progress_bar
+
+if TYPE_CHECKING:
+    from ..campaigns.campaign import Campaign
+
+
+def run(
+    file: Annotated[Path, typer.Argument(metavar="CAMPAIGN_FILE", help="A TOML, YAML or JSON file.")],
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    no_track: options.NoTrack = False,
+    json: options.Json = False,
+) -> None:
+    """Run a campaign that is kept in a file. It goes on where it stopped."""
+    from ..campaigns.campaign import Campaign
+
+    carry_out(Campaign.load(file), workers, cluster, no_track, json)
+
+
+def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no_track: bool, json: bool) -> None:
+    """Exits with 1 if a run failed, and with 3 if no run met a problem's requirements."""
+    from ..analysis import wording
+    from ..analysis.report import REPORT
+
+    try:
+        with progress_bar() as bar:
+            task = bar.add_task("Comparing", total=None)
+            comparison = campaign.run(
+                workers=workers,
+                cluster=cluster,
+                track=not no_track,
+                progress=lambda done, total: bar.update(task, completed=done, total=total),
+            )
+    except KeyboardInterrupt:
+        note("Interrupted. The runs that ended are kept: give the same command to go on.")
+        raise typer.Exit(130) from None
+    report = campaign.out / REPORT
+    if json:
+        say_json(comparison.to_dict() | {"report": str(report)})
+    else:
+        say(wording.setting(comparison))
+        for title, header, rows, remarks in wording.sections(comparison):
+            say("", title)
+            say_table(header, rows)
+            say(*remarks)
+        say("", f"The report is {report}, with the tables beside it.", *filter(None, [comparison.how_to_open]))
+    if comparison.searchers["failed"].any():
+        raise typer.Exit(1)
+    if comparison.problems["reference"].isna().any():
+        raise typer.Exit(3)
