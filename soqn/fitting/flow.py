@@ -3,10 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
 from .. import gth
 from ..arrays import Flags, Floats
+from .exponential import exponentials
 
 
 class Flow:
@@ -67,7 +67,7 @@ class Flow:
         bordered[:size, :size] = self.hidden + arriving
         bordered[:size, size] = arriving.sum(axis=1) - rate
         bordered[size, size + 1] = 1
-        integral = expm(windows[:, None, None] * bordered)[:, :size, -1]
+        integral = exponentials(windows[:, None, None] * bordered)[:, :size, -1]
         return np.asarray(1 + 2 * integral @ (shares @ arriving) / (rate * windows))
 
     def with_split_phase(self, phase: int, spread: float, mixing: float) -> "Flow":

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.optimize import minimize
 
 from ..arrays import Floats, Integers
 from ..compiled import summing_kernel
+from .exponential import exponentials
 from .flow import Flow
 
 SLOWEST, FASTEST = 1e-9, 1e5  # the range of a fitted rate
@@ -43,7 +43,7 @@ class Likelihood:
         size, lengths, marked = flow.phases, self._lengths[:, None, None], flow.rates[1:]
         decay = np.linalg.eigvals(flow.hidden).real.max()  # taken out, or a long gap would underflow
         silent = (flow.hidden - decay * np.eye(size)) * lengths
-        waits = np.maximum(expm(silent), 1e-100)
+        waits = np.maximum(exponentials(silent), 1e-100)
         steps = waits[:, None] @ marked
         slopes = np.zeros_like(steps)
         total = _forward_backward(steps.reshape(-1, size, size), self._steps, slopes.reshape(-1, size, size))
@@ -54,7 +54,7 @@ class Likelihood:
         block = np.zeros((len(lengths), 2 * size, 2 * size))
         block[:, :size, :size] = block[:, size:, size:] = silent.transpose(0, 2, 1)
         block[:, :size, size:] = by_wait / scale
-        by_hidden = np.maximum((expm(block)[:, :size, size:] * scale * lengths).sum(axis=0), 0)
+        by_hidden = np.maximum((exponentials(block)[:, :size, size:] * scale * lengths).sum(axis=0), 0)
         by_marked = (waits.transpose(0, 2, 1)[:, None] @ slopes).sum(axis=0)
         jumps = flow.rates * np.concatenate([by_hidden[None], by_marked])
         return Expectation(total + decay * self.gaps.sum(), jumps, by_hidden.diagonal())

@@ -1,4 +1,5 @@
 import json
+import os
 import warnings
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 import soqn
 
 PAPER = soqn.load("paper")
-TRACES = Path(__file__).parents[4] / "shared" / "traces"
+TRACES = Path(os.environ.get("SOQN_TRACES", Path(__file__).parents[4] / "shared" / "traces"))
 
 
 def drawn_from(arrivals, count, seed=0):
@@ -144,7 +145,7 @@ def test_flows_that_are_no_mmap_predict_their_blocking(generate):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not TRACES.is_dir(), reason="needs the Azure LLM inference traces")
+@pytest.mark.skipif(not TRACES.is_dir(), reason="needs the Azure LLM inference traces, in the folder SOQN_TRACES")
 @pytest.mark.parametrize(
     ("name", "rates", "known", "tolerance"),
     [("conversation", (3.318, 6.360), 0.049, 0.10), ("code", (3.850, 10.266), 0.161, 0.25)],

@@ -6,6 +6,7 @@ from scipy.linalg import expm
 
 import soqn
 from soqn.fitting.drift import drift_warnings
+from soqn.fitting.exponential import exponentials
 from soqn.fitting.flow import Flow
 from soqn.fitting.likelihood import Likelihood
 from soqn.fitting.probes import FLOW_PROBES
@@ -32,6 +33,12 @@ def test_likelihood_and_its_gradient_match_the_matrix_product():
     nudge = random.normal(0, 1e-6, FLOW.rates.shape)
     change = plain(Flow(FLOW.rates * np.exp(nudge))) - plain(Flow(FLOW.rates * np.exp(-nudge)))
     assert 2 * np.sum((jumps - FLOW.rates * stays[:, None]) * nudge) == pytest.approx(change, rel=1e-6)
+
+
+def test_exponentials_agree_with_scipys_from_tiny_to_stiff():
+    generator = np.array([[-3.0, 2.5, 0.4], [1e-3, -2e-3, 0], [40, 9, -50]])
+    matrices = np.geomspace(1e-9, 1e4, 30)[:, None, None] * generator
+    np.testing.assert_allclose(exponentials(matrices), expm(matrices), rtol=1e-8)
 
 
 def test_gap_statistics_of_the_papers_flow():
