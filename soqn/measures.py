@@ -86,6 +86,8 @@ class Entries:
         if isinstance(whole, slice):
             entries = self.names[whole]
             raise InputError(f"There is no {tidy}. The entries run from {entries[0]} to {entries[-1]}.")
+        if tidy.startswith("time_p"):
+            raise InputError(f"The exact model has no percentiles such as {tidy}. Add --simulate (SimulatedObjective).")
         raise InputError(f"There is no measure '{name}'. {suggest(tidy.partition('[')[0], _MEASURES)}")
 
     def index(self, name: str) -> int:

@@ -12,7 +12,7 @@ from soqn.model.storage import model_text
 
 from ..outputs import check_output_file
 from . import options
-from .log_options import with_log_options
+from .log_options import read_log, with_log_options
 from .output import note, say, say_json, say_table
 
 _METHODS = {"likelihood": "by maximum likelihood", "calibrated": "and calibrated to how the log fills queues"}
@@ -39,7 +39,7 @@ def fit(
 
         style.check_figure_file(plot)
     base = None if into is None else soqn.load(into)
-    fitted = soqn.fit(soqn.read_log(log, **reading), phases=phases, into=base)
+    fitted = soqn.fit(read_log(log, reading), phases=phases, into=base)
     if out:
         # A name that only came from the old file's gives way to the new file's.
         renamed = into is not None and fitted.model.name == Path(into).stem

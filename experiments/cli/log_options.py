@@ -1,52 +1,69 @@
-"""The options that say how to read a log, which `fit` and `simulate` share."""
+"""The options that say how to read a log and how to simulate, which `fit`, `simulate` and `optimize` share."""
 
-import inspect
-from collections.abc import Callable
-from functools import wraps
-from typing import Annotated, Any
+from functools import partial
+from pathlib import Path
+from typing import Any
 
-import typer
+import soqn
 
+from .option_groups import Command, option, with_group
 
-def _option(kind: Any, flag: str, metavar: str | None, text: str) -> Any:
-    return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the log")]
-
+_reading, _simulation = partial(option, "Reading the log"), partial(option, "What to simulate")
 
 # By the names of `soqn.read_log`'s arguments.
-_OPTIONS = {
-    "time_column": _option(str, "--time-column", "COLUMN", "A name, or a number from 1. Default: found by itself."),
-    "type_column": _option(str, "--type-column", "COLUMN", "Says at which node each user enters."),
-    "type_order": _option(str, "--types", "A,B,...", "The type of each node, if types are not its name or number."),
-    "time_unit": _option(str, "--time-unit", "UNIT", "The model's: seconds (the default), ms, minutes, hours, days."),
-    "start": _option(str, "--start", "WHEN", "From this date or number on, or from this time on every day."),
-    "end": _option(str, "--end", "WHEN", "Up to this date, number or time of day."),
-    "gaps": _option(bool, "--gaps/--timestamps", None, "What the numbers in the time column are."),
-    "log_unit": _option(str, "--log-unit", "UNIT", "The unit of those numbers, if it is not the model's."),
-    "date_order": _option(str, "--date-order", "ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024."),
-    "time_zone": _option(str, "--time-zone", "ZONE", "Such as Europe/Berlin, for local times over a clock change."),
-    "decimal": _option(str, "--decimal", "MARK", "point or comma, for numbers such as 1,234."),
-    "encoding": _option(str, "--encoding", "NAME", "Such as cp1251, if the guess is wrong."),
-    "skip_bad_rows": _option(bool, "--skip-bad-rows", None, "Leave out unreadable rows, with a warning."),
+_READING = {
+    "time_column": _reading(str, "--time-column", "COLUMN", "A name, or a number from 1. Default: found by itself."),
+    "type_column": _reading(str, "--type-column", "COLUMN", "Says at which node each user enters."),
+    "type_order": _reading(str, "--type-order", "A,B,...", "The type of each node, if not its name or number."),
+    "time_unit": _reading(str, "--time-unit", "UNIT", "The model's: seconds (the default), ms, minutes, hours, days."),
+    "start": _reading(str, "--start", "WHEN", "From this date or number on, or from this time on every day."),
+    "end": _reading(str, "--end", "WHEN", "Up to this date, number or time of day."),
+    "gaps": _reading(bool, "--gaps/--timestamps", None, "What the numbers in the time column are."),
+    "log_unit": _reading(str, "--log-unit", "UNIT", "The unit of those numbers, if it is not the model's."),
+    "date_order": _reading(str, "--date-order", "ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024."),
+    "time_zone": _reading(str, "--time-zone", "ZONE", "Such as Europe/Berlin, for local times over a clock change."),
+    "decimal": _reading(str, "--decimal", "MARK", "point or comma, for numbers such as 1,234."),
+    "encoding": _reading(str, "--encoding", "NAME", "Such as cp1251, if the guess is wrong."),
+    "skip_bad_rows": _reading(bool, "--skip-bad-rows", None, "Leave out unreadable rows, with a warning."),
+}
+# By the names of `soqn.simulate`'s.
+_SIMULATION = {
+    "log": _simulation(Path, "--log", "FILE", "Replay these arrivals, not the model's."),
+    "delay": _simulation(float, "--delay", "TIME", "From the order to switch until it takes effect. Default: 0."),
+    "down_delay": _simulation(float, "--down-delay", "TIME", "For a switch down. Default: the same as --delay."),
+    "service": _simulation(
+        str, "--service", "KIND", "exponential (the default), deterministic, gamma:SCV or lognormal:SCV; or one a node."
+    ),
+    "events": _simulation(int, "--events", "N", "Arrivals for a policy. Default: 1,000,000, or 200,000 in a search."),
 }
 
 
-def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds the options to a command. Those given reach it in `reading`, as arguments for `soqn.read_log`."""
-
-    @wraps(command)
-    def extended(**arguments: Any) -> None:
-        reading = {name: value for name in _OPTIONS if (value := arguments.pop(name)) is not None}
-        if "type_order" in reading:
-            reading["type_order"] = reading["type_order"].split(",")
-        command(reading=reading, **arguments)
-
-    own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != "reading"]
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    added = [inspect.Parameter(name, keyword, default=None, annotation=option) for name, option in _OPTIONS.items()]
-    vars(extended)["__signature__"] = inspect.Signature(own + added)
-    extended.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
-    return extended
+def with_log_options(command: Command) -> Command:
+    """The command gets those that were given in `reading`, for `read_log`."""
+    return with_group(command, "reading", _READING)
 
 
-def flag_of(name: str) -> str:
-    return "--types" if name == "type_order" else f"--{name.replace('_', '-')}"
+def with_simulation_options(command: Command) -> Command:
+    """The command gets those that were given in `simulation`, for `simulation_settings`."""
+    return with_group(command, "simulation", _SIMULATION | _READING)
+
+
+def read_log(path: Path, reading: dict[str, Any]) -> "soqn.ArrivalLog":
+    listed = {"type_order": reading["type_order"].split(",")} if "type_order" in reading else {}
+    return soqn.read_log(path, **reading | listed)
+
+
+def simulation_settings(given: dict[str, Any]) -> dict[str, Any]:
+    """As arguments for `soqn.simulate` and `soqn.SimulatedObjective`."""
+    reading = {name: value for name, value in given.items() if name in _READING}
+    settings = {name: value for name, value in given.items() if name in _SIMULATION}
+    if "log" in settings:
+        return settings | {"log": read_log(settings["log"], reading)}
+    if reading:
+        raise soqn.InputError(f"{first_flag(reading)} is about reading a log. Give --log, or leave it out.")
+    return settings
+
+
+def first_flag(given: dict[str, Any]) -> str:
+    name, value = next(iter(given.items()))
+    return "--timestamps" if name == "gaps" and not value else f"--{name.replace('_', '-')}"

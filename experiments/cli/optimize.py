@@ -1,6 +1,6 @@
 """`soqn optimize`"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,18 +10,22 @@ from soqn.measures import revenue_weights
 
 from . import options, verdict
 from .evaluate import check_plot, write_plot
+from .log_options import first_flag, simulation_settings, with_simulation_options
 from .output import note, say_json
 from .progress import SearchProgress
 
 EXIT_UNMET, EXIT_INTERRUPTED = 3, 130
 
 
+@with_simulation_options
 def optimize(
     model: options.ModelArgument,
+    simulation: dict[str, Any],
     maximize: options.Maximize = None,
     minimize: options.Minimize = None,
     require: options.Require = None,
     method: options.Method = "auto",
+    simulate: Annotated[bool, typer.Option("--simulate", help="Judge policies by simulation, not exactly.")] = False,
     fix: options.Fix = None,
     no_hysteresis: options.NoHysteresis = False,
     overlap: options.Overlap = False,
@@ -41,7 +45,16 @@ def optimize(
 ) -> None:
     """Search for the best thresholds, and log every policy tried to MLflow."""
     network = soqn.load(model)
-    objective = soqn.Objective(network, maximize=maximize, minimize=minimize, require=require or (), method=method)
+    goal: dict[str, Any] = {"maximize": maximize, "minimize": minimize, "require": require or ()}
+    if simulation and not simulate:
+        raise soqn.InputError(f"{first_flag(simulation)} is about simulation. Add --simulate, or leave it out.")
+    if simulate and (prove or plot or method != "auto"):
+        raise soqn.InputError("--prove, --plot and --method need the exact model. Leave out these, or --simulate.")
+    objective = (
+        soqn.SimulatedObjective(network, seed=seed, **goal, **simulation_settings(simulation))
+        if simulate
+        else soqn.Objective(network, method=method, **goal)
+    )
     space = options.space_from(network, fix, no_hysteresis, overlap, choose)
     check_plot(plot)
     if no_track and experiment is not None:

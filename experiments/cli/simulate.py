@@ -1,6 +1,5 @@
 """`soqn simulate`"""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,36 +8,25 @@ import soqn
 from soqn.policy import describe_policy
 
 from . import options
-from .log_options import flag_of, with_log_options
+from .log_options import simulation_settings, with_simulation_options
 from .output import note, say, say_json, say_table
 
 
-@with_log_options
+@with_simulation_options
 def simulate(
     model: options.ModelArgument,
-    reading: dict[str, Any],
+    simulation: dict[str, Any],
     thresholds: options.Thresholds = "",
     overlap: options.Overlap = False,
-    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Replay these arrivals, not the model's.")] = None,
-    delay: Annotated[float, typer.Option(metavar="TIME", help="From the order to switch until it takes effect.")] = 0,
-    down_delay: Annotated[
-        float | None, typer.Option(metavar="TIME", help="For a switch down. Default: the same as --delay.")
-    ] = None,
-    service: Annotated[
-        str, typer.Option(help="exponential, deterministic, gamma:SCV or lognormal:SCV; or one for each node: A,B,...")
-    ] = "exponential",
-    events: Annotated[int, typer.Option(help="Arrivals to simulate. A log is replayed 10 to 1,000 times.")] = 1_000_000,
     seed: Annotated[int, typer.Option(help="The same seed repeats a run exactly.")] = 0,
     no_exact: Annotated[bool, typer.Option("--no-exact", help="Don't solve the model for comparison.")] = False,
     json: options.Json = False,
 ) -> None:
     """Simulate one policy: on a real log, with switching delays, or with other service times."""
-    if reading and log is None:
-        raise soqn.InputError(f"{flag_of(next(iter(reading)))} is about reading a log. Give --log, or leave it out.")
     network, policy = soqn.load(model), options.parse_thresholds(thresholds)
-    arrivals = None if log is None else soqn.read_log(log, **reading)
-    settings: dict[str, Any] = {"delay": delay, "down_delay": down_delay, "service": service, "events": events}
-    estimates = soqn.simulate(network, policy, overlap=overlap, log=arrivals, seed=seed, **settings)
+    settings = simulation_settings(simulation)
+    arrivals, service = settings.get("log"), settings.get("service", "exponential")
+    estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
     exact = None if no_exact else _exact(network, policy)
     unit = network.time_unit if arrivals is None else arrivals.time_unit
     if json:
@@ -47,16 +35,17 @@ def simulate(
 
     say(*describe_policy(network, policy), "")
     if arrivals is None:
-        say(f"Simulated {events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
+        say(f"Simulated {estimates.events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
     else:
         say(
-            f"Replayed the {len(arrivals):,} arrivals of {arrivals.source}. Time unit: {unit}.",
+            f"Read {arrivals.source}.",
+            f"Replayed its {len(arrivals):,} arrivals {estimates.events // len(arrivals)} times. Time unit: {unit}.",
             "The intervals cover the chance in service, routes and patience, not that of another day's log.",
         )
     _say_measures(network, estimates, exact)
     differences = {
         "the model's own arrivals": arrivals is not None,
-        "instant switches": bool(delay or down_delay),
+        "instant switches": bool(settings.get("delay") or settings.get("down_delay")),
         "exponential service": any(part.strip().lower() != "exponential" for part in service.split(",")),
     }
     if exact and any(differences.values()):

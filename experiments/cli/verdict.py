@@ -35,8 +35,12 @@ def say_result(model: soqn.Model, result: Result, how_to_open: str | None) -> No
         say("", f"Revenue per unit of time{unit}: {result.measures.revenue:.6g}")
         say(*(f"  {amount:>+12.6g}  {_PARTS[key]}" for key, amount in parts.items() if amount))
     names = list(dict.fromkeys([*(limit.measure for limit in result.problem.requirements), "p_loss", "mean_time"]))
-    say("", ", ".join(f"{name} {shown_value(result.measures, name)}" for name in names))
-    say_unresolved(result.measures, [result.problem.name, *names])
+    if isinstance(measures := result.measures, soqn.Measures):
+        say("", ", ".join(f"{name} {shown_value(measures, name)}" for name in names))
+        say_unresolved(measures, [result.problem.name, *names])
+    else:
+        say("", ", ".join(f"{name} {measures[name]:.4g} +/- {measures.half_width(name):.2g}" for name in names))
+        say("These are estimates, and the winner is a little lucky. Check it with soqn simulate and another --seed.")
     if how_to_open:
         say(how_to_open)
 
@@ -44,6 +48,8 @@ def say_result(model: soqn.Model, result: Result, how_to_open: str | None) -> No
 def _certainty(result: Result) -> list[str]:
     space, proof = result.problem.space, result.proof
     policies = f"{in_figures(space.size)} {'policies' if space.size > 1 else 'policy'}"
+    if result.problem.model and not isinstance(result.measures, soqn.Measures):
+        return [f"Simulated {result.evaluations:,} of {policies}, each with {result.measures.events:,} arrivals."]
     if result.proved:
         claim = f"the best of {policies}" if result.feasible else f"that none of {policies} meets the requirements"
         if proof is None or result.evaluations == space.size:

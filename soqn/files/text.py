@@ -23,6 +23,10 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet or another Office file",
     b"PAR1\x15": "a Parquet file",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    b"SQLite format": "an SQLite database",
     b"%PDF": "a PDF file",
 }
 
@@ -46,7 +50,7 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> FileT
     data = _read_bytes(path, most_bytes)
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
-            raise InputError(f"This is {kind}, not text. Save or export it as a text file.")
+            raise InputError(f"This is {kind}, not text. Unpack or export it as a text file.")
     known = encoding or _unicode_encoding(data)
     used = known or _windows_encoding(data)
     try:

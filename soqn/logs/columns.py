@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Flags
 from ..errors import InputError
+from .dates import split_stamp
 from .names import meaning_of
 from .numbers import parse_numbers
 from .table import Table
@@ -28,6 +29,8 @@ class Cells:
 def time_columns(table: Table, wanted: str | int | None, type_column: int | None) -> list[int]:
     """The time column, after the column of days if it holds only times of day."""
     kinds = {column: kind for column, kind in enumerate(table.kinds) if column != type_column}
+    if "clock" in kinds.values():
+        kinds |= {column: "day" for column in kinds if _holds_packed_days(table, column)}
     chosen = _likeliest(table, kinds) if wanted is None else table.column(wanted)
     if chosen == type_column:
         raise InputError(f"The times and the types can't both be in {table.label(chosen)}. Name two columns.")
@@ -59,6 +62,12 @@ def take_cells(table: Table, times: list[int], types: int | None) -> Cells:
         if types is not None:
             labels.append(known.setdefault(row.cell(types), row.cell(types)))
     return Cells(lines, stamps, labels, np.frombuffer(overlong, bool))
+
+
+def _holds_packed_days(table: Table, column: int) -> bool:
+    """Such as 20240131, which only the column's name tells from a number."""
+    cell = table.sample[0].cell(column)
+    return meaning_of(table.name(column)).role == "stamps" and cell.isdecimal() and bool(split_stamp(f"{cell} 00:00"))
 
 
 def _likeliest(table: Table, kinds: dict[int, str]) -> int:

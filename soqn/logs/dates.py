@@ -14,21 +14,24 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ..arrays import Flags, Integers
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
+from .months import in_english
 
 ORDERS = ("dmy", "mdy", "ymd")
 SECOND = 10**9
 HOUR, DAY = 3600 * SECOND, 86400 * SECOND
 
 _STAMP = re.compile(
-    r"(?P<day>|.*?(?:[\s_]|\d[T:]))(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
-    r"\s*(?:(?P<half>[AaPp])\.?[Mm]\b\.?)?\s*(?P<zone>[A-Z]{1,5})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
-    r"(?:\[[\w/+-]+\]| [A-Z]{3,5})?(?P<year> \d{4})?"
+    r"(?P<day>|.*?(?:[\s_]|\d[Tt:-]))"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
+    r"\s*(?:(?P<half>[AaPp])\.?[Mm]\b\.?)?\s*(?P<zone>[A-Z]{1,5}|z)?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
+    r"(?:\[[\w/+-]+\]| [A-Z]{3,5}| \([^()]+\)| Uhr)?(?P<year> \d{4})?"
 )
+_DOTTED_TIME = re.compile(r"(?<=\d[\s_T])(\d\d?)[.-](\d\d)[.-](\d\d)")
+_DAY_COUNT = re.compile(r"(\d{1,3}) days?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -]?(\d\d)(\d\d)(\d\d)")
 _NUMERIC_DAY = re.compile(r"(\d{1,4}) ?[-/.\u5e74] ?(\d\d?) ?[-/.\u6708] ?(\d{1,4})[.\u65e5]?")
-_MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _EPOCH = date(1970, 1, 1)
 _YEARS = range(1900, 2150)  # differences in nanoseconds fit 64 bits
 
@@ -49,20 +52,33 @@ def split_stamp(cell: str) -> tuple[str, int | None, str] | None:
     """The day as written, the nanoseconds since midnight (None without a time) and the zone, or None."""
     if len(cell) > 80:
         return None
-    cell = cell[1:].removesuffix("]") if cell.startswith("[") else cell
+    cell = cell.strip("[]'\"=") if cell.startswith(("[", "'", "=")) else cell
     if ":" not in cell[:16] and (compact := _COMPACT.match(cell)):
         cell = "{}-{}-{} {}:{}:{}".format(*compact.groups()) + cell[compact.end() :]
-    found = _STAMP.fullmatch(cell)
+    found = _STAMP.fullmatch(cell if ":" in cell else _DOTTED_TIME.sub(r"\1:\2:\3", cell))
     if not found:
-        return (cell, None, "") if ":" not in cell and _readings(cell) else None
+        return (cell, None, "") if ":" not in cell and not cell.isdecimal() and _readings(cell) else None
     day, hour, minute, second, fraction, half, zone, offset, year = found.groups("")
-    hours, day = int(hour), day.rstrip("T:_, \xa0\t") + year
+    hours, day = int(hour), day.rstrip("Tt:_,@- \xa0\t") + year
     if hours > (12 if half else 23) or minute > "59" or second > "60" or (day and not _readings(day)):
         return None
     if half:
         hours = hours % 12 + 12 * (half in "Pp")
     since_midnight = (hours * 3600 + int(minute) * 60 + int(second or 0)) * SECOND + int(fraction[:9].ljust(9, "0"))
-    return day, since_midnight, offset or ("+0" if zone in ("Z", "UTC", "GMT") else zone)
+    return day, since_midnight, offset or ("+0" if zone in ("Z", "z", "UTC", "GMT") else zone)
+
+
+def parse_spans(cells: Sequence[str]) -> Floats:
+    """Seconds, from lengths of time such as 0:01:30.5 or "2 days 03:00:00". NaN for other cells."""
+
+    def seconds(cell: str) -> float:
+        day, time, zone = split_stamp(cell) or ("", None, "")
+        days = _DAY_COUNT.fullmatch(day or "0 days")
+        if time is None or zone or not days or cell.count(":") != 2:  # 01:30 may be hours or minutes
+            return np.nan
+        return (int(days[1]) * DAY + time) / SECOND
+
+    return np.fromiter(map(seconds, cells), float, len(cells))
 
 
 def parse_dates(cells: Sequence[str], lines: Sequence[int], order: str | None, zone: ZoneInfo | None) -> Moments:
@@ -105,10 +121,16 @@ def parse_dates(cells: Sequence[str], lines: Sequence[int], order: str | None, z
                 raise InputError(doubt)
     clock = calendars[0] * DAY + time_of
     has_days = any(days)
-    wrapped = abs(np.diff(clock, prepend=clock[0])) > (300 * DAY if has_days else DAY // 2)
+    steps = np.diff(clock, prepend=clock[0])
+    wrapped = abs(steps) > (300 * DAY if has_days else DAY // 2)
+    if not has_days and abs(trend := np.sign(steps).sum()) > 0.8 * np.count_nonzero(steps):
+        wrapped |= steps * np.sign(trend) < -HOUR  # the office hours of one day after another
     if wrapped.any() and not any(re.search(r"\d\D+\d", day) for day in days):
         lacking = "year" if has_days else "date"
-        raise InputError(f"{example(wrapped)} is far from the row before, and has no {lacking}. Export the full date.")
+        raise InputError(
+            f"{example(wrapped)} is far from the row before, and has no {lacking}. "
+            "Export full stamps, such as 2024-01-31 09:30:00."
+        )
 
     offsets = np.array([_offset(label) for label in zones])[zone_of]
     local = np.array([not label.startswith(("+", "-")) for label in zones])[zone_of]
@@ -168,10 +190,14 @@ def _offset(label: str) -> int:
 @lru_cache(maxsize=100_000)
 def _readings(day: str) -> dict[str, int]:
     """The days since 1970, for each order in which `day` is a date."""
-    if numeric := _NUMERIC_DAY.fullmatch(day):
+    if count := _DAY_COUNT.fullmatch(day):
+        return dict.fromkeys(ORDERS, int(count[1]))
+    numeric = _NUMERIC_DAY.fullmatch(day)
+    if numeric or (day.isdecimal() and len(day) in (6, 8)):
         readings = {}
         for order in ORDERS:
-            field = dict(zip(order, numeric.groups(), strict=True))
+            packed = (day[:-4], day[-4:-2], day[-2:]) if order == "ymd" else (day[:2], day[2:4], day[4:])
+            field = dict(zip(order, numeric.groups() if numeric else packed, strict=True))
             year = int(field["y"]) + 2000 * (len(field["y"]) == 2)
             try:
                 if year in _YEARS:
@@ -180,12 +206,12 @@ def _readings(day: str) -> dict[str, int]:
                 continue
         return readings
     numbers = re.findall(r"\d+", day)
-    if not _MONTH_NAME.search(day) or len(numbers) not in (1, 2) or len(min(numbers, key=len)) > 2:
+    if len(numbers) not in (1, 2) or len(min(numbers, key=len)) > 2 or not (english := in_english(day)):
         return {}
     try:
         with warnings.catch_warnings(action="ignore"):
             # Syslog writes no year.
-            named = pd.Timestamp(day if len(numbers) == 2 else f"{day} 2001").date()
+            named = pd.Timestamp(english if len(numbers) == 2 else f"{english} 2001").date()
     except (ValueError, OverflowError):
         return {}
     return dict.fromkeys(ORDERS, (named - _EPOCH).days) if named.year in _YEARS else {}

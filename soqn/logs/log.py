@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,14 +80,14 @@ class ArrivalLog:
         if self._in_node_order:
             if len(names) != model.nodes:
                 raise InputError(
-                    f"--types lists {len(names)} types, but the model has {model.nodes} nodes. Match them."
+                    f"--type-order lists {len(names)} types, but the model has {model.nodes} nodes. Match them."
                 )
             return np.arange(model.nodes)
         for labels in (model.node_names or (), range(1, model.nodes + 1)):
             nodes = {_folded(label): node for node, label in enumerate(labels)}
             if all(_folded(name) in nodes for name in names):
                 return np.array([nodes[_folded(name)] for name in names])
-        remedy = "List the type of each node, in order, with --types (type_order=)"
+        remedy = "List the type of each node, in order, with --type-order (type_order=)"
         if len(names) != model.nodes or model.node_names:
             raise InputError(
                 f"The log's types ({listed:.200}) are neither names nor numbers of the model's {model.nodes} nodes. "
@@ -108,6 +109,8 @@ class ArrivalLog:
                 "Bursts shorter than that are lost."
             )
             warnings.warn(note, SoqnWarning, stacklevel=3)
+        else:  # so few ties show a fine clock, even if no two arrivals came close
+            tick = min(tick, 2 * _NOTABLE_TIES * gaps.mean())
         return stamps + np.random.default_rng(0).uniform(0, tick, len(stamps)) if tied else stamps
 
 
@@ -132,7 +135,7 @@ def _stamps(times: ArrayLike) -> Floats:
 
 def _folded(label: Any) -> str:
     """Labels that differ only in case, padding or a spreadsheet's ".0" are one type."""
-    text = str(label).strip().casefold()
+    text = normalize("NFKC", str(label)).strip().casefold()
     whole = text.removesuffix(".0").removesuffix(",0")
     return (whole.lstrip("0") or "0") if whole.isdecimal() else text
 
@@ -140,15 +143,15 @@ def _folded(label: Any) -> str:
 def _coded(types: Any, order: Sequence[str] | None) -> tuple[tuple[str, ...], Integers]:
     written: dict[Any, int] = {}
     places = np.array([written.setdefault(str(label), len(written)) for label in types], dtype=np.int64)
-    spelled = {_folded(label): label.strip() for label in sorted(written, reverse=True)}
+    spelled = {_folded(label): normalize("NFC", label.strip()) for label in sorted(written, reverse=True)}
     if len(spelled) > MOST_TYPES:
         raise InputError(f"There are {len(spelled):,} types, and the limit is {MOST_TYPES}. Check the type column.")
     if order is None:
         order = [spelled[key] for key in sorted(spelled, key=lambda key: key.zfill(30) if key.isdecimal() else key)]
     codes = {_folded(name): code for code, name in enumerate(order)}
     if isinstance(order, str) or len(codes) != len(order):
-        raise InputError(f"--types (type_order=) is {order!r}, but must list each type once.")
+        raise InputError(f"--type-order (type_order=) is {order!r}, but must list each type once.")
     for key in sorted(spelled.keys() - codes.keys())[:1]:
-        raise InputError(f"The log has the type {spelled[key]!r:.60}, which --types (type_order=) lacks. Add it.")
+        raise InputError(f"The log has the type {spelled[key]!r:.60}, which --type-order (type_order=) lacks. Add it.")
     lookup = np.array([codes[_folded(label)] for label in written], dtype=np.int64)
     return tuple(str(name).strip() for name in order), lookup[places]

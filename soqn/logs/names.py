@@ -6,8 +6,8 @@ from typing import NamedTuple
 from .units import SPELLINGS
 
 _STAMP_WORDS = {"timestamp", "stamp", "ts", "datetime", "epoch", "unix", "unixtime", "date", "created", "received"}
-_TIME_WORDS = {"time", "t", "arrival", "arrived", "elapsed"}
-_GAP_WORDS = {"gap", "interarrival", "inter", "iat", "delta", "dt", "interval", "between"}
+_TIME_WORDS = {"time", "t", "arrival", "arrived", "elapsed", "submit", "submitted", "logged"}
+_GAP_WORDS = {"gap", "interarrival", "inter", "iat", "delta", "dt", "interval", "between", "diff", "headway"}
 _FILLERS = {"at", "in", "of", "utc", "local", "event", "request", "call", "order"}
 
 
@@ -20,7 +20,8 @@ class Meaning(NamedTuple):
 
 def meaning_of(name: str) -> Meaning:
     """ArrivalTime (ms) holds times in milliseconds. service_time has no role: it is about something else."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    words = re.findall(r"[^\W_]+", re.sub(r"since.(last|previous|prev)", "gap", spaced))
     units = [SPELLINGS[word] for word in words if word in SPELLINGS]
     rest = {word.removesuffix("s") if len(word) > 2 else word for word in words if word not in SPELLINGS} - _FILLERS
     role = None

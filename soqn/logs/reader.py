@@ -1,6 +1,7 @@
 """Reads a log file. No row is dropped without a word, and what is ambiguous is refused."""
 
 import os
+import re
 import warnings
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -12,12 +13,12 @@ from ..arrays import Flags
 from ..errors import InputError, SoqnWarning, suggest
 from ..files.text import MEGABYTE, read_text
 from .columns import Cells, take_cells, time_columns
-from .dates import ORDERS, parse_dates
+from .dates import ORDERS, parse_dates, parse_spans
 from .log import ArrivalLog
 from .names import meaning_of
 from .numbers import MARKS, parse_numbers
 from .table import Table, find_table
-from .timeline import from_dates, from_numbers, warn_of_disorder
+from .timeline import from_dates, from_numbers, warn_of_disorder, warn_of_spacing
 from .units import SECONDS, unit_named
 from .window import Bound, cut_window
 
@@ -58,10 +59,14 @@ def read_log(
         types = None if type_column is None else table.column(type_column)
         times = time_columns(table, time_column, types)
         cells = take_cells(table, times, types)
-        if table.kinds[times[0]] == "number":
+        name = meaning_of(table.name(times[0]))
+        if len(times) == 1 and table.kinds[times[0]] == "number":
             numbers = parse_numbers(cells.times, cells.lines, decimal)
-            timeline = from_numbers(numbers, meaning_of(table.name(times[0])), gaps, log_unit, time_unit, zone)
+            timeline = from_numbers(numbers, name, gaps, log_unit, time_unit, zone)
             needless = {"--date-order": date_order, "--time-zone": zone and not timeline.moments}
+        elif (name.role == "gaps" if gaps is None else gaps) and _are_spans(table, cells):
+            timeline = from_numbers(parse_spans(cells.times), name, gaps, "seconds", time_unit, None)
+            needless = {"--date-order": date_order, "--time-zone": zone, "--log-unit": log_unit}
         else:
             timeline = from_dates(parse_dates(cells.times, cells.lines, date_order, zone))
             needless = {"--gaps": gaps, "--log-unit": log_unit}
@@ -89,6 +94,10 @@ def read_log(
         if not inside.all():
             source += f"; {np.count_nonzero(~inside):,} rows lie outside the window"
         values = values[used]
+        other_numbers = any(
+            kind == "number" for column, kind in enumerate(table.kinds) if column not in (*times, types)
+        )
+        warn_of_spacing(values, np.asarray(cells.lines)[timeline.readable][used], other_numbers)
         return ArrivalLog(
             (values - values.min(initial=np.inf)) * (SECONDS[timeline.unit] / SECONDS[time_unit]),
             None if types is None else labels[timeline.readable][used],
@@ -98,6 +107,14 @@ def read_log(
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _are_spans(table: Table, cells: Cells) -> bool:
+    """Whether the cells are lengths of time, not dates."""
+    first = cells.times[: len(table.sample)]
+    for cell in [cell for cell in first if re.fullmatch(r"\d\d?:\d\d", cell)][:1]:
+        raise InputError(f"The gap {cell} may be in hours or in minutes. Export it as 00:{cell:0>5} or {cell}:00.")
+    return bool(np.isfinite(parse_spans(first)).any())
 
 
 def _good_rows(table: Table, cells: Cells, readable: Flags, label: str, skip: bool) -> Flags:

@@ -5,8 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
+from unicodedata import normalize
 
 from ..errors import InputError, suggest
 from .dates import split_stamp
@@ -16,7 +17,7 @@ from .numbers import NUMBER
 _SAMPLE_ROWS = 1000
 _SEPARATORS = "\t;|, "
 _NO_SEPARATOR = "\0"
-_MISSING = re.compile(r"n/?a|nan|nat|null|none|inf|[-+?#\d].*|", re.IGNORECASE)
+_MISSING = re.compile(r"n/?a|nan|nat|null|none|inf|#n/a|#.*[!?#]|[-+?\d].*|", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -69,6 +70,8 @@ class Table:
 
 def find_table(text: str, wanted: Sequence[str | int], decimal: str | None) -> Table:
     """`wanted` are the columns that the user named."""
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        raise InputError("This is JSON, not a table. Turn it into one, as with: jq -r '[.time, .type] | @csv'")
     tables = [table for mark in _SEPARATORS + _NO_SEPARATOR if (table := _table(text, mark, wanted))]
     if not tables:
         first = text.lstrip().partition("\n")[0]
@@ -127,7 +130,17 @@ def _table(text: str, separator: str, wanted: Sequence[str | int]) -> Table | No
     candidates = [row for row in rows[:body] if may_be_header(row) and len(row.cells) >= min(width, 2)]
     header = max(candidates, key=promise, default=None)
     above = rows.index(header) if header else next(place for place, row in enumerate(rows) if any(matches(row)))
+    if header and separator == " ":
+        header = _aligned(header, kinds)
     return Table(text, separator, kinds, header, rows[:above], rows[above + bool(header) :])
+
+
+def _aligned(header: Row, kinds: list[str]) -> Row:
+    """Between spaces, the "#" before a header is no column, and one name may stand over a day and its time."""
+    names = header.cells[header.cells[0] == "#" and len(header.cells) != len(kinds) :]
+    if len(names) == len(kinds) - 1 and ("day", "clock") in (pairs := list(pairwise(kinds))):
+        names.insert(pairs.index(("day", "clock")) + 1, "")
+    return Row(header.line, names)
 
 
 def _rows(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
@@ -162,4 +175,4 @@ def _kind(cell: str) -> str:
 
 
 def _key(name: str | int) -> str:
-    return re.sub(r"[\s_-]+", "", str(name)).casefold()
+    return re.sub(r"[\s_#-]+", "", normalize("NFKC", str(name))).casefold()

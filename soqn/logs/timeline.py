@@ -7,14 +7,16 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, SoqnWarning
 from .dates import SECOND, Moments, clock_in
 from .names import Meaning
 from .units import SECONDS
 
-_EPOCH_SECONDS = (9e8, 4.2e9)  # the years 1998 to 2103
+_EPOCH_SECONDS = (7e8, 4.2e9)  # the years 1992 to 2103
 _SPREADSHEET_DAYS = (36526, 55000)  # the years 2000 to 2050
+_TELLING_ROWS = 50  # in fewer, a pattern may be chance
+_LONG_PAUSE = 0.25  # of the whole log
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ def from_numbers(
     epoch_units = [unit for unit in list(SECONDS)[:4] if _within(values * SECONDS[unit], _EPOCH_SECONDS)]
     if gaps is None:
         gaps = name.role == "gaps"
+        if gaps and len(values) >= _TELLING_ROWS and _look_like_stamps(values):
+            raise InputError(
+                "The column's name says gaps, but its values follow the order of the rows, as timestamps do. "
+                "Say which with --gaps or --timestamps (gaps=True or False)."
+            )
         if not (gaps or epoch_units or name.role == "stamps" or _look_like_stamps(values)):
             raise InputError(
                 "The numbers neither rise nor fall from row to row, so they may be gaps, or timestamps out of order. "
@@ -68,6 +75,11 @@ def from_numbers(
             f"The times, such as {values[0]}, look like a spreadsheet's dates, which count days. "
             f"Name their unit with --log-unit days or --log-unit {time_unit} (log_unit=)."
         )
+    if not stated and _within(values, (_EPOCH_SECONDS[1], np.inf)):
+        raise InputError(
+            f"The times, such as {values[0]:.0f}, are too large for {time_unit}, and don't count from 1970. "
+            "Name their unit, as in --log-unit nanoseconds (log_unit=)."
+        )
     unit = stated or time_unit
     return Timeline(values, unit, readable, f"times in {unit}")
 
@@ -82,6 +94,27 @@ def warn_of_disorder(timeline: Timeline, lines: Sequence[int]) -> None:
     if timeline.moments and not timeline.moments.has_zones and (abs(abs(steps[back]) - 2700) <= 900).any():
         note += " If the clocks were put back there, name the zone, as in --time-zone Europe/Berlin (time_zone=)."
     warnings.warn(note, SoqnWarning, stacklevel=4)
+
+
+def warn_of_spacing(values: Floats, lines: Integers, has_other_numbers: bool) -> None:
+    """Two signs that the rows are not what they seem: one huge pause, and no variation at all."""
+    order = np.argsort(values, kind="stable")
+    steps = np.diff(values[order])
+    if len(values) < _TELLING_ROWS or not steps.any():
+        return
+    if (share := steps.max() / steps.sum()) > _LONG_PAUSE:
+        before, after = lines[order[steps.argmax() :][:2]]
+        note = (
+            f"One pause, between lines {before} and {after}, takes {share:.0%} of the log's time, and lowers its rate. "
+            "If that is a wrong stamp or a break in the recording, pick one side with --start or --end (start=, end=)."
+        )
+        warnings.warn(note, SoqnWarning, stacklevel=3)
+    if has_other_numbers and steps.min() > 0 and np.mean(steps < 1.001 * steps.min()) > 0.8:
+        note = (
+            "The rows are evenly spaced, as in a table of counts for each interval, but each is read as one arrival. "
+            "If they are counts, export a row for each arrival instead."
+        )
+        warnings.warn(note, SoqnWarning, stacklevel=3)
 
 
 def _within(values: Floats, limits: tuple[float, float]) -> bool:

@@ -27,11 +27,14 @@ class Estimates:
 
     Beside those measures are `time_p50`, `time_p90`, `time_p95` and `time_p99`: percentiles of the
     stay of an admitted user. `half_width(name)` gives the 95% interval. `unresolved` names the
-    entries that were seen too rarely for their interval to hold.
+    entries that were seen too rarely for their interval to hold. `events` counts the arrivals measured.
     """
 
-    def __init__(self, entries: Entries, values: Floats, half_widths: Floats, unresolved: list[str]) -> None:
-        self._entries, self._values, self._half_widths, self.unresolved = entries, values, half_widths, unresolved
+    def __init__(
+        self, entries: Entries, values: Floats, half_widths: Floats, unresolved: list[str], events: int
+    ) -> None:
+        self._entries, self._values, self._half_widths = entries, values, half_widths
+        self.unresolved, self.events = unresolved, events
         values.flags.writeable = half_widths.flags.writeable = False
 
     @classmethod
@@ -61,7 +64,7 @@ class Estimates:
         left = (tallies.served.sum() + tallies.abandoned.sum()) / batches
         thin = [name for name, percent in PERCENTILES.items() if left * (1 - percent / 100) < _LEAST_IN_TAIL]
         unresolved = [entries.names[index] for index in np.flatnonzero(rare)] + thin
-        return cls(entries, np.append(values, overall), half_widths, unresolved)
+        return cls(entries, np.append(values, overall), half_widths, unresolved, round(tallies.offered.sum()))
 
     def __getitem__(self, name: str) -> Any:
         return self._pick(self._values, name)
@@ -87,7 +90,7 @@ class Estimates:
             {name: np.asarray(self._pick(vector, name)).tolist() for name in self._names()}
             for vector in (self._values, self._half_widths)
         )
-        return values | {"half_width": half_widths, "unresolved": self.unresolved}
+        return values | {"half_width": half_widths, "unresolved": self.unresolved, "events": self.events}
 
     def to_entries(self) -> dict[str, float]:
         """A number for every name, with lists taken apart: a row for a table."""
@@ -171,7 +174,7 @@ def _ratios(model: Model, tallies: Tallies) -> dict[str, tuple[Floats, Floats, A
         "arrival_rate": (everyone, time, True),
         "switch_rate": (switches, time, model.regimes > 1),
         "mean_time": (users.sum(axis=1), everyone - blocked.sum(axis=1), True),
-        "p_served": (served.sum(axis=1), everyone, True),
+        "p_served": (served.sum(axis=1), (served + blocked + abandoned).sum(axis=1), True),
         "p_regime": (in_regime, time, True),
         "p_users": (at_level, time, True),
         "type_p_blocked": (blocked, offered, enters),

@@ -35,7 +35,7 @@ def test_types_that_name_no_node():
     log = soqn.ArrivalLog(range(3), ["c", "a", "b"])
     with pytest.warns(soqn.SoqnWarning, match="a, b, c enter at the nodes 1 to 3"):
         assert log.entry_nodes(PAPER).tolist() == [2, 0, 1]
-    with pytest.raises(soqn.InputError, match="--types"):
+    with pytest.raises(soqn.InputError, match="--type-order"):
         log.entry_nodes(NAMED)
     with pytest.raises(soqn.InputError, match="3 nodes"):
         soqn.ArrivalLog([0, 1], ["a", "b"], type_order=["a", "b"]).entry_nodes(PAPER)
@@ -65,3 +65,8 @@ def test_units_are_never_mixed():
 def test_refusals(arguments, message):
     with pytest.raises(soqn.InputError, match=message):
         soqn.ArrivalLog(**arguments)
+
+
+def test_one_repeated_row_does_not_blur_a_steady_timer():
+    log = soqn.ArrivalLog([0, *range(0, 60_000, 60)])
+    assert np.diff(log.times)[1:] == pytest.approx(60, rel=0.02)

@@ -1,4 +1,5 @@
 import gzip
+import lzma
 import re
 import warnings
 from datetime import UTC, datetime, timedelta, timezone
@@ -18,6 +19,7 @@ SECONDS = MILLISECONDS / 1000
 START = datetime(2024, 1, 30, 22, 15, 3)
 MOMENTS = [START + timedelta(milliseconds=int(step)) for step in MILLISECONDS]
 EPOCH = 1706652903000 + MILLISECONDS
+GAPS = [timedelta(milliseconds=int(gap)) for gap in np.diff(MILLISECONDS, prepend=-5)]
 KINDS = ["Café", "tea", "tea"] * 20
 
 
@@ -81,6 +83,14 @@ SAVED = {
     "an unnamed index": table([f"{row},{time}" for row, time in enumerate(SECONDS)], ",t,kind,size"),
     "a second stamp": table([f"{START},{moment}" for moment in MOMENTS], "finished,arrived_at,kind,size"),
     "a line break in a cell": CLEAN.replace(",7\n", ',"two\nlines"\n', 3),
+    "an index called #": table([f"{row},{moment}" for row, moment in enumerate(MOMENTS)], "#,time,kind,size"),
+    "a header as NumPy writes it": "# " + table(SECONDS, separator=" "),
+    "stamps between spaces": table(MOMENTS, separator="   "),
+    "accents as macOS stores them": CLEAN.replace("é", "e\u0301", 5),
+    "stamps kept as text": table([f'="{moment}"' for moment in MOMENTS]),
+    "packed dates": table([f"{moment:%Y%m%d,%H:%M:%S.%f}" for moment in MOMENTS], "Date,Entry,kind,size"),
+    "gaps as a clock": table(GAPS, "gap,kind,size"),
+    "gaps as pandas writes them": table([f"0 days {gap}" for gap in GAPS], "since_last,kind,size"),
     "several offsets": table(
         moment.replace(tzinfo=UTC).astimezone(timezone(timedelta(hours=row % 7 - 3.5))).isoformat()
         for row, moment in enumerate(MOMENTS)
@@ -112,6 +122,14 @@ def test_files_as_people_save_them(read, form):
         "%a %b %d %H:%M:%S.%f %Y",
         "[%d/%b/%Y:%H:%M:%S.%f -0700]",
         "%b %d %H:%M:%S.%f",
+        "%d.%m.%Y %H.%M.%S,%f",
+        "%d.%m.%Y %H:%M:%S,%f Uhr",
+        "%Y-%m-%d_%H-%M-%S.%f",
+        "%Y-%m-%dt%H:%M:%S.%fz",
+        "%d-%b-%y %I.%M.%S.%f %p",
+        "%b %d %Y %I:%M:%S:%f%p",
+        "%b %d, %Y @ %H:%M:%S.%f",
+        "%a %b %d %Y %H:%M:%S.%f GMT+0100 (Central European Standard Time)",
         "%Y年%m月%d日 %H:%M:%S.%f",
     ],
 )
@@ -119,6 +137,28 @@ def test_date_formats(read, pattern):
     cells = [moment.strftime(pattern) for moment in MOMENTS]
     assert_clean(read(table(cells, separator=";")))
     assert_clean(read(column(cells, "time")))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "months"),
+    [
+        ("Di., %d. {} %Y", ["Jänner", "Februar"]),
+        ("%d {} %Y", ["janv.", "févr."]),
+        ("mar, %d de {} de %Y", ["ene", "feb"]),
+    ],
+)
+def test_months_in_other_languages(read, pattern, months):
+    cells = [moment.strftime(f"{pattern} %H:%M:%S.%f").format(months[moment.month - 1]) for moment in MOMENTS]
+    assert_clean(read(table(cells, separator=";")))
+
+
+def test_rows_that_may_not_be_what_they_seem(read):
+    with pytest.warns(soqn.SoqnWarning, match="One pause, between lines 2 and 3, takes 100%"):
+        read(table(["1970-01-01 00:00", *MOMENTS]))
+    minutes = [START + timedelta(minutes=row) for row in range(60)]
+    with pytest.warns(soqn.SoqnWarning, match="table of counts"):
+        read(table(minutes))
+    assert read(column(minutes)).duration == 59 * 60
 
 
 def test_no_header(read):
@@ -175,9 +215,11 @@ EARLY = [moment + timedelta(days=4) for moment in MOMENTS]  # every day is one o
         (table([f"{START},{moment}" for moment in MOMENTS], "a,b,kind,size"), "--time-column", {"time_column": "B"}),
         (table([f"{i * i},{t}" for i, t in enumerate(EPOCH)], "time,ts,kind,n"), "--time-column", {"time_column": 2}),
         (column([f"{m}{'Z' * (m.day == 31)}" for m in MOMENTS]), "--time-zone", {"time_zone": "UTC"}),
+        (column(EPOCH, "dt"), "--timestamps", {"gaps": False}),
+        (column(10**13 + MILLISECONDS * 1000), "--log-unit", {"log_unit": "us"}),
         (CLEAN + "Total,,420\n", "--skip-bad-rows", {"skip_bad_rows": True}),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, flag, option):
     with pytest.raises(soqn.InputError, match=flag):
@@ -245,6 +287,10 @@ def test_no_row_is_dropped_silently(read, cell, row):
         (table([f"{row},Montag" for row in range(60)], "id,Tag,kind,size"), {}, "which column"),
         (column(["13/01/2024 10:00", "01/13/2024 11:00"]), {}, "Line 2.*lines above"),
         (column(["23:59:00", "00:01:00"]), {}, "Line 2.*no date"),
+        (column([f"{hour}:{minute}" for hour in (9, 10, 11) * 2 for minute in range(10, 60)]), {}, "Line 151.*no date"),
+        (column(["01:30", "00:20"], "gap"), {}, "hours or in minutes"),
+        ('{"time": 1}\n{"time": 2}\n', {}, "JSON, not a table"),
+        (lzma.compress(CLEAN.encode()), {}, "xz archive"),
         (column(["2024-03-31 01:30", "2024-03-31 02:30"]), {"time_zone": "Europe/Berlin"}, "Line 2.*skip or repeat"),
         (CLEAN, {"time_column": "tme"}, "Did you mean 'time'"),
         (CLEAN, {"time_column": 4}, "from 1 to 3"),

@@ -44,6 +44,7 @@ def random_case(random):
     return model, np.column_stack([lower, upper]).ravel()
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_exact_values_at_their_stated_rate():
     random, covered = np.random.default_rng(0), {}
     for seed in range(200):
@@ -88,6 +89,7 @@ def test_percentiles(model, service, stay):
     assert_covers(soqn.simulate(model, (), service=service, events=500_000), **expected)
 
 
+@pytest.mark.slow
 def test_percentile_intervals_cover_at_their_stated_rate():
     runs = [soqn.simulate(queue(0.5, 60), (), events=40_000, seed=seed) for seed in range(150)]
     for percent in (50, 95):
@@ -95,6 +97,7 @@ def test_percentile_intervals_cover_at_their_stated_rate():
         assert 0.9 <= np.mean([abs(run[name] - true) <= run.half_width(name) for run in runs]) < 1
 
 
+@pytest.mark.slow
 def test_agrees_with_ciw():
     """Two nodes with feedback, several servers, abandonment and service that is not exponential."""
     routing = [[0.0, 0.6], [0.2, 0.0]]
@@ -191,7 +194,8 @@ def test_seeds_and_copies():
     first, again, other = (soqn.simulate(queue(), (), events=50_000, seed=seed) for seed in (1, 1, 2))
     assert first == again == pickle.loads(pickle.dumps(first)) != other
     table = json.loads(json.dumps(first.to_dict(), allow_nan=False))
-    assert table["half_width"].keys() == table.keys() - {"half_width", "unresolved"}
+    assert table["half_width"].keys() == table.keys() - {"half_width", "unresolved", "events"}
+    assert first.events == 50_000
 
 
 def test_what_was_never_seen_is_not_called_zero():

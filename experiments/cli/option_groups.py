@@ -1,0 +1,30 @@
+"""Options that several commands take as a group, and hand on as the arguments of one function."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+Command = Callable[..., None]
+
+
+def option(panel: str, kind: Any, flag: str, metavar: str | None, text: str) -> Any:
+    return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)]
+
+
+def with_group(command: Command, group: str, options: Mapping[str, Any]) -> Command:
+    """Puts the options in the place of the parameter `group`, which gets a dict of those that were given."""
+
+    @wraps(command)
+    def extended(**arguments: Any) -> None:
+        given = {name: value for name in options if (value := arguments.pop(name)) is not None}
+        command(**arguments, **{group: given})
+
+    own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != group]
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    added = [inspect.Parameter(name, keyword, default=None, annotation=option) for name, option in options.items()]
+    vars(extended)["__signature__"] = inspect.Signature(own + added)
+    extended.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+    return extended

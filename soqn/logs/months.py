@@ -1,0 +1,30 @@
+"""Names of months in the larger languages of western Europe."""
+
+import re
+
+_NAMES = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février fevrier febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
+)
+_MONTHS = {name[:size]: names[:3] for names in _NAMES for name in names.split() for size in (3, 4, len(name))}
+_WORD = re.compile(r"[^\W\d_]+")
+
+
+def in_english(day: str) -> str | None:
+    """Such as "12 mar 2024" from "Di., 12. März 2024". None if no word is a month."""
+    # The last such word, since "mar" is also a Tuesday.
+    months = [word for word in _WORD.finditer(day) if word[0].casefold() in _MONTHS]
+    if not months:
+        return None
+    before, after = (re.findall(r"\d+", part) for part in (day[: months[-1].start()], day[months[-1].end() :]))
+    return " ".join([*before, _MONTHS[months[-1][0].casefold()], *after])
