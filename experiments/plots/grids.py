@@ -33,7 +33,9 @@ def draw_heat_map(axes: Axes, table: pd.DataFrame, label: str, *, counts: bool =
     norm = LogNorm() if style.spans_decades(cells) else Normalize()
     if counts and not np.isnan(cells).all():
         norm = Normalize(np.nanmin(cells) - 0.5, np.nanmax(cells) + 0.5)
-    mesh = axes.pcolormesh(*edges, cells, cmap=style.COLOR_MAP, norm=norm, rasterized=cells.size > _MOST_VECTOR_CELLS)
+    seamless: dict[str, Any] = {"edgecolors": "face", "linewidth": 0.3}  # PDF viewers show gaps between bare cells
+    look = {"rasterized": True} if cells.size > _MOST_VECTOR_CELLS else seamless
+    mesh = axes.pcolormesh(*edges, cells, cmap=style.COLOR_MAP, norm=norm, **look)
     style.style_axes(axes).set(xlabel=style.literal(table.columns.name), ylabel=style.literal(table.index.name))
     _label_cells(axes.xaxis, list(table.columns))
     _label_cells(axes.yaxis, list(table.index))
@@ -44,8 +46,8 @@ def draw_heat_map(axes: Axes, table: pd.DataFrame, label: str, *, counts: bool =
     if counts and max(cells.shape) <= _MOST_WRITTEN:  # neighbouring counts are hard to tell apart by colour
         for row, column in np.argwhere(~np.isnan(cells)):
             color = style.INK if norm(cells[row, column]) > 0.55 else "white"
-            look = {"ha": "center", "va": "center", "fontsize": style.SMALL_FONT_SIZE, "color": color}
-            axes.text(column, row, f"{cells[row, column]:.0f}", look)
+            font = {"ha": "center", "va": "center", "fontsize": style.SMALL_FONT_SIZE, "color": color}
+            axes.text(column, row, f"{cells[row, column]:.0f}", font)
     bar = axes.figure.colorbar(mesh, ax=axes, pad=0.03, ticks=style.whole_ticks() if counts else None)
     style.style_axes(bar.ax).set_ylabel(style.literal(label, 32))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from soqn import InputError, Measures, Model, evaluate
 from soqn.evaluation import check_model
@@ -16,7 +17,8 @@ from soqn.policy import Thresholds, check_thresholds
 from . import style
 
 _MOST_BARS = 80  # beyond it, the gaps between bars would blur
-_TAIL = 1e-4
+_TAIL = 1e-4  # a share of the time too small to see
+_BAND: dict[str, Any] = {"color": "black", "alpha": 0.08, "linewidth": 0}
 _MOST_DOTS = 2000  # beyond it, dots are stored as pixels, which keeps vector files small
 
 
@@ -50,7 +52,7 @@ def plot_policy(
         _draw_ranges(ladder, ranges, policy, colors)
         for lower, upper in zip(policy[::2], policy[1::2], strict=True):
             for panel in (ladder, axes):
-                panel.axvspan(lower + 0.5, upper + 0.5, color="black", alpha=0.08, linewidth=0, zorder=0)
+                panel.axvspan(lower + 0.5, upper + 0.5, zorder=0, **_BAND)
     else:
         axes = figure.add_subplot()
     last = _last_shown(shares, policy)
@@ -59,7 +61,10 @@ def plot_policy(
     handles = _draw_distribution(axes, shares[:, : last + 1], colors)
     labels = [style.literal(model.regime_label(regime), 48) for regime in regimes or range(1, model.regimes + 1)]
     times = map(_percent, shares.sum(axis=1))
-    style.add_legend(figure, handles, [f"{label}: {time}" for label, time in zip(labels, times, strict=True)])
+    labels = [f"{label}: {time}" for label, time in zip(labels, times, strict=True)]
+    if policy[::2] != policy[1::2]:
+        handles, labels = [*handles, Patch(**_BAND)], [*labels, "hysteresis band"]
+    style.add_legend(figure, handles, labels)
     return figure
 
 
