@@ -1,17 +1,29 @@
-"""Pattern search."""
+"""Pattern search with restarts.
 
-from collections.abc import Iterator
+The methods are generators: they yield each policy whose score they need, and go on once it is told.
+"""
+
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from itertools import product
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from ..spaces.moves import Move, band_moves, end_moves, regime_moves
 from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
+
+_T = TypeVar("_T")
+_Asking = Generator[Policy, None, _T]
+_FIRST_STEP, _RESTART_STEP = 6, 4  # the capacity is divided by these
+_RUNNERS_UP = 4
 
 
 @dataclass(frozen=True)
 class Local:
+    """Moves one threshold, band or regime at a time, by a step that halves, and restarts until the budget ends."""
+
     name: ClassVar[str] = "local"
 
     def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
@@ -21,7 +33,12 @@ class Local:
 class _Descents:
     def __init__(self, space: PolicySpace, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
+        self._bands, self._single = band_moves(space), regime_moves(space) + end_moves(space)
+        self._all = self._single + self._bands
+        self._last_way: dict[Move, int] = {}
         self._scores: dict[Policy, Score] = {}
+        self._expanded: set[Policy] = set()
+        self._leapt_to: set[Policy] = set()
         self._proposals = self._restarts()
 
     def ask(self) -> list[Policy]:
@@ -31,16 +48,89 @@ class _Descents:
         self._scores[policy] = score
 
     def _restarts(self) -> Iterator[Policy]:
+        space = self._space
+        yield from self._descend(_evenly_spread(space), space.capacity // _FIRST_STEP)
         while True:
-            yield (here := self._space.sample(self._rng))
-            step = max(1, self._space.capacity // 4)
-            while step:
-                before = here
-                for place in range(len(self._space.bounds)):
-                    for way, width in ((-step, 1), (step, 1), (-step, 2), (step, 2)):
-                        code = np.array(self._space.encode(here))
-                        code[place : place + width] += way
-                        yield (there := self._space.decode(code))
-                        here = min(here, there, key=self._scores.__getitem__)
-                if here == before:
-                    step //= 2
+            yield from self._look_around()
+            yield from self._leap()
+            yield (start := space.sample(self._rng))  # even if known: repeats tell the loop that few policies are left
+            yield from self._descend(start, space.capacity // _RESTART_STEP)
+
+    def _descend(self, here: Policy, step: int) -> _Asking[None]:
+        yield from self._score(here)
+        while step > 1:
+            here = yield from self._sweep(here, step, self._single)
+            step = (step + 1) // 2
+        before = None
+        while here != before:
+            before, here = here, (yield from self._sweep(here, 1, self._all))
+            if here == before:
+                here = yield from self._trade(here)
+
+    def _sweep(self, here: Policy, step: int, moves: Sequence[Move]) -> _Asking[Policy]:
+        """Repeat each move for as long as it gains, first in the way that gained last."""
+        for move in moves:
+            before, first = here, self._last_way.get(move, -1)
+            for way in (first, -first):
+                while (yield from self._score(there := move(here, way * step))) < self._scores[here]:
+                    here, self._last_way[move] = there, way
+                if here != before:
+                    break
+        return here
+
+    def _trade(self, here: Policy) -> _Asking[Policy]:
+        """At the edge of the requirements: step over it for a gain, and come back by another move that costs less."""
+        scores, own = self._scores, self._scores[here]
+        near = {(move, way): move(here, way) for move, way in product(self._single, (-1, 1))}
+        tempting = [there for there in near.values() if scores[there].miss and scores[there].loss < own.loss]
+        safe = [step for step, there in near.items() if there != here and not scores[there].miss]
+        for outside, (move, way) in product(sorted(tempting, key=scores.__getitem__), safe):
+            while (score := (yield from self._score(there := move(outside, way)))) < scores[outside]:
+                if score < own:
+                    return there
+                if score.loss >= own.loss:
+                    break
+                outside = there
+        return here
+
+    def _look_around(self) -> _Asking[None]:
+        """A better policy may lie just behind a slightly worse one."""
+        best = self._best()
+        for _ in range(_RUNNERS_UP):
+            centre = min((p for p in self._scores if p not in self._expanded), key=self._scores.__getitem__, default=best)
+            self._expanded.add(centre)
+            for move, way in product(self._all, (-1, 1)):
+                yield from self._score(move(centre, way))
+            if self._best() != best:
+                yield from self._descend(self._best(), 1)
+                return
+
+    def _leap(self) -> _Asking[None]:
+        """Push a band to the bottom or the top, which all but drops a regime. Rival optima are often of that kind."""
+        best, far = self._best(), self._space.capacity
+        ends = (move(best, way) for move, way in product(self._bands, (-far, far)))
+        starts = [policy for policy in ends if policy != best and policy not in self._leapt_to]
+        for policy in starts:
+            yield from self._score(policy)
+        if starts:
+            self._leapt_to.add(start := min(starts, key=self._scores.__getitem__))
+            yield from self._descend(start, far // _RESTART_STEP)
+
+    def _score(self, policy: Policy) -> _Asking[Score]:
+        if policy not in self._scores:
+            yield policy
+        return self._scores[policy]
+
+    def _best(self) -> Policy:
+        return min(self._scores, key=self._scores.__getitem__)
+
+
+def _evenly_spread(space: PolicySpace) -> Policy:
+    """The first start, whatever the seed: regimes and thresholds at even distances."""
+    count = len(space.box.low)
+    thresholds = space.box.nearest([(index + 1) * space.capacity // (count + 1) for index in range(count)])
+    if space.menu is None:
+        return thresholds
+    menu = np.array(space.menu)
+    even = np.linspace(menu.min(), menu.max(), 2 * space.regimes + 1)[1::2]
+    return space.menu[int(np.square(menu - even).sum(axis=1).argmin())] + thresholds

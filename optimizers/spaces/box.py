@@ -28,6 +28,11 @@ def order_rules(count: int, ordering: Ordering) -> tuple[tuple[int, int, int], .
     return tuple(rules)
 
 
+@cache
+def _rules_ending_at(index: int, ordering: Ordering) -> tuple[tuple[int, int, int], ...]:
+    return tuple(rule for rule in order_rules(index + 1, ordering) if max(rule[:2]) == index)
+
+
 @dataclass(frozen=True)
 class Box:
     """`low` and `high` obey the ordering themselves, so each threshold takes every value between them."""
@@ -93,10 +98,10 @@ class Box:
         """What the next threshold may be, given those before it. None of these is a dead end."""
         index = len(prefix)
         least, most = self.low[index], self.high[index]
-        for first, second, gap in order_rules(len(self.low), self.ordering):
-            if second == index > first:
+        for first, second, gap in _rules_ending_at(index, self.ordering):
+            if second == index:
                 least = max(least, prefix[first] + gap)
-            elif first == index > second:
+            else:
                 most = min(most, prefix[second] - gap)
         return range(least, most + 1)
 

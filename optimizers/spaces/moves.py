@@ -1,0 +1,52 @@
+"""Ways to go from one policy of a space to a nearby one. A move takes a policy and a signed step."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from soqn.arrays import Integers
+
+from .space import Policy, PolicySpace
+
+Move = Callable[[Policy, int], Policy]
+
+
+def band_moves(space: PolicySpace) -> list[Move]:
+    """Shift a whole band."""
+    return [partial(_shift, space, ends) for ends in _free_ends(space) if ends]
+
+
+def end_moves(space: PolicySpace) -> list[Move]:
+    """Shift one threshold. Without hysteresis, its twin follows."""
+    return [partial(_shift, space, [end]) for ends in _free_ends(space) for end in ends[: 2 if space.hysteresis else 1]]
+
+
+def regime_moves(space: PolicySpace) -> list[Move]:
+    """With a menu: take the next regime in one place, or in all. Only the sign of the step counts."""
+    if space.menu is None or len(space.menu) == 1:
+        return []
+    menu, places = np.array(space.menu), np.eye(space.regimes, dtype=int)
+    return [partial(_rechoose, space, menu, way) for way in (*places, places.sum(axis=0))]
+
+
+def _free_ends(space: PolicySpace) -> list[list[int]]:
+    low, high = space.box.low, space.box.high
+    return [[end for end in (lower, lower + 1) if low[end] < high[end]] for lower in range(0, len(low), 2)]
+
+
+def _shift(space: PolicySpace, ends: Sequence[int], policy: Policy, step: int) -> Policy:
+    """Thresholds that are in the way are pushed along."""
+    chosen, thresholds = space.split(policy)
+    wanted = [value + step * (index in ends) for index, value in enumerate(thresholds)]
+    return (chosen or ()) + space.box.nearest(wanted, ends)
+
+
+def _rechoose(space: PolicySpace, menu: Integers, way: Integers, policy: Policy, step: int) -> Policy:
+    chosen, thresholds = policy[: space.regimes], policy[space.regimes :]
+    way = way * np.sign(step)
+    ahead = menu[(menu - chosen) @ way > 0]
+    if not len(ahead):
+        return policy
+    other = ahead[np.square(ahead - chosen - way).sum(axis=1).argmin()]
+    return (*other.tolist(), *thresholds)
