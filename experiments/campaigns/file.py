@@ -73,6 +73,8 @@ def read_campaign(path: Path) -> Campaign:
         problems: list[Problem] = []
         for number, entry in enumerate(given.problems, start=1):
             with _within(f"problems entry {number}"):
+                if entry in given.problems[: number - 1]:
+                    raise InputError("It is listed twice. Keep one.")
                 problems += problems_named(entry, path.parent) if isinstance(entry, str) else _problems(entry, path)
         searchers = []
         for number, entry in enumerate(given.searchers, start=1):

@@ -1,0 +1,71 @@
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import soqn
+from soqn import InputError
+from soqn.experiments.campaigns.records import RunStore
+from soqn.experiments.campaigns.store import EvaluationStore, StoredSolver
+
+from support.campaigns import QUEUE
+
+FILE, POLICY = Path("evaluations.db"), (1, 3, 5, 7)
+
+
+def solve(model=QUEUE, policy=POLICY, method="auto"):
+    """The measures, and whether they had to be solved."""
+    with EvaluationStore(FILE) as store:
+        solver = StoredSolver(store)
+        return solver(model, policy, method), bool(solver.solved)
+
+
+def execute(statement):
+    with closing(sqlite3.connect(FILE)) as connection, connection:
+        connection.execute(statement)
+
+
+@pytest.mark.parametrize("method", ["iterative", "direct"])
+def test_measures_come_back_bit_for_bit_at_any_costs(method):
+    solve(method=method)
+    other = QUEUE.replace(name="other", costs={"served": 7, "holding": 0.1})
+    measures, solved = solve(other, method=method)
+    fresh = soqn.evaluate(other, POLICY, method=method)
+    assert not solved
+    assert measures == fresh
+    assert measures.error("revenue") == fresh.error("revenue")
+    assert (measures.p_users_by_regime == fresh.p_users_by_regime).all()
+
+
+def test_model_policy_method_and_solver_are_the_key(monkeypatch):
+    assert [solve()[1], solve()[1]] == [True, False]
+    assert solve(QUEUE.replace(impatience=0.050000000001))[1]
+    assert solve(policy=(1, 3, 5, 8))[1]
+    assert solve(method="direct")[1]
+    monkeypatch.setattr("soqn.experiments.campaigns.store.SOLVER_VERSION", "next")
+    assert solve()[1]
+
+
+def test_a_damaged_row_is_solved_again():
+    solve()
+    execute("UPDATE evaluations SET vectors = substr(vectors, 1, 100)")
+    assert solve() == (soqn.evaluate(QUEUE, POLICY), True)
+    assert not solve()[1]
+
+
+def test_a_newer_format_is_refused_and_left_alone():
+    solve()
+    execute("PRAGMA user_version = 2")
+    before = FILE.read_bytes()
+    with pytest.raises(InputError, match=r"format 2, from a newer soqn.*Upgrade soqn"):
+        solve()
+    assert FILE.read_bytes() == before
+
+
+def test_other_files_are_refused():
+    with RunStore(FILE), pytest.raises(InputError, match="not soqn's evaluation store"):
+        solve()
+    FILE.write_text("capacity = 40\n" * 100)
+    with pytest.raises(InputError, match=r"is damaged.*Move it away"):
+        solve()

@@ -1,0 +1,42 @@
+import pytest
+
+from soqn import InputError, Objective
+from soqn.experiments import Problem, suite
+from soqn.experiments.campaigns.suite import best_known, members
+from soqn.optimizers import PolicySpace, optimize
+
+
+def test_the_suite_varies_regimes_load_burstiness_and_switching_cost():
+    models = [problem.objective.model for problem in suite()]
+    assert len({model.name for model in models}) == 10
+    assert {model.regimes for model in models} == {2, 3, 4, 5, 6, 8}
+    assert len({round(model.arrivals.rate, 3) for model in models}) >= 4
+    assert {model.arrivals.phases for model in models} == {1, 2}
+    assert len({model.costs.switch for model in models}) >= 5
+    assert all(member.best in PolicySpace.of(member.model) for member in members().values())
+
+
+def test_an_optimum_belongs_to_its_very_problem(paper):
+    value, proved = best_known(Problem(Objective(paper.replace(name="mine"))))
+    assert (value, proved) == (pytest.approx(5.31252, abs=5e-6), True)
+    for other in (
+        Problem(Objective(paper.replace(costs=paper.costs.replace(switch=1)))),
+        Problem(Objective(paper.replace(capacity=39))),
+        Problem(Objective(paper, minimize="revenue")),
+        Problem(Objective(paper, require="p_loss<=0.08")),
+        Problem(Objective(paper), PolicySpace.of(paper, overlap=True)),
+    ):
+        assert best_known(other) == (None, False)
+
+
+def test_an_unknown_member_is_refused():
+    with pytest.raises(InputError, match="Did you mean 'bursty'"):
+        suite("burst")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name, member in members().items() if member.proved and name != "paper"])
+def test_what_is_marked_proved_is_proved(name):
+    result = optimize(Objective(members()[name].model), budget=100, prove=True, workers=1)
+    assert result.proved
+    assert result.thresholds == members()[name].best

@@ -1,0 +1,73 @@
+import csv
+import io
+from pathlib import Path
+
+import pytest
+
+from soqn import Objective, SoqnWarning
+from soqn.experiments import Campaign, Problem
+
+from support.campaigns import QUEUE, SPACE, bowl
+from support.tracking import Logged, place_store
+
+
+@pytest.fixture(autouse=True)
+def _store(_in_an_empty_folder):
+    place_store()
+
+
+def run(objective=None, *, progress=None, track=True, **options):
+    options = {"searchers": ["random"], "budget": 5, "seeds": 2} | options
+    campaign = Campaign("study", objectives=[objective or Problem(bowl, SPACE)], **options)
+    return campaign.run(workers=1, progress=progress, track=track)
+
+
+def test_the_parent_has_the_summary_and_each_child_a_search():
+    comparison = run(Objective(QUEUE), searchers={"my [own]": "local"})
+    logged = Logged("study")
+    [parent] = logged.parents
+    assert (parent.info.run_id, logged.statuses) == (comparison.run_id, ["FINISHED"] * 3)
+    assert parent.data.metrics["success_rate.my _own"] == comparison.searchers["success_rate"][0]
+    assert logged.artifact(parent, "report.html") == Path("campaigns/study/report.html").read_bytes()
+    for row in comparison.runs.itertuples():
+        query = f"params.problem = 'queue' and params.searcher = 'my [own]' and params.seed = '{row.seed}'"
+        [child] = logged.client.search_runs([parent.info.experiment_id], query)
+        trials = comparison.trials[comparison.trials["repetition"] == row.repetition]
+        assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
+        assert logged.history(child, "best_value") == list(enumerate(trials["best_value"]))
+        table = csv.DictReader(io.StringIO(logged.artifact(child, "trials.csv").decode()))
+        assert [float(line["value"]) for line in table] == list(trials["value"])
+
+
+@pytest.mark.usefixtures("without_files")
+def test_a_campaign_that_grows_keeps_its_parent_and_one_that_changes_gets_another():
+    run(track=False, seeds=1)
+    first, grown, again = run(), run(seeds=3), run(seeds=3)
+    logged = Logged("study")
+    assert first.run_id == grown.run_id == again.run_id
+    assert len(logged.children) == 3
+    assert all([step for step, _ in logged.history(child, "value")] == [0, 1, 2, 3, 4] for child in logged.children)
+    assert logged.parents[0].data.metrics["median_regret.random"] == grown.searchers["median_regret"][0]
+    changed = run(budget=6, seeds=1)
+    assert [child.data.tags["mlflow.parentRunId"] for child in Logged("study").children][3:] == [changed.run_id]
+    assert changed.run_id != first.run_id
+
+
+@pytest.mark.usefixtures("without_files")
+def test_ctrl_c_leaves_nothing_running():
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(progress=interrupt)
+    assert sorted(Logged("study").statuses) == ["FINISHED", "KILLED"]
+    run()
+    assert Logged("study").statuses == ["FINISHED"] * 3
+
+
+def test_a_failure_is_one_failed_child_however_often_it_is_tried():
+    for _ in range(2):
+        with pytest.warns(SoqnWarning, match="1 of 1 runs failed"):
+            run(Problem(lambda policy: 1 / 0, SPACE), seeds=1)
+    [child] = Logged("study").children
+    assert (child.info.status, child.data.tags["error"]) == ("FAILED", "ZeroDivisionError: division by zero")

@@ -1,0 +1,127 @@
+import csv
+import io
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import soqn
+from soqn import InputError, Objective, SoqnWarning
+from soqn.experiments import Tracker
+from soqn.experiments.tracking.journal import Header, JournalReader, JournalWriter
+from soqn.experiments.tracking.location import Location
+from soqn.experiments.tracking.tracker import log_run
+from soqn.optimizers import optimize
+
+from support.campaigns import QUEUE, SPACE, bowl
+from support.tracking import Logged, free_port, place_store
+
+
+def test_a_run_holds_every_point_the_model_the_options_and_the_versions():
+    place_store()
+    tracker = Tracker("study", tags={"owner": "me"})
+    objective = Objective(QUEUE, minimize="p_users[9]", require="revenue>=2")
+    result = optimize(objective, searcher="random", budget=25, seed=3, callbacks=[tracker])
+    logged = Logged("study")
+    [run] = logged.runs
+    assert (run.info.run_id, run.info.status) == (result.run_id, "FINISHED")
+    assert result.run_id in tracker.how_to_open
+    for key in ("value", "best_value", "miss"):
+        assert logged.history(run, key) == [(trial.number, getattr(trial, key)) for trial in result.trials]
+    assert logged.history(run, "upper_2") == [(trial.number, trial.thresholds[3]) for trial in result.trials]
+    assert run.data.metrics["best_value"] == result.value
+    expected = {"model": "queue", "searcher": "random", "seed": "3", "budget": "25", "require": "revenue>=2.0"}
+    assert expected.items() <= run.data.params.items()
+    assert {"owner": "me", "version.numpy": np.__version__}.items() <= run.data.tags.items()
+    rows = csv.DictReader(io.StringIO(logged.artifact(run, "trials.csv").decode()))
+    assert [float(row["value"]) for row in rows] == [trial.value for trial in result.trials]
+    Path("model.toml").write_bytes(logged.artifact(run, "model.toml"))
+    assert soqn.load("model.toml") == QUEUE
+    assert json.loads(logged.artifact(run, "result.json"))["thresholds"] == list(result.thresholds)
+    assert logged.artifact(run, "policy.png").startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("error", "status"), [(RuntimeError, "FAILED"), (KeyboardInterrupt, "KILLED")])
+def test_a_search_that_breaks_keeps_its_points(error, status):
+    def breaking(policy):
+        if policy == (0, 4):
+            raise error("broken")
+        return bowl(policy)
+
+    place_store()
+    try:
+        assert optimize(breaking, SPACE, searcher="grid", callbacks=[Tracker()]).stop_reason == "interrupted"
+    except RuntimeError:
+        assert Logged("soqn").runs[0].data.tags["error"] == "RuntimeError: broken"
+    logged = Logged("soqn")
+    assert logged.statuses == [status]
+    assert logged.history(logged.runs[0], "value") == [(step, bowl((0, step))) for step in range(4)]
+
+
+def test_a_deleted_experiment_gives_way_to_a_new_one():
+    place_store()
+    log_run("old", experiment="it's")
+    old = Logged("it's")
+    old.client.delete_experiment(old.runs[0].info.experiment_id)
+    with pytest.warns(SoqnWarning, match="was deleted, so a new one begins"):
+        log_run("new", experiment="it's", metrics={"p_regime[3]": 0.5})
+    [run] = Logged("it's").runs
+    assert (run.info.run_name, run.data.metrics) == ("new", {"p_regime_3": 0.5})
+
+
+def test_artifacts_follow_a_moved_folder(monkeypatch, tmp_path):
+    place_store("before")
+    monkeypatch.chdir("before")
+    Path("note.txt").write_text("kept")
+    log_run("old", files=["note.txt"])
+    shutil.move(tmp_path / "before", tmp_path / "after the move")
+    monkeypatch.chdir(tmp_path / "after the move")
+    log_run("new", files=["note.txt"])
+    logged = Logged("soqn")
+    assert [logged.artifact(run, "note.txt") for run in logged.runs] == [b"kept"] * 2
+    assert not (tmp_path / "before").exists()
+
+
+def test_a_store_that_cannot_be_used_is_refused_unchanged():
+    file = place_store()
+    with closing(sqlite3.connect(file)) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = 'future'")
+    before = file.read_bytes()
+    with pytest.raises(InputError, match="another version of MLflow"):
+        log_run("run")
+    assert file.read_bytes() == before
+    file.write_text("not a database" * 100)
+    with pytest.raises(InputError, match="not a usable MLflow store"):
+        log_run("run")
+
+
+def test_the_tracking_uri_names_the_store(monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{place_store('elsewhere')}")
+    log_run("run")
+    assert Logged("soqn", "elsewhere").statuses == ["FINISHED"]
+    assert not Path("mlruns").exists()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "./mlruns")
+    with pytest.raises(InputError, match="neither a server nor a database"):
+        log_run("run")
+
+
+def test_with_the_server_down_the_user_is_told_before_the_first_evaluation(monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{free_port()}")
+    with pytest.warns(SoqnWarning, match="is not taking runs.*The work goes on") as told:
+        result = optimize(lambda policy: len(told), SPACE, budget=5, callbacks=[Tracker()])
+    assert ([trial.value for trial in result.trials], result.run_id) == ([1] * 5, None)
+    assert "secret" not in str(told[0].message)
+    assert list(Location.current().unsent.glob("*/*/events.jsonl"))
+
+
+def test_half_a_line_of_a_journal_waits_for_its_end():
+    JournalWriter(Path("run"), Header("key", "study", "name", 0)).metrics({"value": 1.5}, 0, 7)
+    with Path("run/events.jsonl").open("a") as file:
+        file.write('{"metrics": {"value": 2')
+    [batch] = JournalReader(Path("run")).batches(0)
+    assert (batch.points, batch.end) == ([("value", 1.5, 7, 0)], None)
+    assert [later.points for later in JournalReader(Path("run")).batches(batch.offset)] == [[]]
