@@ -55,7 +55,7 @@ def _certainty(result: Result) -> list[str]:
         if proof is None or result.evaluations == space.size:
             return [f"Proved {claim}: all were evaluated."]
         within = f", to within {proof.tolerance:.1e}" if result.feasible else ""
-        return [f"Proved {claim}{within} ({result.evaluations:,} evaluations, {proof.boxes:,} boxes)."]
+        return [f"Proved {claim}{within} (evaluations: {result.evaluations:,}, boxes: {proof.boxes:,})."]
     lines = [f"Not proved: {result.evaluations:,} of {policies} evaluated ({_STOPS[result.stop_reason]})."]
     if proof is None and result.stop_reason == "budget":
         lines[0] += " --prove or --searcher grid can settle it."
