@@ -78,9 +78,9 @@ def surface(
             table = found.table(name)
             if len(table.columns) <= _WIDEST_TABLE:
                 study.say_frame(table.rename_axis(f"{found.y} / {found.x}").reset_index())
-            elif len(cells := table.unstack().dropna()):
-                ends = {"least": cells.idxmin(), "most": cells.idxmax()}
-                say_table(["", found.x, found.y, name], [[end, *at, cells[at]] for end, at in ends.items()])
+            elif len(cells := table.melt(ignore_index=False).dropna().sort_values("value").reset_index()):
+                least, most = cells[[found.x, found.y, "value"]].iloc[[0, -1]].itertuples(index=False)
+                say_table(["", found.x, found.y, name], [["least", *least], ["most", *most]])
         if len(table.columns) > _WIDEST_TABLE and not (out or plot):
             say("", "For every cell, add --out FILE or --plot FILE.")
     study.write_files(found, out, plot, lambda: found.plot(kind=kind or "heatmap"))

@@ -1,6 +1,7 @@
 """A front among the policies evaluated."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -29,7 +30,7 @@ def plot_frontier(front: pd.DataFrame, evaluated: pd.DataFrame, goals: Mapping[s
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     if axes.get_xscale() == "linear":
         axes.locator_params(axis="x", nbins=5)
-    dots = {"color": style.GREY, "markersize": 4, "markeredgewidth": 0, "rasterized": True}
+    dots: dict[str, Any] = {"color": style.GREY, "markersize": 4, "markeredgewidth": 0, "rasterized": True}
     axes.plot(evaluated[across], evaluated[up], ".", label="other policies evaluated", **dots)
     style.add_legend(figure, *axes.get_legend_handles_labels())
     return figure

@@ -37,8 +37,8 @@ def draw_heat_map(axes: Axes, table: pd.DataFrame, label: str, *, counts: bool =
     look = {"rasterized": True} if cells.size > _MOST_VECTOR_CELLS else seamless
     mesh = axes.pcolormesh(*edges, cells, cmap=style.COLOR_MAP, norm=norm, **look)
     style.style_axes(axes).set(xlabel=style.literal(table.columns.name), ylabel=style.literal(table.index.name))
-    _label_cells(axes.xaxis, list(table.columns))
-    _label_cells(axes.yaxis, list(table.index))
+    _label_cells(axes.xaxis, table.columns.tolist())
+    _label_cells(axes.yaxis, table.index.tolist())
     if np.isnan(cells).all():
         message = f"no values of\n{style.literal(label, 32)}"
         axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", fontsize=style.FONT_SIZE)
@@ -52,7 +52,7 @@ def draw_heat_map(axes: Axes, table: pd.DataFrame, label: str, *, counts: bool =
     style.style_axes(bar.ax).set_ylabel(style.literal(label, 32))
 
 
-def _label_cells(axis: Axis, values: Sequence[float]) -> None:
+def _label_cells(axis: Axis, values: Sequence[Any]) -> None:
     """All of a few values. Of many, the round ones if there are enough, else every so many."""
     places = list(range(0, len(values), -(-len(values) // _MOST_TICKS)))
     if len(values) > _MOST_TICKS:

@@ -125,7 +125,7 @@ def plot_convergence(result: Result) -> Figure:
     steps = np.arange(1, result.evaluations + 1)
     values = np.array([trial.value for trial in result.trials])
     feasible = np.array([trial.feasible for trial in result.trials])
-    dots = {"linestyle": "", "markersize": 2.2, "markeredgewidth": 0.6, "rasterized": len(steps) > _MOST_DOTS}
+    dots: dict[str, Any] = {"linestyle": "", "ms": 2.2, "mew": 0.6, "rasterized": len(steps) > _MOST_DOTS}
     if feasible.any():
         axes.plot(steps[feasible], values[feasible], marker="o", color=style.GREY, label="evaluated", **dots)
         met = np.logical_or.accumulate(feasible)  # until then, the best is only the nearest miss

@@ -36,7 +36,7 @@ def plot_surface(
     flat = kind == "heatmap"
     figure, panels = new_panels(len(tables), 2.6) if flat else new_panels(len(tables), 2.9, projection="3d")
     crossed = np.nonzero(missed.to_numpy() == 1)
-    starred = best and ([list(missed.index).index(best[1])], [list(missed.columns).index(best[0])])
+    starred = best and (np.flatnonzero(missed.index == best[1]), np.flatnonzero(missed.columns == best[0]))
     for axes, (name, table) in zip(panels, tables.items(), strict=True):
         if flat:
             draw_heat_map(axes, table, name)

@@ -13,12 +13,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from soqn import InputError, Model, Objective
+from soqn.measures import SIX_DIGITS
 from soqn.model.schema import LARGEST_NUMBER
-from soqn.optimizers import PolicySpace, Result, Searcher
-from soqn.optimizers.problem import pose
-from soqn.optimizers.proof.scope import USE_THE_GRID, obstacle_to_proof
-from soqn.optimizers.searchers import Grid, resolve_searcher
-from soqn.optimizers.spaces.space import Policy
+from soqn.optimizers import (
+    USE_THE_GRID,
+    Grid,
+    Policy,
+    PolicySpace,
+    Result,
+    Searcher,
+    obstacle_to_proof,
+    pose,
+    resolve_searcher,
+)
 from soqn.policy import whole_number
 
 from .pareto import Goal, Point, front_of, with_ties_settled
@@ -31,7 +38,6 @@ if TYPE_CHECKING:
 
 DEFAULT_SEARCHES = 20
 _WIDE_GAP = 0.15  # of the front's extent: such a gap is searched in its middle first, which spreads few searches well
-_SIX_DIGITS = 1e-6
 
 
 def frontier(
@@ -189,7 +195,8 @@ def _settles(result: Result) -> bool:
     """A proof's tolerance is never below its rounding error, which can swamp a tiny probability."""
     if not (result.proved and result.proof and result.feasible):
         return result.proved
-    return result.proof.tolerance <= _SIX_DIGITS * abs(result.value) + result.measures.error(result.problem.name)
+    error: float = result.measures.error(result.problem.name)
+    return result.proof.tolerance <= SIX_DIGITS * abs(result.value) + error
 
 
 @dataclass(frozen=True, repr=False)

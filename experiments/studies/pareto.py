@@ -5,13 +5,14 @@ than a slack, which covers the errors of their solves: noise never puts a policy
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from soqn import Measures
 from soqn.objective import Direction
-from soqn.optimizers.spaces.space import Policy
+from soqn.optimizers import Policy
 
 _TIE = 1e-9  # as a share of the value
 _ERRORS = 20  # enough that a limit one slack away from a value is decided without a direct solve
@@ -65,4 +66,4 @@ def with_ties_settled(front: Sequence[Point], points: Sequence[Point]) -> list[P
     """Of policies that are equal in both goals, the lexicographically smallest stands for all."""
     losses, slacks = np.array([point.losses for point in points]), np.array([point.slacks for point in points])
     ties = ((np.abs(losses - point.losses) <= np.maximum(slacks, point.slacks)).all(axis=1) for point in front)
-    return front_of(min((points[row] for row in np.flatnonzero(tied)), key=lambda point: point.policy) for tied in ties)
+    return front_of(min(compress(points, tied), key=lambda point: point.policy) for tied in ties)

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from itertools import product
 
 from soqn import InputError
-from soqn.optimizers import PolicySpace
-from soqn.optimizers.spaces.space import Policy
+from soqn.optimizers import Policy, PolicySpace
 from soqn.policy import whole_number
 
 MOST_CELLS = 10**6

@@ -6,11 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from soqn import Objective
-from soqn.optimizers import Callback, PolicySpace, Result, Score, Search, Searcher, Trial, optimize
-from soqn.optimizers.planning import make_plan
-from soqn.optimizers.problem import pose
-from soqn.optimizers.searchers.base import name_of
-from soqn.optimizers.spaces.space import Policy
+from soqn.optimizers import (
+    Callback,
+    Policy,
+    PolicySpace,
+    Result,
+    Score,
+    Search,
+    Searcher,
+    Trial,
+    make_plan,
+    name_of,
+    optimize,
+    pose,
+)
 
 Callbacks = Iterable[Callback | Callable[[Trial], bool | None]]
 CUT_SHORT = ("interrupted", "callback")  # these end the whole study, not just one search

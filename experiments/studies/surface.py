@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 from soqn import InputError, Model, Objective
-from soqn.optimizers import PolicySpace, Result, Search, Trial, optimize
-from soqn.optimizers.problem import pose
-from soqn.optimizers.searchers.grid import Listed
-from soqn.optimizers.spaces.space import Policy
+from soqn.optimizers import Listed, Policy, PolicySpace, Result, Search, Trial, optimize, pose
 
 from .plane import Plane
 from .searches import CUT_SHORT, Callbacks

@@ -14,9 +14,7 @@ import pandas as pd
 from soqn import InputError, Measures, Model, Objective, SoqnWarning
 from soqn.model.schema import parse_number
 from soqn.objective import chosen_model
-from soqn.optimizers import PolicySpace, Searcher
-from soqn.optimizers.problem import pose
-from soqn.optimizers.spaces.space import Policy
+from soqn.optimizers import Policy, PolicySpace, Searcher, pose
 from soqn.policy import Thresholds, check_thresholds, whole_number
 
 from .parameters import Parameter, describe_setting, varied_model
@@ -174,7 +172,8 @@ def _case(
         menu = None
         if space.menu:  # a changed rate can make a choice trap users
             menu = set(space.menu).intersection(PolicySpace.of(model, choose=space.regimes).menu or ())
-        resized = PolicySpace(**space.to_dict() | {"capacity": model.capacity, "menu": menu})
+        changes: dict[str, Any] = {"capacity": model.capacity, "menu": menu}
+        resized = PolicySpace(**space.to_dict() | changes)
         measure_names(model, resized, shown)
         chosen_model(model, keep and keep[1])
         goal: dict[str, Any] = {objective.direction: objective.goal}
