@@ -4,10 +4,13 @@ import math
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 import numpy as np
+
+from soqn import InputError
+from soqn.errors import suggest
 
 from .base import Score
 
@@ -19,6 +22,27 @@ def quietly() -> Iterator[None]:
     """Around each call of a library. Warning filters belong to the process, so searches in threads take turns."""
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
         yield
+
+
+@contextmanager
+def blaming(library: str, recipe: object) -> Iterator[None]:
+    """Options pass through unchecked, so a library's failure is most likely theirs."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{library} failed with {recipe!r}: {type(error).__name__}: {str(error).rstrip('.')}. "
+            "Change those options, or use the defaults."
+        ) from error
+
+
+def check_name(kind: str, name: object, choices: Collection[str]) -> None:
+    if not isinstance(name, str) or name not in choices:
+        meant = [choice for choice in choices if choice.lower() == str(name).lower()]
+        remedy = f"Did you mean '{meant[0]}'?" if meant else suggest(str(name), choices)
+        raise InputError(f"There is no {kind} {name!r}. {remedy:.400}")
 
 
 def draw_seed(rng: np.random.Generator) -> int:

@@ -1,42 +1,100 @@
 """Any optimizer of Nevergrad."""
 
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
+from soqn import InputError
+from soqn.policy import whole_number
+
 from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
-from .libraries import draw_seed, one_number, quietly
+from .libraries import blaming, check_name, draw_seed, one_number, quietly
 
 
 @dataclass(frozen=True)
 class Nevergrad:
-    optimizer: str = "OnePlusOne"
+    """By default the (1+1) evolution strategy, restarted whenever it has converged.
+
+    optimizer: a name in `nevergrad.optimizers.registry`, or a configured one, such as
+        `nevergrad.families.DifferentialEvolution(popsize=10)`.
+    patience: after this many repeats in a row, a fresh optimizer starts from a uniform draw.
+    """
+
+    optimizer: str | Callable[..., Any] = "OnePlusOne"
+    patience: int = 15
     name: ClassVar[str] = "nevergrad"
 
+    def __post_init__(self) -> None:
+        if whole_number("patience", self.patience) < 1:
+            raise InputError(f"patience is {self.patience}, but must be 1 or more.")
+        if not callable(self.optimizer) and self.optimizer != Nevergrad.optimizer:
+            with quietly():
+                import nevergrad as ng
+
+            check_name("Nevergrad optimizer", self.optimizer, ng.optimizers.registry)
+
     def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
-        with quietly():
-            import nevergrad as ng
-
-            low, high = np.transpose(space.bounds)
-            codes = ng.p.Array(init=(low + high) / 2, lower=low - 0.49, upper=high + 0.49).set_integer_casting()
-            codes.random_state = np.random.RandomState(draw_seed(rng))
-            return _Run(space, ng.optimizers.registry[self.optimizer](codes, budget=budget))
+        return _Restarts(self, space, rng, budget)
 
 
-class _Run:
-    def __init__(self, space: PolicySpace, optimizer: Any) -> None:
-        self._space, self._optimizer = space, optimizer
+class _Restarts:
+    def __init__(self, recipe: Nevergrad, space: PolicySpace, rng: np.random.Generator, budget: int) -> None:
+        self._recipe, self._space, self._rng, self._budget = recipe, space, rng, budget
+        self._global_state = np.random.RandomState(draw_seed(rng)).get_state()
+        self._seen: set[Policy] = set()
+        self._repeats = recipe.patience
+        self._optimizer: Any = None
         self._asked: Any = None
 
     def ask(self) -> list[Policy]:
-        with quietly():
-            self._asked = self._optimizer.ask()
+        if self._repeats >= self._recipe.patience:
+            self._optimizer, self._repeats = self._call(self._fresh_optimizer), 0
+        self._asked = self._call(self._optimizer.ask)
         return [self._space.decode(self._asked.value)]
 
     def tell(self, policy: Policy, score: Score) -> None:
-        if self._asked is not None:
-            with quietly():
-                self._optimizer.tell(self._asked, one_number(score))
+        if self._asked is not None:  # else the loop drew it, and some optimizers refuse what they didn't ask for
+            self._call(self._optimizer.tell, self._asked, one_number(score))
+            self._repeats = self._repeats + 1 if policy in self._seen else 0
+        self._seen.add(policy)
         self._asked = None
+
+    def _fresh_optimizer(self) -> Any:
+        import nevergrad as ng
+
+        low, high = np.transpose(self._space.bounds)
+        first = np.array(self._space.encode(self._space.sample(self._rng)), dtype=float)
+        codes = ng.p.Array(init=first, lower=low - 0.49, upper=high + 0.49).set_integer_casting()
+        codes.random_state = np.random.RandomState(draw_seed(self._rng))
+        given = self._recipe.optimizer
+        return (ng.optimizers.registry[given] if isinstance(given, str) else given)(codes, budget=self._budget)
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Some optimizers draw from NumPy's global generator. They get a seeded state, and the user's is kept."""
+        with quietly(), blaming("Nevergrad", self._recipe):
+            users = np.random.get_state()
+            np.random.set_state(self._global_state)
+            try:
+                return _from_daemon(function, *arguments)
+            finally:
+                self._global_state = np.random.get_state()
+                np.random.set_state(users)
+
+
+def _from_daemon(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Some optimizers start a thread that waits for ever. Started from a daemon it is one too, and lets Python exit."""
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(function(*arguments))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return outcome.result()

@@ -1,42 +1,99 @@
-"""Optuna's tree-structured Parzen estimator."""
+"""Optuna's tree-structured Parzen estimator, or any other of its samplers."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
+from soqn import InputError
+
 from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
-from .libraries import draw_seed, one_number, quietly
+from .libraries import blaming, check_name, draw_seed, one_number, quietly
+
+_TPE_DEFAULTS = {"multivariate": True, "n_ei_candidates": 100}
+_MARGIN = 0.5
 
 
 @dataclass(frozen=True)
 class Tpe:
+    """By default multivariate TPE.
+
+    sampler: a class of `optuna.samplers` or its name, or any function that takes `seed` and returns a sampler.
+    options: the sampler's other arguments, such as {"n_startup_trials": 20}.
+    """
+
+    sampler: str | Callable[..., Any] = "TPESampler"
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
     name: ClassVar[str] = "tpe"
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.sampler, str) and not callable(self.sampler):
+            raise InputError(
+                f"The sampler is {self.sampler!r:.60}, but each search needs a fresh one with its own seed. "
+                "Give its class or name, and its arguments apart: Tpe('CmaEsSampler', {'popsize': 8})."
+            )
+        if "seed" in self.options:
+            raise InputError("The sampler's seed comes from the search. Give it as optimize(..., seed=...).")
+        if (self.sampler, self.options) != (Tpe.sampler, {}):
+            with self._calling():
+                self._sampler(0)  # wrong options fail now, not in the middle of a campaign
+
     def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
-        with quietly():
+        with self._calling():
             import optuna
 
-            optuna.logging.set_verbosity(optuna.logging.WARNING)
-            return _Study(space, optuna.create_study(sampler=optuna.samplers.TPESampler(seed=draw_seed(rng))))
+            return _Study(self, space, optuna.create_study(sampler=self._sampler(draw_seed(rng))))
+
+    def _sampler(self, seed: int) -> Any:
+        from optuna import samplers
+
+        make = self.sampler
+        if isinstance(make, str):
+            check_name("Optuna sampler", make, [name for name in samplers.__all__ if name.endswith("Sampler")])
+            make = getattr(samplers, make)
+        assert callable(make)
+        return make(**{**(_TPE_DEFAULTS if make is samplers.TPESampler else {}), **self.options}, seed=seed)
+
+    @contextmanager
+    def _calling(self) -> Iterator[None]:
+        """Optuna logs each trial. Its verbosity belongs to the process, so the user's is put back."""
+        with quietly(), blaming("Optuna", self):
+            from optuna import logging
+
+            users = logging.get_verbosity()
+            logging.set_verbosity(logging.ERROR)
+            try:
+                yield
+            finally:
+                logging.set_verbosity(users)
 
 
 class _Study:
-    def __init__(self, space: PolicySpace, study: Any) -> None:
-        from optuna.distributions import IntDistribution
+    def __init__(self, recipe: Tpe, space: PolicySpace, study: Any) -> None:
+        from optuna.distributions import FloatDistribution
 
-        self._space, self._study = space, study
-        self._ranges = {f"x{place:03}": IntDistribution(*ends) for place, ends in enumerate(space.bounds)}
+        self._calling, self._space, self._study = recipe._calling, space, study
+        self._ranges = {  # reals that are rounded: integer ranges search no better, and take twice as long
+            f"x{place:03}": FloatDistribution(least - _MARGIN, most + _MARGIN)
+            for place, (least, most) in enumerate(space.bounds)
+        }
         self._asked: Any = None
 
     def ask(self) -> list[Policy]:
-        with quietly():
+        with self._calling():
             self._asked = self._study.ask(self._ranges)
         return [self._space.decode(map(self._asked.params.get, self._ranges))]
 
     def tell(self, policy: Policy, score: Score) -> None:
-        if self._asked is not None:
-            with quietly():
+        from optuna.trial import create_trial
+
+        with self._calling():
+            if self._asked is not None:
                 self._study.tell(self._asked, one_number(score))
+            else:  # the loop drew it
+                code = dict(zip(self._ranges, self._space.encode(policy), strict=True))
+                self._study.add_trial(create_trial(params=code, distributions=self._ranges, value=one_number(score)))
         self._asked = None

@@ -1,4 +1,8 @@
-"""Policies as points of a plain box of integers, which is what search libraries take."""
+"""Policies as points of a plain box of integers, which is what search libraries take.
+
+A coordinate is a threshold or a regime, less the room that those before it need. Policies are then the codes
+that never fall, so sorting turns any code into one. That searched better than clamping, or than shares of a gap.
+"""
 
 from collections.abc import Sequence
 
@@ -11,20 +15,27 @@ Bounds = tuple[tuple[int, int], ...]
 
 
 class ThresholdEncoding:
-    """A coordinate for each free threshold: its value, less the least that the ordering leaves room for."""
+    """A coordinate for each free threshold, or for each free band if there is no hysteresis."""
 
     def __init__(self, box: Box) -> None:
         self._box = box
         stride = 2 if box.ordering == "no_hysteresis" else 1
         self._free = [index for index in range(0, len(box.low), stride) if box.low[index] < box.high[index]]
         self.bounds: Bounds = tuple((box.low[index] - index // 2, box.high[index] - index // 2) for index in self._free)
+        self._rising = [self._free]  # the groups of thresholds to sort
+        if box.ordering == "overlapping":  # the lower ends, the upper ends, and then the ends of each band
+            self._rising = [[index for index in self._free if index % 2 == side] for side in (0, 1)]
+            self._rising += [[lower, lower + 1] for lower in self._rising[0] if lower + 1 in self._free]
 
     def encode(self, thresholds: Sequence[int]) -> Code:
         return tuple(thresholds[index] - index // 2 for index in self._free)
 
     def decode(self, code: Sequence[int]) -> Code:
+        values = dict(zip(self._free, code, strict=True))
+        for group in self._rising:
+            values.update(zip(group, sorted(map(values.__getitem__, group)), strict=True))
         wanted = list(self._box.low)
-        for index, value in zip(self._free, code if self._box.ordering == "overlapping" else sorted(code), strict=True):
+        for index, value in values.items():
             wanted[index] = value + index // 2
         return self._box.nearest(wanted)
 
@@ -36,11 +47,15 @@ class MenuEncoding:
         self._menu = menu
         table = np.array(menu, dtype=int)
         self._free = [place for place, column in enumerate(table.T) if column.min() < column.max()]
-        self._codes = table[:, self._free]
+        self._codes = table[:, self._free] - np.array(self._free, dtype=int)
+        self._choices = dict(zip(map(tuple, self._codes.tolist()), menu, strict=True))
         self.bounds: Bounds = tuple((int(column.min()), int(column.max())) for column in self._codes.T)
 
     def encode(self, chosen: Sequence[int]) -> Code:
-        return tuple(chosen[place] for place in self._free)
+        return tuple(chosen[place] - place for place in self._free)
 
     def decode(self, code: Sequence[int]) -> Code:
-        return self._menu[np.square(self._codes - sorted(code)).sum(axis=1).argmin() if code else 0]
+        """The nearest choice, where the menu has gaps."""
+        if (rising := tuple(sorted(code))) in self._choices:
+            return self._choices[rising]
+        return self._menu[int(np.square(self._codes - rising).sum(axis=1).argmin())]

@@ -56,7 +56,7 @@ def solve_direct(layout: Layout, live: Floats) -> Solution:
         matrix = sparse.csr_array((rate[chosen], (source[chosen], target[chosen])), shape=(len(slots),) * 2)
         blocks.append(_Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data))
 
-    with _one_blas_thread():
+    with one_blas_thread():
         probabilities = _eliminate_safely(_compiled_eliminate, np.float64, bounds, level, blocks)
     if probabilities is None and float((np.diff(bounds) ** 3.0).sum()) < _MOST_SLOW_WORK:
         probabilities = _eliminate_safely(_eliminate, np.longdouble, bounds, level, blocks)
@@ -202,7 +202,7 @@ def _blas() -> Any:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """The last digits of a product depend on how BLAS splits it, and searches bring their own threads."""
     with _blas_lock:
         _blas_limits.append(_blas().limit(limits=1, user_api="blas"))
