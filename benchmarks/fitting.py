@@ -2,14 +2,12 @@
 
 import sys
 import tempfile
-import time
 import tracemalloc
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from peers import storm_unit_seconds
+from peers import storm_unit_seconds, timed
 
 import soqn
 from soqn.arrays import Floats
@@ -66,21 +64,21 @@ def print_blocking(name: str, log: soqn.ArrivalLog, rates: Floats) -> None:
     print_row(name, f"{len(log):,}", fitted.phases, f"{replayed:.3g}", *cells)
 
 
-def print_cost(name: str, make: Callable[[int], soqn.ArrivalLog], count: int, unit: float) -> None:
-    log = make(count)
+def print_time(name: str, log: soqn.ArrivalLog) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path, stamps = Path(folder) / "log.csv", np.datetime64("2025-03-10") + (log.times * 1e6).astype("m8[us]")
         path.write_text("time\n" + "\n".join(np.datetime_as_string(stamps)))
-        start = time.process_time()
-        soqn.read_log(path)
-    read = time.process_time()
-    phases = soqn.fit(log).arrivals.phases
-    done = time.process_time()
-    tracemalloc.start()  # in a second run, since tracing slows it
+        reading = timed(lambda: soqn.read_log(path))[0]
+    fitting, fitted = timed(lambda: soqn.fit(log))
+    print_row(name, fitted.arrivals.phases, *(round(seconds / storm_unit_seconds()) for seconds in (reading, fitting)))
+
+
+def peak_megabytes(log: soqn.ArrivalLog) -> int:
+    tracemalloc.start()
     soqn.fit(log)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    print_row(name, f"{count:,}", phases, f"{(read - start) / unit:.0f}", f"{(done - read) / unit:.0f}", peak // 10**6)
+    return peak // 10**6
 
 
 def main(traces: list[str]) -> None:
@@ -98,12 +96,16 @@ def main(traces: list[str]) -> None:
         pairs = zip(*(vars(flow.statistics(node)).values() for flow in (PAPER.arrivals, fitted)), strict=True)
         print_row(f"Type {node}" if node else "All types", *(f"{true:.3f}, {found:.3f}" for true, found in pairs))
 
-    unit = storm_unit_seconds()
-    print_header("Log", "Arrivals", "Phases", "Read (Storm solves)", "Fit (Storm solves)", "Fit's peak memory (MB)")
-    for count in (250_000, 500_000, 1_000_000):
-        print_cost("The paper's flow", papers_flow, count, unit)
-    print_cost("Heavy bursts", heavy_bursts, 1_000_000, unit)
-    print(f"\nOne Storm solve: {unit:.2f} s.")
+    print(f"\nOne Storm solve: {storm_unit_seconds():.2f} s.")
+    print_header("A million arrivals", "Phases", "Reading ISO stamps (Storm solves)", "Fitting (Storm solves)")
+    bursts = heavy_bursts(10**6)
+    print_time("The paper's flow, 3 types", papers_flow(10**6))
+    print_time("Heavy bursts", bursts)
+    print_time("Heavy bursts, 3 types", soqn.ArrivalLog(bursts.times, np.random.default_rng(1).integers(3, size=10**6)))
+
+    counts = (500_000, 1_000_000, 2_000_000)
+    print_header("Arrivals", *(f"{count:,}" for count in counts))
+    print_row("Peak memory of the fit (MB)", *(peak_megabytes(papers_flow(count)) for count in counts))
 
 
 if __name__ == "__main__":

@@ -91,16 +91,22 @@ def _say_report(fitted: "soqn.Fit") -> None:
     labels = {"rate": rate, "scv": "squared CV of gaps"}
     rows = [[label, *(side[key] for side in sides)] for key, label in labels.items()]
     for lag, *values in zip(sides[0]["lags"], *(side["correlations"] for side in sides), strict=True):
-        rows += [[f"lag-{lag} correlation", *(round(value, 3) + 0.0 for value in values)]] * (lag in (1, 2, 10, 100))
+        rows += [[f"lag-{lag} correlation", *map(_rounded, values)]] * (lag in (1, 2, 10, 100))
     variances = list(zip(sides[0]["windows"], *(side["count_variances"] for side in sides), strict=True))
     for window, *values in variances[2::2]:
         rows.append([f"variance of counts in {_figure(window)} {log.time_unit}", *values])
     if len(sides[0]["types"]) > 1:
         for node, flows in enumerate(zip(*(side["types"] for side in sides), strict=True), start=1):
-            for key, label in (labels | {"lag1_correlation": "lag-1 correlation"}).items():
-                rows.append([f"{fitted.model.node_label(node)}: {label}", *(flow[key] for flow in flows)])
+            if flows[0]["rate"]:
+                name = fitted.model.node_label(node)
+                rows += [[f"{name}: {label}", *(flow[key] for flow in flows)] for key, label in labels.items()]
+                rows.append([f"{name}: lag-1 correlation", *(_rounded(flow["lag1_correlation"]) for flow in flows)])
     say_table(["", "log", "fit"], [[label, *map(_figure, values)] for label, *values in rows])
     say("", f"In a grid of test queues, the fit's loss is typically within {fitted.queue_error:.1%} of the log's.")
+
+
+def _rounded(correlation: float | None) -> float | None:
+    return None if correlation is None else round(correlation, 3) + 0.0
 
 
 def _figure(value: float | None) -> str | None:

@@ -49,7 +49,7 @@ def simulate(
         "exponential service": any(part.strip().lower() != "exponential" for part in service.split(",")),
     }
     if exact and any(differences.values()):
-        say(f"The exact values are for {' and '.join(filter(differences.get, differences))}.")
+        say(f"The exact values assume: {', '.join(filter(differences.get, differences))}.")
 
 
 def _exact(model: soqn.Model, policy: tuple[int, ...]) -> soqn.Measures | None:

@@ -14,6 +14,7 @@ from .likelihood import FASTEST, SLOWEST
 from .probes import FLOW_PROBES, TYPE_PROBES, Probes
 from .statistics import count_windows, dispersion, gap_correlation
 
+_CLOSE_ENOUGH = 0.035  # in the probe queues; chance alone gives about half of this
 _LAGS = (1, 2, 4, 8)
 _MOST_TYPES, _LEAST_OF_A_TYPE = 4, 500  # the commonest types get probes of their own
 # Each group's weight beside that of the whole flow's probes, which is 1.
@@ -57,6 +58,10 @@ class Calibration:
         """The root mean square of the relative errors in the probes that lose anything to speak of."""
         errors = [losses.errors(flow.of_type(kind), telling_only=True) for kind, losses in self._types.items()]
         return float(np.sqrt(np.mean(np.concatenate([self._whole.errors(flow, telling_only=True), *errors]) ** 2)))
+
+    def is_met_by(self, flow: Flow) -> bool:
+        """A short log asks for less, or further phases would be fitted to its chance."""
+        return self.error(flow) <= max(_CLOSE_ENOUGH, 1.2 * self._count**-0.5)
 
     def cost(self, flow: Flow) -> float:
         """What `adjust` makes small."""

@@ -128,7 +128,7 @@ def _doubts(log: ArrivalLog, flow: Flow, error: float) -> list[str]:
     if error > _POOR_FIT:
         notes.append(
             f"The fit is poor: with V={flow.phases} phases, its loss in typical queues is {error:.0%} off the log's. "
-            f"Timers and fixed batches cause that. Try more --phases (up to {MOST_PHASES}), "
+            f"Timers, fixed batches or a few huge bursts cause that. Try more --phases (up to {MOST_PHASES}), "
             "and check any policy against the log itself, with soqn simulate --log."
         )
     return notes

@@ -8,7 +8,6 @@ from .flow import Flow
 from .likelihood import Likelihood
 
 MOST_CHOSEN_PHASES = 6
-CLOSE_ENOUGH = 0.035  # in the probe queues; chance alone gives about half of this
 _SAMPLE_BLOCKS, _BLOCK_LENGTH = 10, 5000
 _WORTH_A_PHASE = 0.85  # a further phase must cut the calibration's cost to this share
 
@@ -27,7 +26,7 @@ def choose_flow(gaps: Floats, types: Integers, phases: int | None, calibration: 
     if len(sample) < len(gaps) and flow.phases > 1:
         flow = Likelihood(gaps, types, len(shares)).climb(flow, passes=25)[0].at_unit_rate()
     calibrated = False
-    if calibration.error(flow) > CLOSE_ENOUGH:
+    if not calibration.is_met_by(flow):
         flow = _calibrated(flow, phases, ladder, calibration)
         calibrated = flow.phases > 1
     return _with_shares(flow, shares), calibrated
@@ -64,8 +63,11 @@ def _calibrated(likeliest: Flow, phases: int | None, ladder: _Ladder, calibratio
     flows = [calibration.adjust([ladder.likeliest(first) if first < likeliest.phases else likeliest])]
     for size in range(first + 1, (phases or MOST_CHOSEN_PHASES) + 1):
         last = flows[-1]
-        if last.phases >= likeliest.phases and calibration.error(last) <= CLOSE_ENOUGH:
+        if last.phases >= likeliest.phases and calibration.is_met_by(last):
             break
+        costs = [calibration.cost(flow) for flow in flows if flow.phases >= likeliest.phases]
+        if len(costs) > 2 and min(costs[-2:]) > _WORTH_A_PHASE * min(costs[:-2]):
+            break  # two more phases did not help
         traffic = last.phase_distribution * last.arriving.sum(axis=1)
         splits = [last.with_split_phase(phase, 2, 0.01) for phase in np.argsort(-traffic)[:2]]
         flows.append(calibration.adjust([likeliest if size == likeliest.phases else ladder.likeliest(size), *splits]))

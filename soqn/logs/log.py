@@ -22,8 +22,8 @@ class ArrivalLog:
 
     Once built, `times` is sorted and starts at 0, and `types` (or None) holds places in `type_names`.
     If stamps repeat, the clock is taken to be coarse, and each arrival is placed at random within
-    its tick, the same way every time. `type_order` lists the labels in the order of the nodes.
-    `source` says in words where the log came from.
+    its tick, the same way every time. `type_order` lists the labels in the order of the nodes,
+    with "" where none enters. `source` says in words where the log came from.
     """
 
     def __init__(
@@ -149,7 +149,7 @@ def _coded(types: Any, order: Sequence[str] | None) -> tuple[tuple[str, ...], In
     if order is None:
         order = [spelled[key] for key in sorted(spelled, key=lambda key: key.zfill(30) if key.isdecimal() else key)]
     codes = {_folded(name): code for code, name in enumerate(order)}
-    if isinstance(order, str) or len(codes) != len(order):
+    if isinstance(order, str) or any(key and codes[key] != code for code, key in enumerate(map(_folded, order))):
         raise InputError(f"--type-order (type_order=) is {order!r}, but must list each type once.")
     for key in sorted(spelled.keys() - codes.keys())[:1]:
         raise InputError(f"The log has the type {spelled[key]!r:.60}, which --type-order (type_order=) lacks. Add it.")

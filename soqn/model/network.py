@@ -19,7 +19,7 @@ from .graph import reachable
 from .schema import Array, Count, Schema, Text, require_nonnegative, require_shape, validate
 from .value import Value
 
-MOST_SERVERS = 10**9
+MOST_SERVERS, MOST_NODES = 10**9, 1000
 _LABELS = ("name", "description", "time_unit", "node_names", "regime_names")
 
 
@@ -85,6 +85,8 @@ class Model(Value):
             )
         require_nonnegative("service_rates", given.service_rates)
         regimes, nodes = given.service_rates.shape
+        if nodes > MOST_NODES:
+            raise InputError(f"service_rates has {nodes:,} nodes, and the limit is {MOST_NODES:,}. Check its rows.")
         require_shape("impatience", given.impatience, [(), (nodes,)], "one rate, or one for each node")
         require_nonnegative("impatience", given.impatience)
         self._set(

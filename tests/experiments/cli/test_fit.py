@@ -60,7 +60,7 @@ def test_a_copy_of_a_model_changes_only_its_arrivals_and_keeps_a_file_in_its_way
 
 
 def test_types_go_to_the_nodes_that_they_are_listed_for():
-    found = run("fit log.csv --into paper --type-column 2 --type-order pack,unused,fetch --json").json
+    found = run("fit log.csv --into paper --type-column 2 --type-order pack,,fetch --json").json
     assert np.ravel(found["arrivals"]["marked"]) / RATE == pytest.approx([0.25, 0, 0.75], abs=0.02)
 
 

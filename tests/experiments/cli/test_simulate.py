@@ -49,7 +49,7 @@ def test_delays_and_service_times_reach_the_simulator():
     flags = "--delay 2 --down-delay 0.5 --service gamma:0.5"
     expected = soqn.simulate(QUEUE, (1, 3), delay=2, down_delay=0.5, service="gamma:0.5", events=40_000)
     assert simulate(f"{flags} --json").json["revenue"] == expected.revenue
-    assert "exact values are for instant switches and exponential service" in simulate(flags).out
+    assert "exact values assume: instant switches, exponential service" in simulate(flags).out
 
 
 def test_a_replay_warns_only_of_a_log_that_the_model_does_not_describe():

@@ -60,6 +60,12 @@ def test_erlang_gaps_get_as_many_phases_as_stages(shape):
     assert fitted.arrivals.statistics().scv == pytest.approx(1 / shape, rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:The log has only")
+def test_the_chance_in_a_short_log_earns_no_phases():
+    logs = (soqn.ArrivalLog(drawn_from(soqn.Arrivals(rates=[1]), 100, seed)[0]) for seed in range(4))
+    assert [soqn.fit(log).arrivals.phases for log in logs] == [1] * 4
+
+
 def test_phases_that_differ_only_in_their_types():
     arrivals = soqn.Arrivals([[-1.05, 0.05], [0.05, -1.05]], [np.diag([0.9, 0.1]), np.diag([0.1, 0.9])])
     fitted = soqn.fit(soqn.ArrivalLog(*drawn_from(arrivals, 20_000)))

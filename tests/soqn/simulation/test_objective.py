@@ -20,7 +20,10 @@ def test_a_search_finds_what_the_exact_objective_finds():
     assert exact(found.thresholds) == pytest.approx(optimize(exact, searcher="grid").value, abs=0.005)
 
 
-@pytest.mark.parametrize("searcher", ["local", "random", "tpe"])
+@pytest.mark.parametrize(
+    "searcher",
+    ["local", "random", *(pytest.param(name, marks=pytest.mark.slow) for name in ("tpe", "nevergrad", "bayes"))],
+)
 def test_requirements_on_percentiles(searcher):
     settings = {"delay": 0.5, "service": "gamma:0.5", "events": 20_000}
     objective = soqn.SimulatedObjective(MODEL, require="time_p95<=3.5", **settings)
