@@ -60,5 +60,6 @@ def test_the_paper_is_reproduced_and_a_difference_fails(tmp_path, monkeypatch):
 
     monkeypatch.setitem(printed.OPTIMA, "all policies", ((0, 2, 13, 18), "5.31254"))
     monkeypatch.setattr(reproduction, "reproduce", lambda **_: dataclasses.replace(found))
+    monkeypatch.setattr(reproduction.Reproduction, "save", lambda *_, **__: [])
     status, out, err = run("reproduce --no-track")
     assert (status, "1 differs" in out, "beyond the known corrections" in err) == (1, True, True)

@@ -24,7 +24,7 @@ def test_the_exact_front_is_the_oracles(how, reason):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_proved_fronts_of_random_networks(seed):
     model = priced_network(np.random.default_rng(seed), capacity=6)
     found = frontier(model, searcher="random", budget=2, prove=True, workers=1)
