@@ -1,5 +1,6 @@
 """Optuna's tree-structured Parzen estimator, or any other of its samplers."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,8 +14,13 @@ from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
 from .libraries import blaming, check_name, draw_seed, one_number, quietly
 
-_TPE_DEFAULTS = {"multivariate": True, "n_ei_candidates": 100}
-_MARGIN = 0.5
+
+def _good_trials(trials: int) -> int:
+    """More than Optuna's tenth: its kernels narrow with this number, and wide ones seldom hit the best policy."""
+    return min(math.ceil(trials / 4), 50)
+
+
+_TPE_DEFAULTS = {"multivariate": True, "n_ei_candidates": 64, "gamma": _good_trials}
 
 
 @dataclass(frozen=True)
@@ -72,20 +78,24 @@ class Tpe:
 
 
 class _Study:
+    """Optuna sees the square root of each coordinate, since a step matters most where few users are present."""
+
     def __init__(self, recipe: Tpe, space: PolicySpace, study: Any) -> None:
         from optuna.distributions import FloatDistribution
 
         self._calling, self._space, self._study = recipe._calling, space, study
-        self._ranges = {  # reals that are rounded: integer ranges search no better, and take twice as long
-            f"x{place:03}": FloatDistribution(least - _MARGIN, most + _MARGIN)
-            for place, (least, most) in enumerate(space.bounds)
+        self._low, high = np.transpose(space.bounds)
+        self._span = high - self._low
+        self._ranges = {
+            f"x{place:03}": FloatDistribution(-0.5 / span, 1 + 0.5 / span) for place, span in enumerate(self._span)
         }
         self._asked: Any = None
 
     def ask(self) -> list[Policy]:
         with self._calling():
             self._asked = self._study.ask(self._ranges)
-        return [self._space.decode(map(self._asked.params.get, self._ranges))]
+        roots = np.maximum([self._asked.params[name] for name in self._ranges], 0)
+        return [self._space.decode(self._low + self._span * roots**2)]
 
     def tell(self, policy: Policy, score: Score) -> None:
         from optuna.trial import create_trial
@@ -94,6 +104,7 @@ class _Study:
             if self._asked is not None:
                 self._study.tell(self._asked, one_number(score))
             else:  # the loop drew it
-                code = dict(zip(self._ranges, self._space.encode(policy), strict=True))
-                self._study.add_trial(create_trial(params=code, distributions=self._ranges, value=one_number(score)))
+                roots = np.sqrt((self._space.encode(policy) - self._low) / self._span)
+                params = dict(zip(self._ranges, roots.tolist(), strict=True))
+                self._study.add_trial(create_trial(params=params, distributions=self._ranges, value=one_number(score)))
         self._asked = None
