@@ -5,6 +5,8 @@ The mean of any reward in [0, span] is then off by at most span * sum(|r| t). A 
 -Q t >= 1 at all other states bounds those times from above, and one loose solve finds it.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Floats
@@ -19,11 +21,14 @@ _ROUGH = 1e-5  # all that one pass in single precision can gain, and enough to f
 _ROUNDS = 12
 
 
-def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Solution:
-    """The best that the iteration reaches. Its error bound is infinite if none could be established."""
+def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Iterator[Solution]:
+    """A solution within GOAL and, if asked again, one as close as rounding allows.
+
+    The last is the best that the iteration reaches. Its error bound is infinite if none could be established.
+    """
     generator, transpose = (assemble(layout, palette, transposed)[0] for transposed in (False, True))
     best = Solution(_even_over_levels(layout, live), np.inf, 0.0, np.inf, "iterative")
-    times = None
+    times, goal = None, GOAL
     for setting in range(len(SETTINGS)):
         forward = System(generator, palette.rates, live, setting)
         balance = forward.transposed(transpose)
@@ -47,12 +52,17 @@ def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Solution:
             if times is not None:
                 floor = 4 * EPSILON * _weighted(estimate * forward.outflow, times)  # the residual's own rounding
                 error = _weighted(residual, times) + floor
-                reduction = max(0.2 * GOAL / error, _ROUGH / 10 if setting == 0 else 1e-10)
             if (error, share) < (best.absolute_error, best.residual):
                 best = Solution(estimate, error, 0.0, share, "iterative")
-            if times is not None and error <= max(GOAL, 2 * floor):
-                return best
-    return best
+            if times is not None:
+                if error <= 2 * floor:
+                    yield best
+                    return
+                if error <= goal:
+                    yield best
+                    goal = 0.0
+                reduction = max(0.2 * max(goal, floor) / error, _ROUGH / 10 if setting == 0 else 1e-10)
+    yield best
 
 
 def _even_over_levels(layout: Layout, live: Floats) -> Floats:

@@ -54,14 +54,15 @@ def solve(model: Model, thresholds: Thresholds, method: str) -> Solved:
 
     if method != "direct" and not (may_go_direct and work <= max(_FIRST_CHOICE, _FIRST_CHOICE_PER_STATE * states)):
         live = operators.closed_class(layout) if operators.switches_nodes_off else operators.all_states(layout)
-        solution = solve_iterative(layout, palette_of(model), live)
-        falls_back = may_go_direct and work <= _AS_FALLBACK
-        if solution.absolute_error <= (_TRUSTED if falls_back else _USABLE):
-            measures = _measure(operators, layout, solution, live, states)
-            cheap = may_go_direct and work <= _FOR_SMALL_MEASURES
-            if not cheap or all(name.startswith("p_users") for name in measures.unresolved):
-                return Solved(layout, solution.distribution, measures)
-        elif not falls_back:
+        falls_back, solved = may_go_direct and work <= _AS_FALLBACK, None
+        for solution in solve_iterative(layout, palette_of(model), live):
+            if solution.absolute_error <= (_TRUSTED if falls_back else _USABLE):
+                solved = Solved(layout, solution.distribution, _measure(operators, layout, solution, live, states))
+                if all(name.startswith("p_users") for name in solved.measures.unresolved):
+                    return solved
+        if solved and not (may_go_direct and work <= _FOR_SMALL_MEASURES):
+            return solved
+        if not falls_back:
             raise SolveError(
                 f"The iterative solver can't vouch for its result at the thresholds {list(thresholds)}: parts of "
                 "the chain move at very different speeds, or rarely reach each other. Use --method direct "
