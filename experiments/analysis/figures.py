@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from soqn.arrays import Floats, Integers
 
@@ -44,5 +45,6 @@ def _draw_shares(axes: Axes, steps: Integers, shares: Sequence[Floats]) -> None:
         axes.step(steps + 1, share, where="post", color=color, linewidth=1.3, clip_on=False)
     axes.set(xscale="log", xlim=(1, max(2, steps[-1] + 1)), ylim=(0, 1))
     axes.set(xlabel="policies evaluated", ylabel="share of targets reached")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if steps[-1] < 1000 else (1,)))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)

@@ -7,7 +7,6 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -75,7 +74,7 @@ class Campaign:
         self.seed = _at_least(0, "seed", seed)
         if (runs := len(self.problems) * len(self.searchers) * self.seeds) > MOST_RUNS:
             raise InputError(f"The campaign has {runs:,} runs, past the limit of {MOST_RUNS:,}. Use fewer seeds.")
-        if not isinstance(target, Real) or not 0 <= target < 1:
+        if not isinstance(target, int | float) or not 0 <= target < 1:
             raise InputError(f"target is {target!r:.60}, but must be a share of the best value, from 0 to below 1.")
         self.target, self.prove = float(target), prove
         for label, problem in self.problems.items():

@@ -1,7 +1,8 @@
 """What the searchers of a campaign compete on."""
 
 import math
-from numbers import Real
+
+import numpy as np
 
 from soqn import InputError
 from soqn.optimizers import PolicySpace
@@ -29,7 +30,7 @@ class Problem:
             model = posed.model.name if posed.model else ""
             name = model if model and posed.name == "revenue" else f"{model} {posed.name}".strip()
         self.name = check_label("A problem's name", name)
-        if optimum is not None and not (isinstance(optimum, Real) and math.isfinite(optimum)):
+        if optimum is not None and not (isinstance(optimum, int | float | np.number) and math.isfinite(optimum)):
             raise InputError(f"optimum is {optimum!r:.60}, but must be a finite number.")
         self.optimum = None if optimum is None else float(optimum)
 

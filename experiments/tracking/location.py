@@ -50,7 +50,7 @@ class Location:
         return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="").geturl().rstrip("/")
 
     def how_to_open(self, experiment_id: str, run_id: str) -> str:
-        page = f"/#/experiments/{experiment_id}/runs/{run_id}"
+        page = f"/#/experiments/{experiment_id}/runs/{run_id}?workflowType=machine_learning"  # not the GenAI view
         return f"Open {self}{page}" if self.is_server else f"Run `soqn ui`, then open http://127.0.0.1:5000{page}"
 
 

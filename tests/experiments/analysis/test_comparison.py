@@ -53,6 +53,7 @@ def test_only_a_clear_difference_is_named():
     assert "There is no clear difference between them." in str(compare({"slow": slow[:2], "fast": fast[:2]}))
 
 
+@pytest.mark.slow
 def test_equal_searchers_are_rarely_told_apart():
     rng = np.random.default_rng(0)
     verdicts = [compare({name: rng.uniform(0, 9, (8, 1)).tolist() for name in "abcde"}) for _ in range(20)]

@@ -99,6 +99,7 @@ def test_comments_and_unrelated_code_do_not(identity_of):
     assert identity_of("# a note\n\n" + SOURCE.replace("UNUSED = 1", "UNUSED = 2")) == identity_of()
 
 
+@pytest.mark.slow
 def test_it_is_the_same_in_every_process(identity_of):
     identity_of()
     ending = "from soqn.experiments.campaigns.identity import identity\nprint(identity(thing))"
