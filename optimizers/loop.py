@@ -1,7 +1,7 @@
 """The one search loop. A searcher only proposes; budget, repeats and stalls are handled here."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from soqn import InputError
 
 from .ledger import Ledger
 from .results import Origin
-from .searchers.base import name_of
+from .searchers.base import Search, name_of
 from .spaces.space import Policy, PolicySpace
 
 STALL = 50  # repeats in a row, after which the loop draws an unseen policy
@@ -34,7 +34,7 @@ class Loop:
         while len(ledger.trials) < plan.budget:
             start = time.perf_counter()
             origin: Origin = "searcher" if repeats < STALL else "stall"
-            proposals = [self._checked(policy) for policy in search.ask()] if repeats < STALL else [next(unseen)]
+            proposals = self._proposals(search) if repeats < STALL else [next(unseen)]
             self.searcher_seconds += time.perf_counter() - start
             repeats += not proposals
             for policy in proposals:
@@ -45,6 +45,10 @@ class Loop:
                 for policy in proposals:
                     search.tell(policy, ledger.score(ledger.trials[policy]))
                 self.searcher_seconds += time.perf_counter() - start
+
+    def _proposals(self, search: Search) -> list[Policy]:
+        asked = search.ask()
+        return [self._checked(policy) for policy in (asked if isinstance(asked, Iterable) else [asked])]
 
     def _checked(self, policy: Sequence[int]) -> Policy:
         plan = self._ledger.plan

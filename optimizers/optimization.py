@@ -1,8 +1,10 @@
 """`optimize`: a search, and the proof after it."""
 
+import math
+import warnings
 from collections.abc import Callable, Iterable
 
-from soqn import InputError
+from soqn import InputError, SoqnWarning
 
 from .callbacks import Callback, FunctionCallback
 from .cluster import Cluster, refuse_workers
@@ -92,6 +94,7 @@ def _search(ledger: Ledger, prove: bool, workers: int | None) -> Result:
         reason = "interrupted"
     best = ledger.best
     assert best is not None
+    _report_valueless(ledger)
     exhausted, proof = ledger.exhausted, prover and prover.proof
     bound = best.value if exhausted and best.feasible else proof and proof.bound
     return Result(
@@ -106,3 +109,15 @@ def _search(ledger: Ledger, prove: bool, workers: int | None) -> Result:
         solver_seconds=ledger.solver_seconds,
         run_id=next((callback.run_id for callback in ledger.callbacks if callback.run_id), None),
     )
+
+
+def _report_valueless(ledger: Ledger) -> None:
+    policies = [policy for policy, trial in ledger.trials.items() if math.isinf(trial.value)]
+    if policies:
+        fact = (
+            f"The objective {ledger.plan.problem.name} is NaN or infinite at {len(policies)} of the "
+            f"{len(ledger.trials)} policies evaluated, first at {list(policies[0])}."
+        )
+        if len(policies) == len(ledger.trials):
+            raise InputError(f"{fact} Check the function, narrow the space or raise the budget.")
+        warnings.warn(f"{fact} They count as worse than all others.", SoqnWarning, stacklevel=4)

@@ -48,6 +48,8 @@ class Problem:
     def assess(self, policy: Policy) -> Assessment:
         if self.model is None:
             assessment = Assessment(as_number(self.objective(policy), self.name))
+            if not self.sign * assessment.value < math.inf:  # NaN, or infinitely bad: worse than all others
+                return Assessment(self.sign * math.inf, math.inf)
         else:
             regimes, thresholds = self.space.split(policy)
             assessment = self.objective.assess(thresholds, regimes)

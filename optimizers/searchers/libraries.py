@@ -14,13 +14,13 @@ from soqn.errors import suggest
 
 from .base import Score
 
-_ONE_AT_A_TIME = threading.RLock()
+WARNING_FILTERS = threading.RLock()
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """Around each call of a library. Warning filters belong to the process, so searches in threads take turns."""
-    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
+    with WARNING_FILTERS, warnings.catch_warnings(action="ignore"):
         yield
 
 

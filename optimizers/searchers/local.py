@@ -97,7 +97,9 @@ class _Descents:
         """A better policy may lie just behind a slightly worse one."""
         best = self._best()
         for _ in range(_RUNNERS_UP):
-            centre = min((p for p in self._scores if p not in self._expanded), key=self._scores.__getitem__, default=best)
+            centre = min(
+                (p for p in self._scores if p not in self._expanded), key=self._scores.__getitem__, default=best
+            )
             self._expanded.add(centre)
             for move, way in product(self._all, (-1, 1)):
                 yield from self._score(move(centre, way))

@@ -1,0 +1,243 @@
+"""The six searchers, with the real libraries."""
+
+import random
+import runpy
+import subprocess
+import sys
+import threading
+from functools import cache
+from pathlib import Path
+from statistics import median
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import soqn
+from soqn.optimizers import Bayes, Nevergrad, PolicySpace, Score, Tpe, optimize
+from soqn.optimizers.searchers import SEARCHERS
+from soqn.optimizers.searchers.libraries import one_number
+from soqn.optimizers.testing import check_searcher
+
+from support.networks import priced_network
+
+ROOT = Path(__file__).parents[2]
+LIBRARIES = ["tpe", "nevergrad", "bayes"]
+SPACE = PolicySpace(40, 3)
+
+
+def bowl(policy):
+    return float(np.square(np.subtract(policy, (3, 9, 20, 31))).sum())
+
+
+def path_of(searcher, budget=14, seed=0):
+    return [trial.policy for trial in optimize(bowl, SPACE, searcher=searcher, budget=budget, seed=seed).trials]
+
+
+@pytest.mark.parametrize("name", SEARCHERS)
+def test_ours_keep_the_contract(name):
+    check_searcher(name, budget=12)
+
+
+def test_the_example_keeps_the_contract():
+    check_searcher(runpy.run_path(str(ROOT / "examples/own_searcher.py"))["Shake"]())
+
+
+class Proposing:
+    def __init__(self, propose):
+        self.propose = propose
+
+    def start(self, space, rng, budget):
+        return SimpleNamespace(ask=lambda: self.propose(space, rng), tell=lambda policy, score: None)
+
+
+@pytest.mark.parametrize(
+    ("propose", "message"),
+    [
+        (lambda space, rng: [], "proposed no policy"),
+        (lambda space, rng: [PolicySpace(space.capacity, space.regimes, hysteresis=False).sample(rng)], "pinned"),
+        (lambda space, rng: [space.sample(np.random.default_rng())], "second search differed"),
+        (lambda space, rng: [space.sample(np.random.default_rng(random.getrandbits(32)))], "global random"),
+    ],
+)
+def test_the_contract_catches_faults(propose, message):
+    with pytest.raises(AssertionError, match=message):
+        check_searcher(Proposing(propose))
+
+
+def test_the_contract_catches_a_thread_left_running():
+    done = threading.Event()
+    thread = threading.Thread(target=done.wait)
+    try:
+        with pytest.raises(AssertionError, match="keep Python from exiting"):
+            check_searcher(Proposing(lambda space, rng: [thread.is_alive() or thread.start(), space.sample(rng)][1:]))
+    finally:
+        done.set()
+
+
+@pytest.mark.parametrize("name", SEARCHERS)
+def test_each_runs_on_a_model_with_8_regimes_and_a_requirement(name):
+    model = priced_network(np.random.default_rng(0), capacity=16, regimes=8, nodes=1)
+    limit = soqn.evaluate(model, np.repeat(range(4, 11), 2)).mean_users
+    result = optimize(soqn.Objective(model, require=f"mean_users<={limit}"), searcher=name, budget=12, workers=1)
+    measures = soqn.evaluate(model, result.thresholds)
+    assert (result.evaluations, result.value) == (12, measures.revenue)
+    assert measures.mean_users <= limit
+
+
+@pytest.mark.parametrize("name", SEARCHERS)
+def test_each_exhausts_a_small_space(name):
+    result = optimize(lambda policy: abs(policy[0] - 1) - policy[1], PolicySpace(5, 2), searcher=name)
+    assert (result.thresholds, result.evaluations, result.stop_reason) == ((1, 4), 15, "exhausted")
+
+
+@pytest.mark.parametrize("name", ["random", *LIBRARIES])
+def test_seeds_differ(name):
+    assert path_of(name, 3, seed=0) != path_of(name, 3, seed=1)
+
+
+def test_one_number_keeps_the_order_of_scores():
+    scores = [Score(0, loss) for loss in (-1e308, -1, 0, 1e-300, 1, 1 + 1e-12, 1e308)]
+    scores += [Score(miss, -1e308) for miss in (5e-324, 1, np.inf)]
+    assert np.all(np.diff([one_number(score) for score in scores]) > 0)
+
+
+def test_local_finds_the_papers_optimum_within_50(paper):
+    result = optimize(soqn.Objective(paper), budget=50, workers=1)
+    assert (result.thresholds, result.value) == ((0, 2, 13, 18), pytest.approx(5.3125197380, abs=1e-9))
+
+
+def test_local_descends_in_a_huge_space():
+    target = np.arange(22) ** 2 + 5
+    result = optimize(lambda policy: np.square(policy - target).sum(), PolicySpace(1000, 12), budget=1000)
+    assert result.value == 0
+
+
+def test_local_leaves_a_local_optimum():
+    def two_basins(policy):
+        return min(bowl(policy), np.square(np.subtract(policy, (34, 36, 38, 39))).sum() - 1)
+
+    assert optimize(two_basins, SPACE, budget=200).thresholds == (34, 36, 38, 39)
+
+
+def test_local_trades_along_the_edge_of_a_requirement():
+    """Within lower + upper <= 60, no single step gains, and the best is to give all to upper."""
+    search, scores = SEARCHERS["local"]().start(PolicySpace(60, 2), np.random.default_rng(0), 120), {}
+    while len(scores) < 120:
+        [(lower, upper)] = [policy] = search.ask()
+        scores[policy] = Score(max(lower + upper - 60, 0), -lower - 2 * upper)
+        search.tell(policy, scores[policy])
+    assert min(scores, key=scores.get) == (1, 59)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"overlap": True}, {"hysteresis": False}, {"choose": 2}], ids=str)
+def test_local_agrees_with_the_grid(options):
+    for seed in range(3):
+        model = priced_network(np.random.default_rng(seed), capacity=11, nodes=1)
+        objective, space = soqn.Objective(model), PolicySpace.of(model, **options)
+        local = optimize(objective, space, budget=50, workers=1)
+        assert local.value == optimize(objective, space, searcher="grid", workers=1).value
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LIBRARIES)
+def test_each_library_beats_random(name):
+    revenue = cache(soqn.Objective(priced_network(np.random.default_rng(1), capacity=40, nodes=1)))
+
+    def typical(searcher):
+        options = {"searcher": searcher, "budget": 100, "direction": "maximize"}
+        return median(optimize(revenue, SPACE, seed=seed, **options).value for seed in range(3))
+
+    assert typical(name) > typical("random")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["local", *LIBRARIES])
+def test_misses_guide_the_search_to_rare_policies(name):
+    """Fewer than 1 in 500 meet the requirement, and the loss pulls away from them."""
+    search = SEARCHERS[name]().start(SPACE, np.random.default_rng(0), 100)
+    for _ in range(100):
+        [policy] = search.ask()
+        search.tell(policy, score := Score(max(policy[-1] - 6, 0), -sum(policy)))
+        if not score.miss:
+            break
+    assert policy[-1] <= 6
+
+
+def test_optuna_takes_another_sampler_and_options():
+    from optuna import logging, samplers
+
+    verbosity = logging.get_verbosity()
+    blind = path_of(Tpe("RandomSampler"))
+    assert blind == path_of(Tpe(samplers.RandomSampler)) == path_of(Tpe(options={"n_startup_trials": 14}))
+    assert blind != path_of("tpe")
+    assert logging.get_verbosity() == verbosity
+
+
+def test_nevergrad_takes_another_optimizer():
+    import nevergrad as ng
+
+    configured = ng.families.ParametrizedOnePlusOne(mutation="cauchy")
+    assert path_of(Nevergrad("CauchyOnePlusOne")) == path_of(Nevergrad(configured)) != path_of("nevergrad")
+
+
+def test_bayes_takes_another_estimator_and_acquisition():
+    from skopt.learning import ExtraTreesRegressor
+
+    trees = Bayes(ExtraTreesRegressor(n_estimators=5))
+    searchers = [Bayes(), trees, Bayes(acquisition="PI"), Bayes(acquisition="LCB", options={"kappa": 50})]
+    assert len({tuple(path_of(searcher)) for searcher in searchers}) == 4
+    assert path_of(trees) == path_of(trees)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "searcher",
+    [Tpe("NSGAIISampler", {"population_size": 4}), *map(Nevergrad, ["CMA", "TwoPointsDE", "NGOpt", "Cobyla"])],
+    ids=repr,
+)
+def test_other_optimizers_keep_the_contract(searcher):
+    check_searcher(searcher, budget=12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("estimator", ["RF", "ET", "GBRT"])
+def test_named_estimators_repeat(estimator):
+    assert path_of(Bayes(estimator), 12) == path_of(Bayes(estimator), 12) != path_of("bayes", 12)
+
+
+@pytest.mark.slow
+def test_the_process_exits_by_itself_and_quietly():
+    script = """
+from soqn.optimizers import Nevergrad, PolicySpace, optimize
+import numpy as np
+space = PolicySpace(40, 3)
+for searcher in ("local", "grid", "random", "tpe", "nevergrad", "bayes", Nevergrad("NelderMead")):
+    optimize(sum, space, searcher=searcher, budget=12)
+waiting = Nevergrad("NelderMead").start(space, np.random.default_rng(0), 9)  # its thread waits for a tell
+waiting.ask()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Tpe("tpesampler"), "Did you mean 'TPESampler'"),
+        (lambda: Tpe(object()), "Give its class or name"),
+        (lambda: Tpe(options={"seed": 1}), "seed comes from the search"),
+        (lambda: Tpe(options={"n_startup": 1}), "n_startup"),
+        (lambda: Nevergrad("cma"), "Did you mean 'CMA'"),
+        (lambda: Nevergrad(patience=0), "patience is 0"),
+        (lambda: path_of(Nevergrad(lambda codes: None)), "Nevergrad failed with"),
+        (lambda: Bayes("forest"), "Choose from: GP, RF"),
+        (lambda: Bayes(acquisition="UCB"), "no acquisition 'UCB'"),
+        (lambda: Bayes(options={"kappa": 1}), "no EI option 'kappa'"),
+        (lambda: Bayes(memory=1), "memory is 1"),
+    ],
+)
+def test_bad_options_are_refused(build, message):
+    with pytest.raises(soqn.InputError, match=message):
+        build()
