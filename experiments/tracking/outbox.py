@@ -14,6 +14,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from soqn import InputError, SoqnWarning
+from soqn.optimizers.searchers.libraries import WARNING_FILTERS
 
 from .client import Client
 from .journal import Header, JournalReader, JournalWriter
@@ -76,9 +77,9 @@ class Outbox:
         with self._sending:
             try:
                 yield
-            except (InputError, SoqnWarning):
-                raise
             except Exception as error:  # each kind of store has errors of its own
+                if isinstance(error, InputError | SoqnWarning) and not self._thread.ident:  # no work has begun
+                    raise
                 self._retry_at = time.monotonic() + _RETRY_SECONDS
                 self._warn(
                     f"MLflow at {self.location} is not taking runs ({_cause(error)}). The work goes on. What is "
@@ -160,7 +161,8 @@ class Outbox:
     def _warn(self, message: str) -> None:
         if not self._warned:
             self._warned = True
-            warnings.warn(message, SoqnWarning, stacklevel=2)
+            with WARNING_FILTERS:  # a searcher in another thread may have all warnings silenced just now
+                warnings.warn(message, SoqnWarning, stacklevel=2)
 
 
 def _lock_of(folder: Path) -> FileLock:

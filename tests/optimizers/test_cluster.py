@@ -15,7 +15,7 @@ from soqn.experiments import Campaign, Problem
 from soqn.optimizers import cluster as cluster_module
 from soqn.optimizers import optimize
 
-from support.campaigns import QUEUE, SPACE, InOrder, bowl, outcome
+from support.campaigns import IMPORT_PATH, QUEUE, SPACE, InOrder, bowl, outcome
 from support.cli import run
 from support.tracking import free_port, started, wait_until
 
@@ -34,7 +34,7 @@ class Cluster:
 
     def fill(self):
         """Up to two workers. They have no nanny, so one that is killed stays dead."""
-        environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(IMPORT_PATH)}
         self.workers = [worker for worker in self.workers if worker.poll() is None]
         while len(self.workers) < 2:
             command = "-m", "dask", "worker", self.address, "--nthreads", 1, "--no-nanny", *LOOPBACK

@@ -7,6 +7,7 @@ from pathlib import Path
 import soqn
 from soqn.optimizers import PolicySpace
 
+IMPORT_PATH = [str(Path(__file__).parents[up]) for up in (2, 1)]  # the checkout first, or tests/soqn hides the package
 SPACE = PolicySpace(capacity=12, regimes=2)  # 78 policies
 QUEUE = soqn.Model(
     name="queue",
@@ -52,7 +53,7 @@ def outcome(comparison):
 
 def write_script(body, name="script.py"):
     """Its text may use what this module defines."""
-    header = f"import sys; sys.path.append({str(Path(__file__).parents[1])!r})\n"
+    header = f"import sys; sys.path += {IMPORT_PATH}\n"
     imports = "import os, signal, soqn\nfrom soqn import experiments\nfrom support.campaigns import *\n"
     Path(name).write_text(header + imports + body)
     return name

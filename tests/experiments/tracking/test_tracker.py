@@ -3,6 +3,7 @@ import io
 import json
 import shutil
 import sqlite3
+import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -14,8 +15,10 @@ from soqn import InputError, Objective, SoqnWarning
 from soqn.experiments import Tracker
 from soqn.experiments.tracking.journal import Header, JournalReader, JournalWriter
 from soqn.experiments.tracking.location import Location
+from soqn.experiments.tracking.outbox import Outbox
 from soqn.experiments.tracking.tracker import log_run
 from soqn.optimizers import optimize
+from soqn.optimizers.searchers.libraries import quietly
 
 from support.campaigns import QUEUE, SPACE, bowl
 from support.tracking import Logged, free_port, place_store
@@ -116,6 +119,20 @@ def test_with_the_server_down_the_user_is_told_before_the_first_evaluation(monke
     assert ([trial.value for trial in result.trials], result.run_id) == ([1] * 5, None)
     assert "secret" not in str(told[0].message)
     assert list(Location.current().unsent.glob("*/*/events.jsonl"))
+
+
+def test_a_searcher_that_silences_its_library_does_not_silence_the_outbox():
+    with Outbox() as outbox, pytest.warns(SoqnWarning, match="is not taking runs"):
+
+        def fail():
+            with outbox.attempt():
+                raise ConnectionError
+
+        sender = threading.Thread(target=fail)
+        with quietly():
+            sender.start()
+            sender.join(0.2)
+        sender.join()
 
 
 def test_half_a_line_of_a_journal_waits_for_its_end():
