@@ -89,7 +89,7 @@ def _say_report(fitted: "soqn.Fit") -> None:
     )
     rate = f"rate, per {log.time_unit[:-1]}"
     labels = {"rate": rate, "scv": "squared CV of gaps"}
-    rows = [[label, *(side[key] for side in sides)] for key, label in labels.items()]
+    rows: list[list[Any]] = [[label, *(side[key] for side in sides)] for key, label in labels.items()]
     for lag, *values in zip(sides[0]["lags"], *(side["correlations"] for side in sides), strict=True):
         rows += [[f"lag-{lag} correlation", *map(_rounded, values)]] * (lag in (1, 2, 10, 100))
     variances = list(zip(sides[0]["windows"], *(side["count_variances"] for side in sides), strict=True))
