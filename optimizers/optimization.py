@@ -38,6 +38,7 @@ def optimize(
     """Search for the best policy. The same arguments give the same trials, however many workers there are.
 
     objective: a `soqn.Objective`, or any function of one policy, which is minimised unless `direction` is "maximize".
+        Where such a function gives NaN or an infinitely bad value, the policy ranks last, with a warning.
     space: by default, all policies of the objective's model.
     searcher: "local", "grid", "random", "tpe", "nevergrad", "bayes", or a searcher object.
     budget: how many distinct policies the searcher may evaluate. By default 200, or the whole space for "grid".
@@ -95,8 +96,8 @@ def _search(ledger: Ledger, prove: bool, workers: int | None) -> Result:
     best = ledger.best
     assert best is not None
     _report_valueless(ledger)
-    exhausted, proof = ledger.exhausted, prover and prover.proof
-    bound = best.value if exhausted and best.feasible else proof and proof.bound
+    exhausted, proof = ledger.exhausted, prover.proof if prover else None
+    bound = best.value if exhausted and best.feasible else proof.bound if proof else None
     return Result(
         best=best,
         trials=tuple(ledger.trials.values()),

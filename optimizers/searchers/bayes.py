@@ -6,6 +6,7 @@ fit the surrogate to the ranks of the scores, and propose the unseen candidate t
 
 from bisect import bisect_left
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -19,7 +20,7 @@ from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
 from .libraries import blaming, check_name, draw_seed, quietly
 
-_ESTIMATORS = ("GP", "RF", "ET", "GBRT")
+_ESTIMATORS = ("GP", "RF", "ET")  # not "GBRT", which calls a function that NumPy has dropped
 _ACQUISITIONS = {"EI": {"xi": 0.0}, "PI": {"xi": 0.0}, "LCB": {"kappa": 1.96}}
 _REFIT = 10  # steps between fits of the kernel's length scales, which cost most of the time
 _CENTRES = 5  # of the best policies, around which candidates are drawn
@@ -30,7 +31,7 @@ _NOISE = 1e-3  # ranks are not smooth
 class Bayes:
     """By default a Gaussian process with expected improvement.
 
-    estimator: "GP", "RF", "ET", "GBRT", or a regressor of `skopt.learning`, which is cloned for each fit.
+    estimator: "GP", "RF", "ET", or a regressor of `skopt.learning`, which is copied for each fit.
     acquisition: "EI", "PI" or "LCB".
     options: of the acquisition function: `xi` for "EI" and "PI", `kappa` for "LCB".
     initial_points: uniform draws before the first fit.
@@ -91,7 +92,7 @@ class _Surrogate:
 
     def _point(self, policy: Policy) -> Floats:
         """The code, scaled to the unit cube."""
-        return np.divide(self._space.encode(policy) - self._low, self._high - self._low)
+        return np.asarray((self._space.encode(policy) - self._low) / (self._high - self._low))
 
     def _candidates(self, centres: list[Policy]) -> list[Policy]:
         """Uniform draws alone would almost never hit the acquisition's narrow peaks."""
@@ -119,14 +120,13 @@ class _Surrogate:
         return model, targets[0]
 
     def _estimator(self) -> Any:
-        from sklearn.base import clone
         from skopt.learning import GaussianProcessRegressor
         from skopt.utils import cook_estimator
 
         given = self._recipe.estimator
         if given == "GP":
             return GaussianProcessRegressor(self._kernel, _NOISE, None if self._fits % _REFIT else "fmin_l_bfgs_b")
-        estimator = cook_estimator(given) if isinstance(given, str) else clone(given)
+        estimator = cook_estimator(given) if isinstance(given, str) else deepcopy(given)
         if "random_state" in estimator.get_params():
             estimator.set_params(random_state=draw_seed(self._rng))
         return estimator

@@ -21,6 +21,7 @@ def _good_trials(trials: int) -> int:
 
 
 _TPE_DEFAULTS = {"multivariate": True, "n_ei_candidates": 64, "gamma": _good_trials}
+_LATE_REPEATS = 2  # in a row, once half of the space is evaluated
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,16 @@ class _Study:
         self._calling, self._space, self._study = recipe._calling, space, study
         self._low, high = np.transpose(space.bounds)
         self._span = high - self._low
-        self._ranges = {
+        self._ranges: dict[str, Any] = {
             f"x{place:03}": FloatDistribution(-0.5 / span, 1 + 0.5 / span) for place, span in enumerate(self._span)
         }
         self._asked: Any = None
+        self._seen: set[Policy] = set()
+        self._repeats = 0
 
     def ask(self) -> list[Policy]:
+        if self._repeats >= _LATE_REPEATS and 2 * len(self._seen) > self._space.size:
+            return []  # the loop draws instead: TPE would need thousands of ever slower trials to hit the rest
         with self._calling():
             self._asked = self._study.ask(self._ranges)
         roots = np.maximum([self._asked.params[name] for name in self._ranges], 0)
@@ -107,4 +112,5 @@ class _Study:
                 roots = np.sqrt((self._space.encode(policy) - self._low) / self._span)
                 params = dict(zip(self._ranges, roots.tolist(), strict=True))
                 self._study.add_trial(create_trial(params=params, distributions=self._ranges, value=one_number(score)))
-        self._asked = None
+        self._asked, self._repeats = None, self._repeats + 1 if policy in self._seen else 0
+        self._seen.add(policy)

@@ -155,14 +155,15 @@ def test_each_library_beats_random(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["local", *LIBRARIES])
 def test_misses_guide_the_search_to_rare_policies(name):
-    """Fewer than 1 in 500 meet the requirement, and the loss pulls away from them."""
+    """The loss pulls away from the few that meet the requirement."""
     search = SEARCHERS[name]().start(SPACE, np.random.default_rng(0), 100)
     for _ in range(100):
         [policy] = search.ask()
-        search.tell(policy, score := Score(max(policy[-1] - 6, 0), -sum(policy)))
+        search.tell(policy, score := Score(max(sum(policy) - 14, 0), -sum(policy)))
         if not score.miss:
             break
-    assert policy[-1] <= 6
+    assert sum(policy) <= 14
+    assert sum(sum(other) <= 14 for other in SPACE) < SPACE.size / 500
 
 
 def test_optuna_takes_another_sampler_and_options():
@@ -194,7 +195,7 @@ def test_bayes_takes_another_estimator_and_acquisition():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "searcher",
-    [Tpe("NSGAIISampler", {"population_size": 4}), *map(Nevergrad, ["CMA", "TwoPointsDE", "NGOpt", "Cobyla"])],
+    [Tpe("NSGAIISampler", {"population_size": 4}), *map(Nevergrad, ["TwoPointsDE", "NGOpt", "Cobyla"])],
     ids=repr,
 )
 def test_other_optimizers_keep_the_contract(searcher):
@@ -202,9 +203,9 @@ def test_other_optimizers_keep_the_contract(searcher):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("estimator", ["RF", "ET", "GBRT"])
-def test_named_estimators_repeat(estimator):
-    assert path_of(Bayes(estimator), 12) == path_of(Bayes(estimator), 12) != path_of("bayes", 12)
+@pytest.mark.parametrize("searcher", [Bayes("RF"), Bayes("ET"), Nevergrad("CMA")], ids=["RF", "ET", "CMA"])
+def test_other_options_repeat(searcher):
+    assert path_of(searcher, 12) == path_of(searcher, 12) != path_of(searcher.name, 12)
 
 
 @pytest.mark.slow
