@@ -1,6 +1,6 @@
 """How soon each searcher finds the proved optimum: ./run python benchmarks/searchers.py
 
-The defaults were chosen on other networks than these: random ones with seeds from 1000, never the paper's.
+The defaults were chosen on other networks than these: random ones with seeds from 1000, and not the paper's.
 """
 
 import argparse
