@@ -3,32 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 from soqn import InputError, Model
 from soqn.measures import Entries
-from soqn.objective import Assessment, Direction, as_number
-from soqn.policy import Thresholds
+from soqn.objective import Assessment, Direction, MeasuredObjective, as_number
 from soqn.requirements import Requirement
 
 from .spaces.space import Policy, PolicySpace
 
-
-@runtime_checkable
-class ModelObjective(Protocol):
-    """An objective that knows its model, such as `soqn.Objective`. `assess` is called from several threads."""
-
-    model: Model
-    direction: Direction
-    requirements: tuple[Requirement, ...]
-
-    @property
-    def name(self) -> str: ...
-
-    def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment: ...
-
-
-AnyObjective = ModelObjective | Callable[[Policy], float]
+AnyObjective = MeasuredObjective | Callable[[Policy], float]
 
 
 @dataclass(frozen=True)
@@ -64,7 +48,7 @@ def pose(objective: AnyObjective, space: PolicySpace | None = None, direction: s
         raise InputError(f"direction is {direction!r}, but must be 'maximize' or 'minimize'.")
     if space is not None and not isinstance(space, PolicySpace):
         raise InputError(f"The space is {space!r:.60}, but must be a PolicySpace.")
-    if isinstance(objective, ModelObjective):
+    if isinstance(objective, MeasuredObjective):
         return _pose_for_model(objective, space or PolicySpace.of(objective.model), direction)
     if not callable(objective):
         raise InputError(f"The objective is {objective!r:.60}. Give soqn.Objective(model), or a function.")
@@ -74,7 +58,7 @@ def pose(objective: AnyObjective, space: PolicySpace | None = None, direction: s
     return Problem(objective, space, "maximize" if direction == "maximize" else "minimize", name)
 
 
-def _pose_for_model(objective: ModelObjective, space: PolicySpace, direction: str | None) -> Problem:
+def _pose_for_model(objective: MeasuredObjective, space: PolicySpace, direction: str | None) -> Problem:
     model = objective.model
     if direction not in (None, objective.direction):
         raise InputError(f"The objective is to {objective.direction} {objective.name}. Leave out direction.")

@@ -1,6 +1,8 @@
 """What a search makes as large or as small as it can: a measure, or any function of the measures."""
 
 import math
+import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from copy import copy
 from functools import lru_cache
@@ -10,9 +12,9 @@ import numpy as np
 
 from .arrays import Floats
 from .chain.size import require_fit
-from .errors import InputError, SolveError
+from .errors import InputError, SolveError, SoqnWarning
 from .evaluation import check_method, check_model, evaluate
-from .measures import SIX_DIGITS, Entries, Measures, doubtful_entries, vectors_of
+from .measures import SIX_DIGITS, Entries, Measures, doubtful_entries, revenue_weights, vectors_of
 from .model.network import Model
 from .policy import Thresholds
 from .requirements import Requirement, parse_requirements
@@ -47,7 +49,28 @@ def choose_goal(maximize: Any, minimize: Any) -> tuple[Direction, Any]:
     return ("minimize", minimize) if minimize is not None else ("maximize", "revenue" if maximize is None else maximize)
 
 
-class Objective:
+class MeasuredObjective(ABC):
+    """What the exact and the simulated objective share. `assess` is called from several threads."""
+
+    model: Model
+    direction: Direction
+    goal: str | Callable[[Any], float]
+    requirements: tuple[Requirement, ...]
+
+    @property
+    def name(self) -> str:
+        """Of the measure or the function."""
+        return self.goal if isinstance(self.goal, str) else getattr(self.goal, "__name__", type(self.goal).__name__)
+
+    def __call__(self, thresholds: Iterable[int]) -> float:
+        return self.assess(tuple(thresholds)).value
+
+    @abstractmethod
+    def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
+        """The value, the miss and the measures. `regimes` picks some of the model's, counted from 1."""
+
+
+class Objective(MeasuredObjective):
     """The value of a policy of `model`, from its exact measures. By default, revenue is maximised.
 
     `maximize` or `minimize` is a measure's name, an entry such as "p_regime[3]", or a function of
@@ -76,16 +99,7 @@ class Objective:
             entries.index(requirement.measure)
         self._solver: Solver = solve_policy
 
-    @property
-    def name(self) -> str:
-        """Of the measure or the function."""
-        return self.goal if isinstance(self.goal, str) else getattr(self.goal, "__name__", type(self.goal).__name__)
-
-    def __call__(self, thresholds: Iterable[int]) -> float:
-        return self.assess(tuple(thresholds)).value
-
     def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
-        """The value, the miss and the measures. `regimes` picks some of the model's, counted from 1."""
         model = chosen_model(self.model, regimes)
         measures = self._solver(model, thresholds, self.method)
         value, noisy = self._value(model, measures)
@@ -119,6 +133,12 @@ class Objective:
     def __repr__(self) -> str:
         limits = "".join(f", {requirement}" for requirement in self.requirements)
         return f"<Objective: {self.direction} {self.name} of {self.model.name or 'a model'}{limits}>"
+
+
+def warn_if_nothing_is_priced(objectives: Iterable[MeasuredObjective]) -> None:
+    if all(objective.goal == "revenue" and not revenue_weights(objective.model).any() for objective in objectives):
+        message = "The model has no costs, so every policy earns 0. Add [costs], or use --minimize (minimize=...)."
+        warnings.warn(message, SoqnWarning, stacklevel=3)
 
 
 def as_number(value: Any, name: str) -> float:

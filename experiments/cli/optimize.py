@@ -6,7 +6,7 @@ import typer
 
 import soqn
 from soqn import optimizers
-from soqn.measures import revenue_weights
+from soqn.objective import warn_if_nothing_is_priced
 
 from . import options, verdict
 from .evaluate import check_plot, write_plot
@@ -59,8 +59,7 @@ def optimize(
     check_plot(plot)
     if no_track and experiment is not None:
         raise soqn.InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
-    if objective.name == "revenue" and not any(revenue_weights(network)):
-        note("Warning: the model has no costs, so every policy earns 0. Add [costs], or use --minimize.", "yellow")
+    warn_if_nothing_is_priced([objective])
 
     from ..tracking.tracker import DEFAULT_EXPERIMENT, Tracker
 

@@ -56,7 +56,8 @@ Tolerance = Annotated[
     float | None, typer.Option(help="Of a proof, as a share of the value. Default: 1e-7.", rich_help_panel=_SEARCH)
 ]
 Timeout = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best so far.", rich_help_panel=_SEARCH)
+    float | None,
+    typer.Option(metavar="SECONDS", help="Stop a search then, with its best.", rich_help_panel=_SEARCH),
 ]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw the bands over the number of users: .png, .svg or .pdf.")

@@ -36,6 +36,8 @@ def sweep(
     budget: options.Budget = None,
     seed: options.Seed = 0,
     prove: options.Prove = False,
+    tolerance: options.Tolerance = None,
+    timeout: options.Timeout = None,
     workers: options.Workers = None,
     out: study.Out = None,
     plot: study.Plot = None,
@@ -64,6 +66,8 @@ def sweep(
             budget=budget,
             seed=seed,
             prove=prove,
+            tolerance=tolerance,
+            timeout=timeout,
             workers=workers,
             callbacks=callbacks,
         )

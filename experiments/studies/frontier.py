@@ -15,6 +15,7 @@ import pandas as pd
 from soqn import InputError, Model, Objective
 from soqn.measures import SIX_DIGITS
 from soqn.model.schema import LARGEST_NUMBER
+from soqn.objective import warn_if_nothing_is_priced
 from soqn.optimizers import (
     USE_THE_GRID,
     Grid,
@@ -30,7 +31,7 @@ from soqn.policy import whole_number
 
 from .pareto import Goal, Point, front_of, with_ties_settled
 from .searches import CUT_SHORT, Callbacks, Searches
-from .solves import SharedSolves, measure_names, warn_if_nothing_is_priced
+from .solves import SharedSolves, measure_names
 from .tables import Study, for_json, resolved, warn_of_unresolved
 
 if TYPE_CHECKING:

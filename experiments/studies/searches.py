@@ -35,6 +35,8 @@ class Searches:
     prove: bool
     workers: int | None
     callbacks: Callbacks
+    tolerance: float | None = None
+    timeout: float | None = None
 
     def run(self, objective: Objective, space: PolicySpace, known: Iterable[Policy] = ()) -> Result:
         """`known` policies are tried first, on top of the budget, so the answer is never worse than they are."""
@@ -50,6 +52,8 @@ class Searches:
             budget=budget,
             seed=self.seed,
             prove=self.prove,
+            tolerance=self.tolerance,
+            timeout=self.timeout,
             workers=self.workers,
             callbacks=self.callbacks,
         )

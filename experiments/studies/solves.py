@@ -1,10 +1,9 @@
 """Solves that the searches of one study share."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 
-from soqn import InputError, Measures, Model, Objective, SoqnWarning
-from soqn.measures import Entries, revenue_weights, vectors_of
+from soqn import InputError, Measures, Model, Objective
+from soqn.measures import Entries, vectors_of
 from soqn.objective import solve_policy
 from soqn.optimizers import PolicySpace
 from soqn.policy import Thresholds
@@ -44,12 +43,6 @@ def as_objective(subject: Objective | Model) -> Objective:
     if not isinstance(subject, Objective | Model):
         raise InputError(f"Expected a model or an objective, but got {subject!r:.60}. Give soqn.Objective(model).")
     return Objective(subject) if isinstance(subject, Model) else subject
-
-
-def warn_if_nothing_is_priced(objectives: Iterable[Objective]) -> None:
-    if all(objective.goal == "revenue" and not revenue_weights(objective.model).any() for objective in objectives):
-        message = "The model has no costs, so every policy earns 0. Add [costs], or use --minimize (minimize=...)."
-        warnings.warn(message, SoqnWarning, stacklevel=3)
 
 
 def measure_names(model: Model, space: PolicySpace, names: str | Iterable[str]) -> list[str]:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from soqn import InputError, Model, Objective
+from soqn.objective import warn_if_nothing_is_priced
 from soqn.optimizers import Listed, Policy, PolicySpace, Result, Search, Trial, optimize, pose
 
 from .plane import Plane
 from .searches import CUT_SHORT, Callbacks
-from .solves import SharedSolves, as_objective, measure_names, warn_if_nothing_is_priced
+from .solves import SharedSolves, as_objective, measure_names
 from .tables import Study, for_json, latex_table, resolved, resolved_value, warn_of_unresolved
 
 if TYPE_CHECKING:

@@ -13,13 +13,13 @@ import pandas as pd
 
 from soqn import InputError, Measures, Model, Objective, SoqnWarning
 from soqn.model.schema import parse_number
-from soqn.objective import chosen_model
+from soqn.objective import chosen_model, warn_if_nothing_is_priced
 from soqn.optimizers import Policy, PolicySpace, Searcher, pose
 from soqn.policy import Thresholds, check_thresholds, whole_number
 
 from .parameters import Parameter, describe_setting, varied_model
 from .searches import CUT_SHORT, Callbacks, Searches
-from .solves import SharedSolves, as_objective, measure_names, warn_if_nothing_is_priced
+from .solves import SharedSolves, as_objective, measure_names
 from .tables import Study, for_json, latex_table, resolved, resolved_value, warn_of_unresolved
 
 if TYPE_CHECKING:
@@ -77,6 +77,8 @@ def sweep(
     budget: int | None = None,
     seed: int = 0,
     prove: bool = False,
+    tolerance: float | None = None,
+    timeout: float | None = None,
     workers: int | None = None,
     callbacks: Callbacks = (),
 ) -> "Sweep":
@@ -94,7 +96,7 @@ def sweep(
     shown = list(dict.fromkeys(measure_names(objective.model, space, measures)))
     cases = [_case(objective, space, dict(zip(axes, row, strict=True)), shown, keep) for row in product(*axes.values())]
     warn_if_nothing_is_priced(case.objective for case in cases)
-    searches = Searches(searcher, budget, seed, prove, workers, tuple(callbacks))
+    searches = Searches(searcher, budget, seed, prove, workers, tuple(callbacks), tolerance, timeout)
 
     points: list[SweepPoint] = []
     solvers: defaultdict[str, SharedSolves] = defaultdict(SharedSolves)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from ..errors import InputError
 from ..logs.log import ArrivalLog
 from ..model.network import Model
-from ..objective import Assessment, as_number, choose_goal, chosen_model
+from ..objective import Assessment, MeasuredObjective, as_number, choose_goal, chosen_model
 from ..policy import Thresholds, check_thresholds
 from ..requirements import Requirement, parse_requirements
 from .estimates import Estimates, entry_named
@@ -16,7 +16,7 @@ Goal = str | Callable[[Estimates], float]
 _LEAST_SEEN = 10  # users, at a limit on a share of them
 
 
-class SimulatedObjective:
+class SimulatedObjective(MeasuredObjective):
     """Like `Objective`, for what the exact model can't hold. The settings are those of `simulate`.
 
     Goals and requirements may name percentiles such as "time_p95". Every policy meets the same
@@ -47,16 +47,7 @@ class SimulatedObjective:
         for requirement in self.requirements:
             self._check_within_reach(requirement)
 
-    @property
-    def name(self) -> str:
-        """Of the measure or the function."""
-        return self.goal if isinstance(self.goal, str) else getattr(self.goal, "__name__", type(self.goal).__name__)
-
-    def __call__(self, thresholds: Iterable[int]) -> float:
-        return self.assess(tuple(thresholds)).value
-
     def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
-        """The value, the miss and the estimates. `regimes` picks some of the model's, counted from 1."""
         model = chosen_model(self.model, regimes)
         policy = check_thresholds(thresholds, model.capacity, model.regimes, overlap=True)
         estimates = self._simulator.with_regimes_of(model).estimate(policy)

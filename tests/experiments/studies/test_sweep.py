@@ -3,7 +3,7 @@ import pytest
 
 import soqn
 from soqn.experiments import sweep
-from soqn.optimizers import PolicySpace
+from soqn.optimizers import Callback, PolicySpace
 
 from support import naive
 from support.networks import priced_network
@@ -163,3 +163,11 @@ def test_a_stop_ends_the_whole_sweep(error):
 def test_bad_input_is_refused_before_any_search(vary, options, message):
     with pytest.raises(soqn.InputError, match=message):
         sweep(MODEL, vary, callbacks=[pytest.fail], **options)
+
+
+def test_tolerance_and_timeout_reach_each_search():
+    plans = []
+    listener = Callback()
+    listener.on_start = plans.append
+    sweep(TINY, {"load": [1, 1.2]}, prove=True, tolerance=0.01, timeout=600, callbacks=[listener])
+    assert [(plan.tolerance, plan.timeout) for plan in plans] == [(0.01, 600)] * 2
