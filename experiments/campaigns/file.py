@@ -1,6 +1,7 @@
 """Campaign files. They name models and bundled searchers, and nothing in them is ever executed."""
 
 import inspect
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -130,7 +131,9 @@ def _searcher(entry: Any) -> tuple[str | None, Searcher]:
 
 
 def _place(text: str, folder: Path) -> Path:
-    return folder / Path(text.replace("\\", "/")).expanduser()
+    if not text.strip() or "\0" in text:
+        raise InputError(f"{text!r} is not a path. Correct it, or leave it out.")
+    return folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 (pathlib's raises on an unknown user)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partialmethod
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
@@ -74,8 +74,10 @@ class _Digest:
             return (thing.func,)
         if isinstance(thing, MemberDescriptorType):
             return (thing.__name__,)
-        if _installed(kind.__module__) and hasattr(thing, "__wrapped__"):  # a cache, a compiler, a static method
-            return kind, thing.__wrapped__
+        if isinstance(thing, staticmethod | classmethod):
+            return (thing.__func__,)
+        if kind.__module__.startswith("numba.") and hasattr(thing, "py_func"):  # its pickle holds a random id
+            return thing.py_func, thing.targetoptions
         return _state(thing)
 
 
@@ -96,7 +98,9 @@ def _class_parts(kind: type) -> list[Any]:
 
 def _is_behaviour(name: str, member: object) -> bool:
     """Python keeps notes of its own on a class, and adds some as the class is used."""
-    return isinstance(member, FunctionType) if name.startswith("__") else not name.startswith("_abc_")
+    if name.startswith("__"):
+        return callable(member) or isinstance(member, classmethod | partialmethod)
+    return not name.startswith("_abc_")
 
 
 def _function_parts(function: FunctionType) -> Iterator[Any]:

@@ -34,6 +34,8 @@ KEY, PARENT = "soqn.key", "mlflow.parentRunId"
 _MOST_METRICS, _MOST_PARAMS, _LONGEST_VALUE, _LONGEST_KEY = 1000, 100, 6000, 250
 _POOL = "MLFLOW_SQLALCHEMYSTORE_POOLCLASS"
 _schema_revision = cache(_get_latest_schema_revision)
+# MLflow prints a traceback for a database error that it raises as well. The outbox says it in a line.
+logging.getLogger("mlflow.store.db.utils").addFilter(lambda record: not record.exc_info)
 
 
 class Client:

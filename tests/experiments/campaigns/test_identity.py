@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 from soqn.experiments.campaigns.identity import identity
@@ -30,6 +31,8 @@ class Base:
     def static(): return 19
     @property
     def size(self): return 23
+    @functools.cache
+    def __call__(self): return 29
 
 @dataclasses.dataclass(frozen=True)
 class Mine(Base):
@@ -43,7 +46,7 @@ def make(scale):
         return scale * math.sqrt(WEIGHTS @ terms) + settings.FEE + bonus() + len(WORDS) + len(PATTERN.pattern)
     return objective
 
-thing = functools.partial(make(7), extra=Mine(step=4).start)
+thing = functools.update_wrapper(functools.partial(make(7), extra=Mine(step=4).start), helper)
 """
 
 
@@ -80,6 +83,7 @@ def identity_of(monkeypatch):
         ("LIMIT = 17", "LIMIT = 18"),
         ("return 19", "return 20"),
         ("return 23", "return 24"),
+        ("return 29", "return 30"),
         ("{41,", "{42,"),
         ("math.sqrt", "math.log"),
         ("make(7)", "make(7.0)"),
@@ -93,6 +97,13 @@ def test_an_edit_that_the_thing_can_reach_changes_it(identity_of, edit):
 
 def test_users_modules_count(identity_of):
     assert len({identity_of(), identity_of(fee=2), identity_of(bonus=2)}) == 3
+
+
+def test_a_compiled_function_counts_by_its_source():
+    def compiled(shift):
+        return numba.njit(lambda x: x + shift)
+
+    assert identity(compiled(1)) == identity(compiled(1)) != identity(compiled(2))
 
 
 def test_comments_and_unrelated_code_do_not(identity_of):

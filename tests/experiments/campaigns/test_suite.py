@@ -37,6 +37,6 @@ def test_an_unknown_member_is_refused():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, member in members().items() if member.proved and name != "paper"])
 def test_what_is_marked_proved_is_proved(name):
-    result = optimize(Objective(members()[name].model), budget=100, prove=True, workers=1)
+    result = optimize(Objective(members()[name].model), budget=60, prove=True, workers=1)
     assert result.proved
     assert result.thresholds == members()[name].best
