@@ -11,9 +11,11 @@ from support.campaigns import SPACE, bowl
 from support.cli import run
 from support.tracking import answers, free_port, place_store, started
 
-CURVES = """() => [...document.querySelectorAll('.js-plotly-plot')]
-    .filter(chart => chart.querySelectorAll('.scatterlayer .trace').length > 1)
-    .map(chart => chart.data.map(curve => [...curve.y]).filter(curve => curve.length))[0]"""
+FIRST_CHART = """() => {
+    const curves = document.querySelector('.js-plotly-plot')?.data?.filter(curve => curve.y?.length) ?? [];
+    const named = Object.fromEntries(curves.map(curve => [curve.name, [...curve.y]]));
+    return Object.keys(named).length > 1 && named;
+}"""
 
 
 @pytest.fixture(autouse=True)
@@ -60,10 +62,8 @@ def test_a_browser_finds_the_runs_and_their_best_values():
         assert sorted(page.get_by_role("link", name="bowl,").all_inner_texts()) == ["bowl, local, 1", "bowl, random, 1"]
         page.locator("label:has(input[value=CHART])").click()
         page.get_by_text("bowl, random, 1 (best_value)").wait_for()
-        expected = sorted(list(values) for _, values in trials.groupby("searcher")["best_value"])
-        page.wait_for_function(
-            f"want => ({CURVES})()?.map(String).sort().join() == want.map(String).sort()", arg=expected
-        )
+        expected = {f"bowl, {name}, 1": list(values) for name, values in trials.groupby("searcher")["best_value"]}
+        assert page.wait_for_function(FIRST_CHART).json_value() == expected
         browser.close()
         ui.terminate()
         assert ui.wait() == 143
