@@ -1,17 +1,31 @@
 """Derivative-free search over threshold policies, and the proof that one is the best."""
 
 from .callbacks import Callback, Plan
+from .cluster import Cluster as Cluster
+from .cluster import DeadlyTask as DeadlyTask
+from .cluster import connect as connect
+from .cluster import count_threads as count_threads
+from .cluster import pack as pack
+from .cluster import refuse_workers as refuse_workers
+from .cluster import result_of as result_of
+from .cluster import share as share
 from .optimization import optimize
+from .planning import DEFAULT_BUDGET as DEFAULT_BUDGET
 from .planning import make_plan as make_plan
+from .pools import count_workers as count_workers
+from .problem import AnyObjective as AnyObjective
+from .problem import Problem as Problem
 from .problem import pose as pose
 from .proof.scope import USE_THE_GRID as USE_THE_GRID
 from .proof.scope import obstacle_to_proof as obstacle_to_proof
 from .results import Proof, Result, Trial
+from .searchers import SEARCHERS as SEARCHERS
 from .searchers import Bayes, Grid, Local, Nevergrad, Random, Tpe
 from .searchers import resolve_searcher as resolve_searcher
 from .searchers.base import Score, Search, Searcher
 from .searchers.base import name_of as name_of
 from .searchers.grid import Listed as Listed
+from .searchers.libraries import WARNING_FILTERS as WARNING_FILTERS
 from .spaces.space import Policy as Policy
 from .spaces.space import PolicySpace
 

@@ -1,9 +1,23 @@
 from optimizers import *
+from optimizers import DEFAULT_BUDGET as DEFAULT_BUDGET
+from optimizers import SEARCHERS as SEARCHERS
 from optimizers import USE_THE_GRID as USE_THE_GRID
+from optimizers import WARNING_FILTERS as WARNING_FILTERS
+from optimizers import AnyObjective as AnyObjective
+from optimizers import Cluster as Cluster
+from optimizers import DeadlyTask as DeadlyTask
 from optimizers import Listed as Listed
 from optimizers import Policy as Policy
+from optimizers import Problem as Problem
+from optimizers import connect as connect
+from optimizers import count_threads as count_threads
+from optimizers import count_workers as count_workers
 from optimizers import make_plan as make_plan
 from optimizers import name_of as name_of
 from optimizers import obstacle_to_proof as obstacle_to_proof
+from optimizers import pack as pack
 from optimizers import pose as pose
+from optimizers import refuse_workers as refuse_workers
 from optimizers import resolve_searcher as resolve_searcher
+from optimizers import result_of as result_of
+from optimizers import share as share

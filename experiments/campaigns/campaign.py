@@ -13,11 +13,16 @@ from typing import TYPE_CHECKING, Any
 from filelock import FileLock, Timeout
 
 from soqn import InputError, Objective, SoqnWarning
-from soqn.optimizers.cluster import Cluster, connect, refuse_workers
-from soqn.optimizers.planning import DEFAULT_BUDGET, make_plan
-from soqn.optimizers.pools import count_workers
-from soqn.optimizers.proof.scope import obstacle_to_proof
-from soqn.optimizers.searchers import SEARCHERS
+from soqn.optimizers import (
+    DEFAULT_BUDGET,
+    SEARCHERS,
+    Cluster,
+    connect,
+    count_workers,
+    make_plan,
+    obstacle_to_proof,
+    refuse_workers,
+)
 from soqn.policy import whole_number
 
 from ..analysis.comparison import DEFAULT_TARGET, Comparison

@@ -5,10 +5,7 @@ from itertools import count
 from typing import Any, TypeVar
 
 from soqn import InputError
-from soqn.optimizers import Searcher
-from soqn.optimizers.problem import AnyObjective
-from soqn.optimizers.searchers import resolve_searcher
-from soqn.optimizers.searchers.base import name_of
+from soqn.optimizers import AnyObjective, Searcher, name_of, resolve_searcher
 
 from .problem import Problem, check_label
 

@@ -14,8 +14,7 @@ from soqn.errors import suggest
 from soqn.files.documents import read_document
 from soqn.model.schema import Count, Number, Schema, Text, validate
 from soqn.model.storage import bundled_models
-from soqn.optimizers import PolicySpace, Searcher
-from soqn.optimizers.searchers import resolve_searcher
+from soqn.optimizers import PolicySpace, Searcher, resolve_searcher
 
 from .campaign import DEFAULT_SEARCHERS, Campaign
 from .entrants import name_searchers

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from soqn import InputError
-from soqn.optimizers import PolicySpace
-from soqn.optimizers.problem import AnyObjective, pose
+from soqn.optimizers import AnyObjective, PolicySpace, pose
 
 
 class Problem:

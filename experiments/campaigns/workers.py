@@ -17,8 +17,7 @@ import psutil
 
 from soqn import Objective
 from soqn.objective import chosen_model
-from soqn.optimizers import Searcher
-from soqn.optimizers.cluster import DeadlyTask, count_threads, pack, result_of, share
+from soqn.optimizers import DeadlyTask, Searcher, count_threads, pack, result_of, share
 
 from ..tracking.journal import now
 from .problem import Problem

@@ -10,9 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 import soqn
 from soqn.model.storage import model_text
-from soqn.optimizers import Plan, Result, Trial
-from soqn.optimizers.problem import Problem
-from soqn.optimizers.searchers.base import name_of
+from soqn.optimizers import Plan, Problem, Result, Trial, name_of
 
 from .journal import JournalWriter
 

@@ -14,7 +14,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from soqn import InputError, SoqnWarning
-from soqn.optimizers.searchers.libraries import WARNING_FILTERS
+from soqn.optimizers import WARNING_FILTERS
 
 from .client import Client
 from .journal import Header, JournalReader, JournalWriter

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from soqn import InputError
-from soqn.optimizers import Callback, Plan, Proof, Result, Trial
-from soqn.optimizers.searchers.base import name_of
+from soqn.optimizers import Callback, Plan, Proof, Result, Trial, name_of
 
 from . import content
 from .journal import Header, JournalWriter, Status, now
