@@ -14,9 +14,10 @@ from .planning import DEFAULT_BUDGET as DEFAULT_BUDGET
 from .planning import make_plan as make_plan
 from .pools import count_workers as count_workers
 from .problem import AnyObjective as AnyObjective
-from .problem import Problem as Problem
+from .problem import PosedProblem as PosedProblem
 from .problem import pose as pose
 from .proof.scope import USE_THE_GRID as USE_THE_GRID
+from .proof.scope import best_single_regime as best_single_regime
 from .proof.scope import obstacle_to_proof as obstacle_to_proof
 from .results import Proof, Result, Trial
 from .searchers import SEARCHERS as SEARCHERS

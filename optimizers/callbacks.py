@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .problem import Problem
+from .problem import PosedProblem
 from .results import Proof, Result, Trial
 from .searchers.base import Searcher
 
@@ -12,7 +12,7 @@ from .searchers.base import Searcher
 class Plan:
     """A search that is about to start. `budget` is at most the size of the space."""
 
-    problem: Problem
+    problem: PosedProblem
     searcher: Searcher
     budget: int
     seed: int

@@ -13,7 +13,7 @@ from soqn import InputError, SoqnError, SoqnWarning
 from soqn.evaluation import SOLVER_VERSION
 from soqn.objective import Assessment
 
-from .problem import Problem
+from .problem import PosedProblem
 from .spaces.space import Policy
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def connect(cluster: Cluster) -> Iterator[Client]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A cluster needs Dask. Install it with: pip install 'soqn[cluster]'") from None
+        raise InputError("A cluster needs Dask. Install it with: pip install distributed") from None
     if isinstance(cluster, str) and cluster.strip():
         try:
             client = Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -96,7 +96,7 @@ def result_of(future: Any) -> Any:
 
 
 class ClusterPool:
-    def __init__(self, client: Client, problem: Problem) -> None:
+    def __init__(self, client: Client, problem: PosedProblem) -> None:
         self._client, self._problem = client, share(client, problem)
         self.workers = max(1, count_threads(client))
 
@@ -128,7 +128,7 @@ def _unpack(packed: bytes, versions: str) -> Any:
         raise InputError(f"A worker can't load the objective or the searcher ({error}). Install it there.") from None
 
 
-def _assess(problem: Problem, policies: Sequence[Policy]) -> tuple[list[Assessment], Exception | None]:
+def _assess(problem: PosedProblem, policies: Sequence[Policy]) -> tuple[list[Assessment], Exception | None]:
     """The policies before a failing one still count, as they do on one machine."""
     assessments: list[Assessment] = []
     try:

@@ -49,6 +49,8 @@ def optimize(
     callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
     """
     plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout)
+    if prove and plan.problem.is_simulated:
+        raise InputError("A simulation proves nothing. Leave out prove, or use the exact soqn.Objective.")
     obstacle = obstacle_to_proof(plan.problem) if prove else None
     if obstacle and not (isinstance(plan.searcher, Grid) and plan.budget == plan.problem.space.size):
         raise InputError(f"{obstacle} {USE_THE_GRID}")
@@ -97,12 +99,13 @@ def _search(ledger: Ledger, prove: bool, workers: int | None) -> Result:
     assert best is not None
     _report_valueless(ledger)
     exhausted, proof = ledger.exhausted, prover.proof if prover else None
-    bound = best.value if exhausted and best.feasible else proof.bound if proof else None
+    settled = exhausted and not problem.is_simulated
+    bound = best.value if settled and best.feasible else proof.bound if proof else None
     return Result(
         best=best,
         trials=tuple(ledger.trials.values()),
         stop_reason="exhausted" if exhausted and reason == "budget" else reason,
-        proved=exhausted or reason == "proved",
+        proved=settled or reason == "proved",
         bound=bound,
         proof=proof,
         problem=problem,

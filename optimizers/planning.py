@@ -8,7 +8,7 @@ from soqn.measures import Entries
 from soqn.policy import whole_number
 
 from .callbacks import Plan
-from .problem import Problem
+from .problem import PosedProblem
 from .searchers import Grid, resolve_searcher
 from .searchers.base import Searcher
 
@@ -19,7 +19,7 @@ _SECONDS_PER_STATE, _SECONDS_PER_POLICY = 4e-7, 1e-3
 
 
 def make_plan(
-    problem: Problem,
+    problem: PosedProblem,
     searcher: str | Searcher,
     budget: int | None,
     seed: int,

@@ -12,7 +12,7 @@ from soqn.objective import Assessment
 from soqn.policy import whole_number
 
 from .cluster import Cluster, ClusterPool, connect
-from .problem import Problem
+from .problem import PosedProblem
 from .spaces.space import Policy
 
 
@@ -24,7 +24,7 @@ class Pool(Protocol):
 
 @dataclass
 class _Threads:
-    problem: Problem
+    problem: PosedProblem
     workers: int
     executor: Executor
 
@@ -33,7 +33,7 @@ class _Threads:
         return self.executor.map(self.problem.assess, policies) if side_by_side else map(self.problem.assess, policies)
 
 
-def count_workers(problem: Problem, workers: int | None) -> int:
+def count_workers(problem: PosedProblem, workers: int | None) -> int:
     """By default all cores, as far as memory allows; for a plain function one, as it may not be thread-safe."""
     if workers is not None and whole_number("workers", workers) < 1:
         raise InputError(f"workers is {workers}, but must be 1 or more.")
@@ -53,7 +53,7 @@ def threads(workers: int) -> Iterator[Executor]:
 
 
 @contextmanager
-def open_pool(problem: Problem, workers: int | None, cluster: Cluster = None) -> Iterator[Pool]:
+def open_pool(problem: PosedProblem, workers: int | None, cluster: Cluster = None) -> Iterator[Pool]:
     count = count_workers(problem, workers)
     if cluster is None:
         with threads(count) as executor:

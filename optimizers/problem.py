@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from soqn import InputError, Model
+from soqn import InputError, Model, Objective
 from soqn.measures import Entries
 from soqn.objective import Assessment, Direction, MeasuredObjective, as_number
 from soqn.requirements import Requirement
@@ -16,7 +16,7 @@ AnyObjective = MeasuredObjective | Callable[[Policy], float]
 
 
 @dataclass(frozen=True)
-class Problem:
+class PosedProblem:
     objective: Any
     space: PolicySpace
     direction: Direction
@@ -28,6 +28,11 @@ class Problem:
     def sign(self) -> int:
         """Turns a value into a loss, of which less is better."""
         return 1 if self.direction == "minimize" else -1
+
+    @property
+    def is_simulated(self) -> bool:
+        """Its values are then estimates, and even the whole space proves nothing."""
+        return self.model is not None and not isinstance(self.objective, Objective)
 
     def assess(self, policy: Policy) -> Assessment:
         if self.model is None:
@@ -42,7 +47,7 @@ class Problem:
         return assessment
 
 
-def pose(objective: AnyObjective, space: PolicySpace | None = None, direction: str | None = None) -> Problem:
+def pose(objective: AnyObjective, space: PolicySpace | None = None, direction: str | None = None) -> PosedProblem:
     """Check that objective, space and direction fit together, and fill in those left out."""
     if direction not in (None, "maximize", "minimize"):
         raise InputError(f"direction is {direction!r}, but must be 'maximize' or 'minimize'.")
@@ -55,10 +60,10 @@ def pose(objective: AnyObjective, space: PolicySpace | None = None, direction: s
     if space is None:
         raise InputError("A plain function needs a space: optimize(function, PolicySpace(capacity=..., regimes=...)).")
     name = getattr(objective, "__name__", type(objective).__name__)
-    return Problem(objective, space, "maximize" if direction == "maximize" else "minimize", name)
+    return PosedProblem(objective, space, "maximize" if direction == "maximize" else "minimize", name)
 
 
-def _pose_for_model(objective: MeasuredObjective, space: PolicySpace, direction: str | None) -> Problem:
+def _pose_for_model(objective: MeasuredObjective, space: PolicySpace, direction: str | None) -> PosedProblem:
     model = objective.model
     if direction not in (None, objective.direction):
         raise InputError(f"The objective is to {objective.direction} {objective.name}. Leave out direction.")
@@ -71,4 +76,4 @@ def _pose_for_model(objective: MeasuredObjective, space: PolicySpace, direction:
     for name in (objective.name, *(requirement.measure for requirement in objective.requirements)):
         if name.startswith("p_regime["):  # with a menu, it counts among the chosen regimes
             Entries(model.nodes, space.regimes, 1).index(name)
-    return Problem(objective, space, objective.direction, objective.name, model, objective.requirements)
+    return PosedProblem(objective, space, objective.direction, objective.name, model, objective.requirements)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from soqn.policy import Thresholds, describe_policy
 
-from .problem import Problem
+from .problem import PosedProblem
 from .spaces.space import Policy
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Result:
     proved: bool
     bound: float | None
     proof: Proof | None
-    problem: Problem = field(compare=False)
+    problem: PosedProblem = field(compare=False)
     searcher_seconds: float = field(compare=False)
     solver_seconds: float = field(compare=False)
     run_id: str | None = field(compare=False)

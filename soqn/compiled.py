@@ -4,12 +4,32 @@ numba's cache notices edits to a kernel's own file only. After editing a functio
 other files call, delete the `.nbi` files under `__pycache__`.
 """
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"].py_func.__module__.startswith("soqn."):
+            _announce()
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger(__name__).info("Compiling. That can take a minute, and later runs reuse the result.")
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function, **options: Any) -> Function:

@@ -22,6 +22,7 @@ from .prism import prism_program
 from .solvers.stationary import solve
 
 FORMATS = {"prism": (".prism", ".pm", ".sm"), "mtx": (".mtx",)}
+_INPUT_ENDINGS = (".toml", ".yaml", ".yml", ".json", ".csv", ".tsv", ".log", ".gz")  # a slip must not overwrite one
 
 
 class Chain:
@@ -70,7 +71,10 @@ class Chain:
         By default the file's ending tells the format. Returns the files written.
         """
         path = Path(path)
-        format = format or next((name for name, endings in FORMATS.items() if path.suffix.lower() in endings), "")
+        named = next((name for name, endings in FORMATS.items() if path.suffix.lower() in endings), "")
+        format = format or named
+        if format in FORMATS and format != named and (named or path.suffix.lower() in _INPUT_ENDINGS):
+            raise InputError(f"{path} is the name of another kind of file. End it in {FORMATS[format][0]}.")
         if format == "prism":
             path.write_text(prism_program(self.model, self.thresholds), encoding="utf-8")
             return [path]

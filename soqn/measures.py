@@ -145,7 +145,7 @@ class Measures:
     @property
     def p_users_by_regime(self) -> Floats:
         """L x (N+1): the share of time in each regime with each number of users. Its columns sum to `p_users`."""
-        return self._values[len(self._entries.names) :].reshape(self._entries.regimes, -1)
+        return np.reshape(self._values[len(self._entries.names) :], (self._entries.regimes, -1))
 
     @property
     def states(self) -> int:
@@ -224,7 +224,7 @@ def vectors_of(measures: Measures) -> tuple[Floats, Floats]:
 
 def doubtful_entries(measures: Measures) -> Flags:
     """Where in those vectors the error bound reaches into the first six digits."""
-    return measures._errors > SIX_DIGITS * np.append(measures._gross, measures._values[1:])
+    return np.asarray(measures._errors > SIX_DIGITS * np.append(measures._gross, measures._values[1:]))
 
 
 def shown_value(measures: Measures, name: str) -> str:

@@ -8,7 +8,8 @@ from optimizers import Cluster as Cluster
 from optimizers import DeadlyTask as DeadlyTask
 from optimizers import Listed as Listed
 from optimizers import Policy as Policy
-from optimizers import Problem as Problem
+from optimizers import PosedProblem as PosedProblem
+from optimizers import best_single_regime as best_single_regime
 from optimizers import connect as connect
 from optimizers import count_threads as count_threads
 from optimizers import count_workers as count_workers

@@ -157,10 +157,10 @@ class Campaign:
     def _open_log(self, schedule: Schedule, past: RunStore) -> CampaignLog:
         from .tracked import CampaignLog  # loads MLflow
 
-        key, session = past.parent(self.name, [run.key for run in schedule.runs])
+        key, starts = past.parent(self.name, [run.key for run in schedule.runs])
         lists = {"problems": ", ".join(self.problems), "searchers": ", ".join(self.searchers)}
         tags = lists | {"seeds": self.seeds, "target": self.target}
-        return CampaignLog(self.name, key, session, {"budget": self.budget, "campaign_seed": self.seed}, tags)
+        return CampaignLog(self.name, key, starts, {"budget": self.budget, "campaign_seed": self.seed}, tags)
 
     def _prove_the_rest(self, schedule: Schedule, workers: int | None) -> None:
         for label, problem in self.problems.items() if self.prove else ():
@@ -174,7 +174,7 @@ class Campaign:
 
 
 def _all_ended(schedule: Schedule, finished: Finished) -> Iterator[tuple[Run, Record]]:
-    """Those of earlier sessions, and then the others as they end."""
+    """Those that had ended before, and then the others as they end."""
     yield from [(run, record) for run, record in schedule.records.items() if record.error is None]
     yield from ((run, schedule.finish(run, record)) for run, record in finished)
 
@@ -204,7 +204,7 @@ def _warn_of_failures(schedule: Schedule) -> None:
     if failed := schedule.pending():
         first = failed[0]
         warnings.warn(
-            f"{len(failed)} of {len(schedule.runs)} runs failed, and count as finding nothing. The next session tries "
+            f"{len(failed)} of {len(schedule.runs)} runs failed, and count as finding nothing. The next start tries "
             f"them again. The first is {first.searcher} on {first.problem}: {schedule.records[first].error}",
             SoqnWarning,
             stacklevel=3,

@@ -36,7 +36,7 @@ class RunStore(Database):
         key TEXT PRIMARY KEY, trials TEXT, stop_reason TEXT, error TEXT, solves INTEGER,
         searcher_seconds REAL, solver_seconds REAL, start INTEGER, end INTEGER);
     CREATE TABLE problems (identity TEXT PRIMARY KEY, key TEXT, witnesses TEXT, optimum REAL);
-    CREATE TABLE parents (key TEXT PRIMARY KEY, campaign TEXT, runs TEXT, sessions INTEGER)"""
+    CREATE TABLE parents (key TEXT PRIMARY KEY, campaign TEXT, runs TEXT, starts INTEGER)"""
 
     def get(self, key: str) -> Record | None:
         rows = self._execute("SELECT * FROM runs WHERE key = ?", (key,))
@@ -68,12 +68,12 @@ class RunStore(Database):
         A campaign that has only grown keeps its parent. Any other change begins a new one, so that a parent's
         summary always describes exactly its children.
         """
-        rows = self._execute("SELECT key, runs, sessions FROM parents WHERE campaign = ?", (campaign,))
-        fitting = [(len(old), key, sessions) for key, old, sessions in rows if set(json.loads(old)) <= set(runs)]
-        _, key, sessions = max(fitting, default=(0, uuid.uuid4().hex, 0))
-        row = key, campaign, json.dumps(sorted(runs)), sessions + 1
+        rows = self._execute("SELECT key, runs, starts FROM parents WHERE campaign = ?", (campaign,))
+        fitting = [(len(old), key, starts) for key, old, starts in rows if set(json.loads(old)) <= set(runs)]
+        _, key, starts = max(fitting, default=(0, uuid.uuid4().hex, 0))
+        row = key, campaign, json.dumps(sorted(runs)), starts + 1
         self._execute("INSERT OR REPLACE INTO parents VALUES (?, ?, ?, ?)", row)
-        return key, sessions
+        return key, starts
 
 
 def _text_of(trials: Iterable[Trial]) -> str:

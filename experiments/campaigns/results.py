@@ -85,4 +85,4 @@ def _reference(label: str, problem: Problem, proved_here: float | None, records:
         message = f"The optimum of {label} is given as {known!r}, but the runs show {best!r}. Regret counts from that."
         warnings.warn(message, SoqnWarning, stacklevel=4)
         proved = False
-    return best, proved or exhausted
+    return best, proved or (exhausted and not problem._posed.is_simulated)

@@ -17,8 +17,8 @@ from .runs import Run, digest
 class CampaignLog:
     """A child is logged from its record, whose times never change, so logging it again doubles no step."""
 
-    def __init__(self, name: str, key: str, session: int, params: Mapping[str, object], tags: Mapping[str, object]):
-        self._name, self._key, self._session = name, key, session
+    def __init__(self, name: str, key: str, starts: int, params: Mapping[str, object], tags: Mapping[str, object]):
+        self._name, self._key, self._starts = name, key, starts
         self._outbox = Outbox()
         labels = {**content.version_tags(), **content.as_params(tags), "campaign": name}
         self._journal = self._outbox.begin(Header(key, name, name, now(), content.as_params(params), labels))
@@ -58,10 +58,10 @@ class CampaignLog:
         journal.end("FINISHED" if record.error is None else "FAILED", record.end)
 
     def summarise(self, comparison: Comparison, files: Mapping[str, bytes]) -> None:
-        """Each session of a campaign is a step, since MLflow shows a metric's highest one."""
+        """Each start of a campaign is a step, since MLflow shows a metric's highest one."""
         totals = comparison.searchers.set_index("searcher")[["success_rate", "median_regret"]]
         metrics = {f"{key}.{searcher}": float(value) for key in totals for searcher, value in totals[key].items()}
         finite = {key: value if math.isfinite(value) else math.nan for key, value in metrics.items()}
-        self._journal.metrics(finite, self._session)
+        self._journal.metrics(finite, self._starts)
         for name, data in files.items():
             self._journal.file(name, data)

@@ -8,23 +8,12 @@ import typer
 
 import soqn
 
-from . import (
-    check,
-    compare,
-    evaluate,
-    export,
-    fit,
-    frontier,
-    init,
-    optimize,
-    reproduce,
-    run,
-    simulate,
-    surface,
-    sweep,
-    ui,
-)
-from .output import complain, show_warning
+from .logs import fit, simulate
+from .models import check, evaluate, export, init
+from .output import announce_compiling, complain, show_warning
+from .parsing import StrictCommand
+from .searches import compare, optimize, run, ui
+from .studies import frontier, reproduce, surface, sweep
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
@@ -45,7 +34,7 @@ for _command in (
     export.export,
     ui.ui,
 ):
-    app.command()(_command)
+    app.command(cls=StrictCommand)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -66,6 +55,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 2 for bad input, 3 if no policy meets the requirements, 130 on Ctrl-C, else 1."""
+    announce_compiling()
     with warnings.catch_warnings():
         warnings.simplefilter("default", soqn.SoqnWarning)
         warnings.showwarning = show_warning

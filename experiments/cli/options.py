@@ -19,6 +19,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instea
 Thresholds = Annotated[
     str, typer.Option(help="lower_1,upper_1,lower_2,upper_2,... A model with one regime has none.", show_default=False)
 ]
+Regimes = Annotated[
+    str | None, typer.Option(help="Use only these of the model's regimes, as in 1,3: what --choose gave.")
+]
 Method = Annotated[str, typer.Option(help="auto, iterative or direct. Direct resolves even tiny probabilities.")]
 NoTrack = Annotated[bool, typer.Option("--no-track", help="Don't log to MLflow.")]
 
@@ -59,9 +62,7 @@ Timeout = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", help="Stop a search then, with its best.", rich_help_panel=_SEARCH),
 ]
-Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Draw the bands over the number of users: .png, .svg or .pdf.")
-]
+Plot = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf. Repeatable.")]
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to evaluate on.", rich_help_panel=_SEARCH)
 ]
@@ -69,11 +70,22 @@ Workers = Annotated[int | None, typer.Option(help="Cores to use. Default: all.",
 
 
 def parse_thresholds(text: str) -> tuple[int, ...]:
+    return _whole_numbers(text, "thresholds", "5,10,15,20")
+
+
+def parse_regimes(text: str | None) -> tuple[int, ...] | None:
+    regimes = None if text is None else _whole_numbers(text, "regimes", "1,3")
+    if regimes is not None and (not regimes or list(regimes) != sorted(set(regimes))):
+        raise InputError(f"--regimes is '{text}'. Name each regime once, in rising order, as in 1,3.")
+    return regimes
+
+
+def _whole_numbers(text: str, subject: str, example: str) -> tuple[int, ...]:
     inner = text.strip().strip("()[]").strip().removesuffix(",")
     try:
         return tuple(int(part) for part in re.split(r"\s*,\s*|\s+", inner)) if inner else ()
     except ValueError:
-        raise InputError(f"Can't read the thresholds '{text}'. Write whole numbers, such as 5,10,15,20.") from None
+        raise InputError(f"Can't read the {subject} '{text}'. Write whole numbers, such as {example}.") from None
 
 
 def parse_pins(texts: list[str] | None) -> dict[str, int]:

@@ -4,6 +4,7 @@ Nothing is printed as markup, and control characters are shown, not obeyed: name
 """
 
 import json
+import logging
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -56,6 +57,19 @@ def complain(error: BaseException) -> None:
         note(f"Error: {error.filename}: {error.strerror}.", "red")
     else:
         note(f"Error: {str(error) or type(error).__name__}", "red")
+
+
+def announce_compiling() -> None:
+    """In a terminal, where a first run would otherwise seem to hang."""
+    if sys.stderr.isatty():
+        logger = logging.getLogger("soqn.compiled")
+        logger.setLevel(logging.INFO)
+        logger.handlers, logger.propagate = [_Notes()], False
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage(), "dim")
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -35,10 +35,14 @@ class Parameter:
             raise InputError("Only Poisson arrivals have arrivals.rates. Vary load, or the total: arrivals.rate.")
         if self._key == "load":
             self._key, self._multiplies = "arrivals.rate", True
-        shape = () if self._key == "arrivals.rate" else np.shape(self._holder(model.to_dict())[self._leaf])
+        is_total = self._key == "arrivals.rate"
+        numbers = np.array(model.arrivals.rate if is_total else self._holder(model.to_dict())[self._leaf])
+        shape = numbers.shape
         if len(self._index) > len(shape) or any(i not in range(n) for i, n in zip(self._index, shape, strict=False)):
             size = f"It has {' x '.join(map(str, shape))} entries, counted from 1" if shape else "It is one number"
             raise InputError(f"There is no {tidy.rstrip('*')}. {size}.")
+        if self._multiplies and not np.any(numbers[self._index]):
+            raise InputError(f"{tidy.rstrip('*')} is 0, so a factor changes nothing. Leave out the *.")
 
     def shares_numbers_with(self, other: "Parameter") -> bool:
         if {self._key, other._key} == {"arrivals.rate", "arrivals.rates"}:

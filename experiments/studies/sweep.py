@@ -276,7 +276,7 @@ class Sweep(Study):
             f"{'' if self.complete else ', cut short'}.",
         ]
         if missed := sum(not point.best.feasible for point in self.points):
-            sentences.append(f"At {missed:,}, no policy found meets the requirements, and the row holds the nearest.")
+            sentences.append(f"At {missed:,} of them, no policy found meets the requirements: the nearest is shown.")
         doubt = f"Not proved at {doubtful:,} of them: a better policy may exist."
         return " ".join([*sentences, doubt if doubtful else "Each is proved."])
 

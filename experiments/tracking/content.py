@@ -10,7 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 import soqn
 from soqn.model.storage import model_text
-from soqn.optimizers import Plan, Problem, Result, Trial, name_of
+from soqn.optimizers import Plan, PosedProblem, Result, Trial, name_of
 
 from .journal import JournalWriter
 
@@ -56,13 +56,13 @@ def params_of(plan: Plan) -> dict[str, str]:
     )
 
 
-def begin_search(journal: JournalWriter, problem: Problem) -> None:
+def begin_search(journal: JournalWriter, problem: PosedProblem) -> None:
     if problem.model:
         journal.file("model.toml", model_text(problem.model))
     journal.file("trials.csv", ",".join(["step", *problem.space.names, "value", "best_value", "miss", "origin"]) + "\n")
 
 
-def log_trial(journal: JournalWriter, problem: Problem, trial: Trial, time: int | None = None) -> None:
+def log_trial(journal: JournalWriter, problem: PosedProblem, trial: Trial, time: int | None = None) -> None:
     values = dict(zip(problem.space.names, trial.policy, strict=True))
     row = {**values, "value": float(trial.value), "best_value": float(trial.best_value)}
     journal.metrics(row | {"miss": float(trial.miss)} if problem.requirements else row, trial.number, time)

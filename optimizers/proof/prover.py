@@ -182,12 +182,13 @@ class Prover:
             return -self._problem.sign * gain + 0.0 if self._least_gain < gain < math.inf else None
 
         whole_space = max(best, *(root.gain for root in self._roots.values()))
+        is_tight = self._all_roots_done() and all(root.tight for root in self._roots.values())
         self.proof = Proof(
             bound=as_value(max(best, self._closed_gain, self._open[0].gain if self._open else -math.inf)),
             tolerance=self._tolerance(),
             ruled_out=self._closed_policies / space.size,
             boxes=self._boxes,
-            whole_space_bound=as_value(whole_space) if self._all_roots_done() else None,
+            whole_space_bound=as_value(whole_space) if is_tight else None,
             single_regime=self._single_regime[0],
             single_regime_value=self._single_regime[1],
         )

@@ -7,12 +7,12 @@ from soqn.chain.size import require_fit
 from soqn.measures import NONLINEAR
 from soqn.objective import chosen_model
 
-from ..problem import Problem
+from ..problem import PosedProblem
 
 USE_THE_GRID = 'Only the grid can prove it: use --searcher grid (searcher="grid") without a budget.'
 
 
-def obstacle_to_proof(problem: Problem) -> str | None:
+def obstacle_to_proof(problem: PosedProblem) -> str | None:
     """Why bounds can't prove this problem, or None. Raises if the machine can't hold the relaxed chain."""
     objective, space = problem.objective, problem.space
     if not isinstance(objective, Objective) or not isinstance(objective.goal, str):
@@ -24,15 +24,17 @@ def obstacle_to_proof(problem: Problem) -> str | None:
     return None
 
 
-def best_single_regime(problem: Problem) -> tuple[int, float] | tuple[None, None]:
+def best_single_regime(problem: PosedProblem) -> tuple[int, float] | tuple[None, None]:
     """The best regime to stay in for good, and its value, among those that meet the requirements."""
-    objective: Objective = problem.objective
+    objective = alone = problem.objective
     shares = [limit for limit in objective.requirements if limit.measure.startswith("p_regime[")]
     others = [str(limit) for limit in objective.requirements if limit not in shares]
-    if problem.name.startswith("p_regime[") or (shares and problem.space.menu):
+    if problem.name.startswith("p_regime[") or (shares and (problem.space.menu or problem.is_simulated)):
         return None, None
-    goal = {objective.direction: objective.goal}
-    alone = Objective(objective.model, require=others, method=objective.method, **goal)
+    if shares:
+        alone = Objective(
+            objective.model, require=others, method=objective.method, **{objective.direction: objective.goal}
+        )
     candidates = []
     for regime in range(1, objective.model.regimes + 1):
         with suppress(InputError, SolveError):  # alone, a regime may trap users

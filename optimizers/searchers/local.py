@@ -1,9 +1,9 @@
 """Pattern search with restarts.
 
-The methods are generators: they yield each policy whose score they need, and go on once it is told.
+The methods are generators: they yield the policies whose scores they need, and go on once those are told.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import ClassVar, TypeVar
@@ -15,7 +15,7 @@ from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
 
 _T = TypeVar("_T")
-_Asking = Generator[Policy, None, _T]
+_Asking = Generator[list[Policy], None, _T]
 _FIRST_STEP, _RESTART_STEP = 6, 4  # the capacity is divided by these
 _RUNNERS_UP = 4
 
@@ -42,18 +42,18 @@ class _Descents:
         self._proposals = self._restarts()
 
     def ask(self) -> list[Policy]:
-        return [next(self._proposals)]
+        return next(self._proposals)
 
     def tell(self, policy: Policy, score: Score) -> None:
         self._scores[policy] = score
 
-    def _restarts(self) -> Iterator[Policy]:
+    def _restarts(self) -> Iterator[list[Policy]]:
         space = self._space
         yield from self._descend(_evenly_spread(space), space.capacity // _FIRST_STEP)
         while True:
             yield from self._look_around()
             yield from self._leap()
-            yield (start := space.sample(self._rng))  # even if known: repeats tell the loop that few policies are left
+            yield [start := space.sample(self._rng)]  # even if known: repeats tell the loop that few policies are left
             yield from self._descend(start, space.capacity // _RESTART_STEP)
 
     def _descend(self, here: Policy, step: int) -> _Asking[None]:
@@ -101,8 +101,7 @@ class _Descents:
                 (p for p in self._scores if p not in self._expanded), key=self._scores.__getitem__, default=best
             )
             self._expanded.add(centre)
-            for move, way in product(self._all, (-1, 1)):
-                yield from self._score(move(centre, way))
+            yield from self._score_all(move(centre, way) for move, way in product(self._all, (-1, 1)))
             if self._best() != best:
                 yield from self._descend(self._best(), 1)
                 return
@@ -112,16 +111,19 @@ class _Descents:
         best, far = self._best(), self._space.capacity
         ends = (move(best, way) for move, way in product(self._bands, (-far, far)))
         starts = [policy for policy in ends if policy != best and policy not in self._leapt_to]
-        for policy in starts:
-            yield from self._score(policy)
+        yield from self._score_all(starts)
         if starts:
             self._leapt_to.add(start := min(starts, key=self._scores.__getitem__))
             yield from self._descend(start, far // _RESTART_STEP)
 
     def _score(self, policy: Policy) -> _Asking[Score]:
-        if policy not in self._scores:
-            yield policy
+        yield from self._score_all([policy])
         return self._scores[policy]
+
+    def _score_all(self, policies: Iterable[Policy]) -> _Asking[None]:
+        """At once, so that several cores can share them."""
+        if unknown := [policy for policy in dict.fromkeys(policies) if policy not in self._scores]:
+            yield unknown
 
     def _best(self) -> Policy:
         return min(self._scores, key=self._scores.__getitem__)

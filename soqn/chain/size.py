@@ -39,10 +39,10 @@ def memory_needed(model: Model, thresholds: Sequence[int] | None = None) -> int:
     return _footprint(model, _levels(model, thresholds))[0]
 
 
-def direct_cost(model: Model, thresholds: Sequence[int]) -> tuple[float, float]:
-    """The floating-point operations and the bytes that one direct solve takes."""
+def direct_cost(model: Model, low: Sequence[int], high: Sequence[int] | None = None) -> tuple[float, float]:
+    """The floating-point operations and the bytes that a direct solve takes, for a policy or a box."""
     blocks = np.zeros(model.capacity + 1)
-    for span in _levels(model, thresholds):
+    for span in _levels(model, low, high):
         blocks[span.start : span.stop] += model.arrivals.phases
     for axis in range(1, int(model.visited.sum())):
         blocks *= np.arange(axis, model.capacity + 1 + axis) / axis

@@ -124,7 +124,9 @@ class Model(Value):
         }
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed. To change one price: `costs=model.costs.replace(switch=1)`."""
+        """A copy with some keys changed. `costs={"switch": 1}` changes that price, and keeps the others."""
+        if isinstance(prices := changes.get("costs"), Mapping):
+            changes["costs"] = self.costs.to_dict() | {str(key).strip().lower(): new for key, new in prices.items()}
         return self.from_dict(self.to_dict() | changes)
 
     def with_regimes(self, regimes: Sequence[int]) -> Self:

@@ -38,7 +38,7 @@ class Estimates:
         values.flags.writeable = half_widths.flags.writeable = False
 
     @classmethod
-    def from_batches(cls, model: Model, tallies: Tallies, percentiles: Floats, stays: Floats) -> Self:
+    def _from_batches(cls, model: Model, tallies: Tallies, percentiles: Floats, stays: Floats) -> Self:
         """`percentiles` has a row for each batch. `stays` are those of all batches together."""
         entries, ratios = Entries.of(model), _ratios(model, tallies)
         batches, size = len(tallies.switches), len(entries.names)

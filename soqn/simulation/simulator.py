@@ -34,7 +34,7 @@ Run = tuple[Tallies, Floats]  # with the stay of each arrival
 
 def simulate(
     model: Model,
-    thresholds: Iterable[int],
+    thresholds: Iterable[int] = (),
     *,
     overlap: bool = False,
     log: ArrivalLog | None = None,
@@ -119,7 +119,7 @@ class Simulator:
         self._check_length(Tallies._make(part[1:] for part in tallies))
         batches = Tallies._make(part[1:].reshape(_BATCHES, _SLICES, *part.shape[1:]).sum(axis=1) for part in tallies)
         percentiles = np.array([stay_percentiles(part) for part in np.split(stays, starts[1::_SLICES])[1:]])
-        return Estimates.from_batches(self.model, batches, percentiles, stays[warm_up:])
+        return Estimates._from_batches(self.model, batches, percentiles, stays[warm_up:])
 
     def compare_with_model(self, policy: Thresholds, replayed: Estimates, count: int) -> None:
         """Warns if the replay lies outside what logs of its length, drawn from the model, give."""
@@ -171,7 +171,7 @@ class Simulator:
         tallies, stays = zip(*thinned, strict=True)
         pooled = Tallies._make(map(np.concatenate, zip(*tallies, strict=True)))
         percentiles = np.array([stay_percentiles(part) for part in stays])
-        return Estimates.from_batches(self.model, pooled, percentiles, np.concatenate(stays))
+        return Estimates._from_batches(self.model, pooled, percentiles, np.concatenate(stays))
 
     def _check_length(self, slices: Tallies) -> None:
         """Intervals assume that batches are independent, which needs them long beside the system's memory."""

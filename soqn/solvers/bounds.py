@@ -24,16 +24,21 @@ _MOST_IDLE = 6  # iterations in a row that don't narrow the gap
 # A box that stays open is cut in two, so its bound needs only these: the residual's fall in one
 # iteration, and the gap left, as a multiple of the distance to the cutoff.
 _LOOSE_REDUCTION, _LOOSE_GAP = 3e-3, 3
-_TIGHT_REDUCTION = 1e-4
+_TIGHT_REDUCTION, _TIGHT_GAP = 1e-4, 1e-4
 
 
 class Bound(NamedTuple):
-    """`gain` includes `rounding`. The rest lets a part of the box start where this one ended."""
+    """`gain` includes `rounding`. If `tight`, it is near the best that the relaxation gives.
+
+    The rest lets a part of the box start where this one ended.
+    """
 
     gain: float
     rounding: float
+    tight: bool
     multipliers: Floats
     biases: Biases
+    factors: bool
 
 
 class BoxBounds:
@@ -63,8 +68,8 @@ class BoxBounds:
 
         Without a `start`, come as close as rounding allows.
         """
-        model = self._model
-        relaxation = Relaxation(operators_of(model), palette_of(model), box, self._weights, start and start.biases)
+        model, (biases, factors) = self._model, (start.biases, start.factors) if start else (None, False)
+        relaxation = Relaxation(operators_of(model), palette_of(model), box, self._weights, biases, factors)
         multipliers = np.zeros(len(self._weights) - 1) if start is None else start.multipliers
         best, rounding = (np.inf, 0.0) if start is None else start[:2]
         rules: list[list[float]] = []  # for each rule tried: at least its gain, and at most its excesses
@@ -81,7 +86,8 @@ class BoxBounds:
             reduction = _TIGHT_REDUCTION if start is None or len(multipliers) else _LOOSE_REDUCTION
             rules.append([relaxation.settle(0, reduction)[0], *_excesses(relaxation, len(multipliers), reduction)])
             reachable, multipliers = _next_multipliers(np.array(rules), multipliers, cutoff)
-        return Bound(best, rounding, multipliers, relaxation.biases)
+        tight = best <= cutoff or best - reachable <= _TIGHT_GAP * abs(best) + 4 * rounding
+        return Bound(best, rounding, tight, multipliers, relaxation.biases, relaxation.factors)
 
 
 def _weights(model: Model, measure: str) -> Floats:

@@ -14,9 +14,13 @@ from ..arrays import Floats, Integers
 from ..chain.layout import SWITCHES, Strips
 from ..chain.lines import WIDTH
 from ..chain.operators import Operators
+from ..chain.size import direct_cost
 from ..compiled import kernel
+from .factored import FactoredSystem
 from .stencil import Palette, Stencil, assemble
 from .system import EPSILON, SETTINGS, System
+
+_MOST_TO_FACTOR = 3e10  # operations; sparse LU takes about as many as the direct solver
 
 
 class Biases(NamedTuple):
@@ -36,7 +40,9 @@ class Relaxation:
         box: tuple[Sequence[int], Sequence[int]],
         weights: Floats,
         start: Biases | None,
+        factors: bool,
     ) -> None:
+        """`factors` says that the iteration has failed on a larger box, so that sparse LU should take its place."""
         layout = operators.lay_out(*box)
         self._live = operators.all_states(layout)
         self._states = np.flatnonzero(self._live)
@@ -52,7 +58,8 @@ class Relaxation:
         self.biases = Biases(layout.strips, np.zeros_like(self._rewards))
         if start is not None:
             _carry_over(start, self.biases, operators.lattice.length)
-        self._setting = 0
+        self._setting, self.factors = 0, factors
+        self._may_factor = direct_cost(operators.model, *box)[0] <= _MOST_TO_FACTOR
         self._terms = int(np.diff(layout.moves.first_of_phase).max()) + 8
 
     def bound(self, mix: Floats) -> tuple[float, float]:
@@ -63,6 +70,7 @@ class Relaxation:
         )
         self._used_rates = self._rates[:used]
         self._system = System(self._stencil, self._used_rates, self._live, self._setting)
+        self._factored: FactoredSystem | None = None
         reward = _mixed(mix, self._rewards)
         gains = (reward + per_switch * self._switching + self._system.times(bias))[self._states]
         largest = np.abs(mix) @ np.abs(self._rewards).max(axis=1)
@@ -80,20 +88,31 @@ class Relaxation:
         while most - least > noise:
             uneven = gains - (least + most) / 2 * self._live
             with np.errstate(all="ignore"):
-                better = bias + self._system.cancel(uneven, reduction, up_to_a_constant=True)
+                better = bias + self._cancel(uneven, reduction)
                 better -= sum(self._range(better)) / 2 * self._live  # a constant adds nothing but rounding
                 low, high = self._range(reward + self._system.times(better))
             if high - low < 0.7 * (most - least):
                 bias[:] = better
                 return low, high
+            if self.factors:
+                break
             if reduction > 1e-4:  # the iteration measures the residual in another norm
                 reduction /= 100
+            elif self._may_factor and most - least > 1000 * noise:
+                self.factors = True
             elif self._setting + 1 < len(SETTINGS):
                 self._setting += 1
                 self._system = System(self._stencil, self._used_rates, self._live, self._setting)
             else:
                 break
         return least, most
+
+    def _cancel(self, uneven: Floats, reduction: float) -> Floats:
+        if not self.factors:
+            return self._system.cancel(uneven, reduction, up_to_a_constant=True)
+        if self._factored is None:
+            self._factored = FactoredSystem(self._stencil, self._used_rates, self._system.outflow, self._states)
+        return self._factored.cancel(uneven)
 
     def _range(self, vector: Floats) -> tuple[float, float]:
         values = vector[self._states]

@@ -47,6 +47,13 @@ def test_evaluate():
     assert "5.19909" in run("evaluate paper --thresholds '(5, 10, 15, 20)'").out
 
 
+def test_some_of_the_regimes_and_several_pictures():
+    outcome = run("evaluate paper --regimes 2 --json --plot a.png --plot b.svg")
+    assert outcome.json["revenue"] == pytest.approx(3.5152706, abs=1e-7)
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    assert "<svg" in Path("b.svg").read_text()
+
+
 def test_an_unresolved_number_is_shown_as_such_with_the_remedy():
     soqn.save(soqn.Model(capacity=40, service_rates=[[32] * 3], arrivals={"rates": [1] * 3}), "light.toml")
     out = run("evaluate light.toml").out
@@ -79,6 +86,11 @@ def test_export():
         ("evaluate paper --thresholds 5,15,10,20", "--overlap"),
         ("evaluate paper --thresholds 5,10,15,20 --method lu", "no method 'lu'"),
         ("export paper --thresholds 5,10,15,20 --out nowhere/m.prism", "nowhere/m.prism"),
+        ("export paper --thresholds 5,10,15,20 --format prism --out huge.toml", "another kind of file"),
+        ("export paper --thresholds 5,10,15,20 --format mtx --out m.prism", "End it in .mtx"),
+        ("evaluate paper --thresholds 1,2,3,4 --thresholds 5,10,15,20", "--thresholds is given twice"),
+        ("evaluate paper --thresholds 1,2 --regimes 3,1", "rising order"),
+        ("simulate paper --thresholds 1,2 --regimes 1,4", "from 1 to 3"),
         ("export paper --thresholds 5,10,15,20 --out m --format csv", "no format 'csv'"),
     ],
 )

@@ -67,6 +67,17 @@ def test_unmet_requirements_give_status_3_and_the_nearest_policy(option, proved)
     assert f"It misses p_loss<=0.01 by {miss:.6g}" in optimize(command).out
 
 
+def test_unmet_requirements_are_set_against_the_single_regimes(paper):
+    always_fast = naive.measures(paper.replace(capacity=6).with_regimes([3]), ())["p_loss"]
+    assert "Staying in regime 3 meets them" in optimize(f"small.toml --require p_loss<={always_fast + 1e-6}").out
+    assert "No single regime meets them" in optimize(f"small.toml --require p_loss<={always_fast - 1e-6}").out
+
+
+def test_a_simulation_proves_nothing():
+    result = optimize("small.toml --simulate --events 5000 --searcher grid --no-hysteresis --json").json
+    assert (result["stop_reason"], result["proved"], result["bound"]) == ("exhausted", False, None)
+
+
 def test_an_answer_that_presses_against_the_ordering_names_the_flag():
     assert "--overlap" in optimize("small.toml --minimize p_loss").err
     assert "--overlap" not in optimize("small.toml --minimize p_loss --overlap").err

@@ -128,7 +128,7 @@ def test_ctrl_c_returns_the_cells_so_far_and_says_so():
 
 def test_a_model_without_costs_is_doubted():
     with pytest.warns(soqn.SoqnWarning, match="no costs"):
-        surface(TWO_REGIMES.replace(costs={}), measures="p_loss")
+        surface(TWO_REGIMES.replace(costs=soqn.Costs()), measures="p_loss")
 
 
 @pytest.mark.parametrize(

@@ -171,3 +171,8 @@ def test_tolerance_and_timeout_reach_each_search():
     listener.on_start = plans.append
     sweep(TINY, {"load": [1, 1.2]}, prove=True, tolerance=0.01, timeout=600, callbacks=[listener])
     assert [(plan.tolerance, plan.timeout) for plan in plans] == [(0.01, 600)] * 2
+
+
+def test_a_factor_on_zero_is_refused():
+    with pytest.raises(soqn.InputError, match="a factor changes nothing"):
+        sweep(TINY, {"costs.abandoned*": [1, 2]})

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 import soqn
 from soqn.optimizers import Callback, PolicySpace, optimize
 
-from support.networks import awkward_network, in_other_time_unit, priced_network, seeds
+from support.networks import awkward_network, in_other_time_unit, priced_network, seeds, with_phase_speed
 
 SPACES = {
     "plain": {},
@@ -101,6 +101,14 @@ def test_the_papers_optimum(paper):
     assert result.proof.ruled_out == 1
 
 
+def test_rates_far_apart_do_not_stall_the_proof(paper):
+    model = with_phase_speed(paper.replace(capacity=6), 1e-6)
+    result = prove(soqn.Objective(model))
+    assert result.thresholds == optimize(soqn.Objective(model), searcher="grid", workers=1).thresholds
+    assert result.proof.whole_space_bound is not None
+    assert result.evaluations < 20
+
+
 def test_the_proof_does_not_depend_on_the_workers(paper):
     objective = soqn.Objective(paper.replace(capacity=14))
     assert prove(objective, workers=1) == prove(objective, workers=3)
@@ -145,6 +153,7 @@ def test_a_time_limit_leaves_a_valid_bound(solved):
     result = prove(objective, timeout=1e-9)
     assert (result.stop_reason, result.proved) == ("timeout", False)
     assert result.bound > optimum
+    assert result.proof.whole_space_bound is None  # far from tight, it would overstate what simplicity costs
 
 
 def test_the_bound_holds_when_the_solver_does_not_converge(solved, monkeypatch):

@@ -97,13 +97,13 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9
         ("txt", "a = 1", "End it in .toml"),
         ("toml", b"PK\x03\x04\x00", "spreadsheet"),
         ("toml", b"a = 1\n\x00", "not text"),
-        ("toml", gzip.compress(b"a = 1")[:-6], "cut short"),
+        ("toml", gzip.compress(b"a = 1", mtime=0)[:-6], "cut short"),
         ("toml", "a." * 50_000 + "a = 1", "32 deep"),
         *[(ending, f"a{sign} " + "[" * depth + "]" * depth, "32 deep")
           for ending, sign in (("toml", " ="), ("yaml", ":")) for depth in (32, 100_000)],
         ("json", "[" * 100_000, "32 deep"),
         ("toml", b"#" * (MOST_BYTES + 1), "limit of 4 MB"),
-        ("toml", gzip.compress(b"#" * (MOST_BYTES + 1)), "limit of 4 MB"),
+        ("toml", gzip.compress(b"#" * (MOST_BYTES + 1, mtime=0)), "limit of 4 MB"),
     ],
     ids=lambda value: ascii(value[:20]),
 )  # fmt: skip

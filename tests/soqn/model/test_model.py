@@ -83,6 +83,10 @@ def test_every_file_format_gives_the_model_back(tmp_path, seed):
         assert soqn.load(tmp_path / f"model.{ending}") == model
 
 
+def test_replacing_one_price_keeps_the_others(paper):
+    assert paper.replace(costs={"Switch": 5}).costs.to_dict() == paper.costs.to_dict() | {"switch": 5}
+
+
 def test_the_fingerprint_follows_the_chain_only(paper):
     assert paper.replace(costs={"served": 9}, name="other").fingerprint == paper.fingerprint
     changes = {"capacity": 41, "servers": 2, "impatience": 0, "routing": None, "arrivals": paper.arrivals.scaled(2)}

@@ -6,15 +6,17 @@ from typing import Annotated
 import typer
 
 import soqn
+from soqn.objective import chosen_model
 
-from . import options
-from .output import say, say_json
+from .. import options
+from ..output import say, say_json
 
 
 def export(
     model: options.ModelArgument,
     out: Annotated[Path, typer.Option(help="The file to write.")],
     thresholds: options.Thresholds = "",
+    regimes: options.Regimes = None,
     format: Annotated[
         str | None,
         typer.Option(help="prism, or mtx: the generator, with its states beside it. Default: by the file's ending."),
@@ -23,7 +25,8 @@ def export(
     json: options.Json = False,
 ) -> None:
     """Write a model and a policy for other tools: PRISM and Storm, or Matrix Market."""
-    chain = soqn.Chain(soqn.load(model), options.parse_thresholds(thresholds), overlap=overlap)
+    network = chosen_model(soqn.load(model), options.parse_regimes(regimes))
+    chain = soqn.Chain(network, options.parse_thresholds(thresholds), overlap=overlap)
     files = [str(path) for path in chain.export(out, format)]
     if json:
         say_json({"files": files})

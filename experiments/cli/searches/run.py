@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import options
-from .output import note, say, say_json, say_table
-from .progress import progress_bar
+from .. import options
+from ..output import note, say, say_json, say_table
+from ..progress import progress_bar
 
 if TYPE_CHECKING:
-    from ..campaigns.campaign import Campaign
+    from ...campaigns.campaign import Campaign
 
 
 def run(
@@ -21,15 +21,15 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Run a campaign that is kept in a file. It goes on where it stopped."""
-    from ..campaigns.campaign import Campaign
+    from ...campaigns.campaign import Campaign
 
     carry_out(Campaign.load(file), workers, cluster, no_track, json)
 
 
 def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no_track: bool, json: bool) -> None:
     """Exits with 1 if a run failed, and with 3 if no run met a problem's requirements."""
-    from ..analysis import wording
-    from ..analysis.report import REPORT
+    from ...analysis import wording
+    from ...analysis.report import REPORT
 
     try:
         with progress_bar() as bar:

@@ -6,8 +6,8 @@ import soqn
 from soqn.chain.size import count_states, in_bytes, in_figures, machine_memory, memory_needed, require_fit
 from soqn.optimizers import PolicySpace
 
-from . import options
-from .output import say, say_json, say_table
+from .. import options
+from ..output import say, say_json, say_table
 
 
 def check(model: options.ModelArgument, json: options.Json = False) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import soqn
 
-from .option_groups import Command, option, with_group
+from ..option_groups import Command, option, with_group
 
 _reading, _simulation = partial(option, "Reading the log"), partial(option, "What to simulate")
 

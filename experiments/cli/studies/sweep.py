@@ -7,8 +7,9 @@ import typer
 
 import soqn
 
-from . import options, study
-from .output import note, say, say_json
+from .. import options
+from ..output import note, say, say_json
+from . import study
 
 
 def sweep(
@@ -40,7 +41,7 @@ def sweep(
     timeout: options.Timeout = None,
     workers: options.Workers = None,
     out: study.Out = None,
-    plot: study.Plot = None,
+    plot: options.Plot = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
@@ -49,10 +50,10 @@ def sweep(
     objective = soqn.Objective(network, maximize=maximize, minimize=minimize, require=require or (), method=method)
     space = options.space_from(network, fix, no_hysteresis, overlap, choose)
     axes = _parse_axes(vary)
-    kept, chosen = (None if text is None else options.parse_thresholds(text) for text in (thresholds, regimes))
+    kept, chosen = None if thresholds is None else options.parse_thresholds(thresholds), options.parse_regimes(regimes)
     study.check_files(out, plot)
 
-    from ..studies.sweep import sweep as run_sweep
+    from ...studies.sweep import sweep as run_sweep
 
     with study.following("sweep", math.prod(map(len, axes.values())), no_track) as callbacks:
         found = run_sweep(

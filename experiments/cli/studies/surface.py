@@ -7,8 +7,9 @@ import typer
 import soqn
 from soqn.policy import whole_number
 
-from . import options, study
-from .output import say, say_json, say_table
+from .. import options
+from ..output import say, say_json, say_table
+from . import study
 
 _WIDEST_TABLE = 12  # columns
 
@@ -36,7 +37,7 @@ def surface(
     overlap: options.Overlap = False,
     workers: options.Workers = None,
     out: study.Out = None,
-    plot: study.Plot = None,
+    plot: options.Plot = None,
     kind: Annotated[str | None, typer.Option(help="Of the plot: heatmap (the default) or 3d.")] = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
@@ -48,13 +49,13 @@ def surface(
     (x, x_values), (y, y_values) = _parse_axis(x), _parse_axis(y)
     study.check_files(out, plot)
     if kind is not None:
-        from ..plots.surface import check_kind
+        from ...plots.surface import check_kind
 
         check_kind(kind)
         if not plot:
             raise soqn.InputError("--kind applies to a plot only. Add --plot FILE, or leave it out.")
 
-    from ..studies.surface import surface as solve_surface
+    from ...studies.surface import surface as solve_surface
 
     with study.following("surface", 1, no_track) as callbacks:
         found = solve_surface(

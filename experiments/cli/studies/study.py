@@ -17,17 +17,17 @@ from soqn import InputError
 from soqn.model.schema import parse_number
 from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
-from ..outputs import TABLE_FORMATS, check_output_file
-from .evaluate import check_plot
-from .optimize import EXIT_INTERRUPTED, EXIT_UNMET
-from .output import console, note, say, say_table
-from .progress import progress_bar
+from ...outputs import TABLE_FORMATS, check_output_file
+from ..models.evaluate import check_plots
+from ..output import console, note, say, say_table
+from ..progress import progress_bar
+from ..searches.optimize import EXIT_INTERRUPTED, EXIT_UNMET
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ..studies.tables import Study
+    from ...studies.tables import Study
 
 _MOST_VALUES = 10_000
 _GAP = 3  # between the columns of a table
@@ -35,7 +35,6 @@ _GAP = 3  # between the columns of a table
 Out = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Write the table: .csv, or .tex for LaTeX. Repeatable.")
 ]
-Plot = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf. Repeatable.")]
 
 
 def split_list(texts: list[str] | None) -> list[str]:
@@ -69,15 +68,14 @@ def _range(text: str, numbers: list[float]) -> list[float]:
 def check_files(out: list[Path] | None, plot: list[Path] | None) -> None:
     for file in out or ():
         check_output_file(file, TABLE_FORMATS)
-    for file in plot or ():
-        check_plot(file)
+    check_plots(plot)
 
 
 def write_files(study: Study, out: list[Path] | None, plot: list[Path] | None, draw: Callable[[], Figure]) -> None:
     for file in out or ():
         study.save_table(file)
     if plot:
-        from ..plots.style import save_figure
+        from ...plots.style import save_figure
 
         figure = draw()
         for file in plot:
@@ -129,7 +127,7 @@ def finish(interrupted: bool, feasible: bool) -> None:
 @contextmanager
 def following(name: str, searches: int | None, no_track: bool) -> Iterator[list[Callback]]:
     """The callbacks of a study: one progress bar for all its searches, and an MLflow run for each."""
-    from ..tracking.tracker import Tracker
+    from ...tracking.tracker import Tracker
 
     trackers = [] if no_track else [Tracker(f"soqn {name}")]
     with progress_bar() as bar:

@@ -7,9 +7,10 @@ import typer
 
 from soqn import SoqnError
 
-from . import options, study
-from .output import note, say, say_json
-from .progress import progress_bar
+from .. import options
+from ..output import note, say, say_json
+from ..progress import progress_bar
+from . import study
 
 
 def reproduce(
@@ -19,8 +20,8 @@ def reproduce(
     json: options.Json = False,
 ) -> None:
     """Compute the paper's tables, figures and optima, and check them against what it prints."""
-    from ..paper import reproduction
-    from ..tracking.tracker import log_run
+    from ...paper import reproduction
+    from ...tracking.tracker import log_run
 
     reproduction.check_folder(out)
     with study.following("reproduce", 3, no_track) as callbacks:

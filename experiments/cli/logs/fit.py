@@ -10,10 +10,10 @@ import typer
 import soqn
 from soqn.model.storage import model_text
 
-from ..outputs import check_output_file
-from . import options
+from ...outputs import check_output_file
+from .. import options
+from ..output import note, say, say_json, say_table
 from .log_options import read_log, with_log_options
-from .output import note, say, say_json, say_table
 
 _METHODS = {"likelihood": "by maximum likelihood", "calibrated": "and calibrated to how the log fills queues"}
 
@@ -35,7 +35,7 @@ def fit(
         check_output_file(out, (".toml", ".yaml", ".yml", ".json"))
         plot = plot or out.with_name(f"{out.stem}-fit.png")
     if plot:
-        from ..plots import fitting, style
+        from ...plots import fitting, style
 
         style.check_figure_file(plot)
     base = None if into is None else soqn.load(into)

@@ -10,8 +10,8 @@ import typer
 import soqn
 from soqn.model.storage import BUNDLED, model_text
 
-from . import options
-from .output import say, say_json
+from .. import options
+from ..output import say, say_json
 
 
 def init(

@@ -4,10 +4,10 @@ import soqn
 from soqn.chain.size import in_figures
 from soqn.measures import revenue_breakdown, shown_value
 from soqn.objective import chosen_model
-from soqn.optimizers import Proof, Result
+from soqn.optimizers import Proof, Result, best_single_regime
 
-from .evaluate import say_unresolved
-from .output import say
+from ..models.evaluate import say_unresolved
+from ..output import say
 
 _STOPS = {
     "budget": "the budget is spent",
@@ -29,6 +29,8 @@ def say_result(model: soqn.Model, result: Result, how_to_open: str | None) -> No
     say(result, "", *_certainty(result))
     if result.proof and result.feasible:
         say(*_price_of_simplicity(model, result, result.proof))
+    elif not result.feasible and result.stop_reason != "interrupted" and result.problem.space.regimes > 1:
+        say(*_without_switching(model, result))
     parts = revenue_breakdown(chosen_model(model, result.regimes), result.measures)
     if any(parts.values()):
         unit = f" (in {model.time_unit})" if model.time_unit else ""
@@ -48,7 +50,7 @@ def say_result(model: soqn.Model, result: Result, how_to_open: str | None) -> No
 def _certainty(result: Result) -> list[str]:
     space, proof = result.problem.space, result.proof
     policies = f"{in_figures(space.size)} {'policies' if space.size > 1 else 'policy'}"
-    if result.problem.model and not isinstance(result.measures, soqn.Measures):
+    if result.problem.is_simulated:
         return [f"Simulated {result.evaluations:,} of {policies}, each with {result.measures.events:,} arrivals."]
     if result.proved:
         claim = f"the best of {policies}" if result.feasible else f"that none of {policies} meets the requirements"
@@ -69,16 +71,29 @@ def _certainty(result: Result) -> list[str]:
 def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof) -> list[str]:
     lines = []
     if proof.whole_space_bound is not None:
-        margin = _margin(proof.whole_space_bound, result.value)
+        gains = abs(proof.whole_space_bound - result.value) > proof.tolerance
+        margin = _margin(proof.whole_space_bound, result.value) if gains else "no"
         lines.append(f"Switching on the whole state reaches {proof.whole_space_bound:.7g} at best: {margin} better.")
     if proof.single_regime and proof.single_regime_value is not None:
         alone = proof.single_regime_value
-        verdict = "better" if result.problem.sign * (result.value - alone) <= 0 else "worse"
+        verdict = "better" if result.problem.sign * (result.value - alone) <= 0 else "worse. Try --choose"
+        margin = (
+            f"{_margin(result.value, alone)} {verdict}" if abs(result.value - alone) > proof.tolerance else "as good"
+        )
         lines.append(
             f"Staying in the best single regime, {model.regime_label(proof.single_regime)}, gives {alone:.6g}: "
-            f"these thresholds are {_margin(result.value, alone)} {verdict}."
+            f"these thresholds are {margin}."
         )
     return lines
+
+
+def _without_switching(model: soqn.Model, result: Result) -> list[str]:
+    """Whether it is the switching or the network that stands in the way of the requirements."""
+    if any(limit.measure.startswith("p_regime[") for limit in result.problem.requirements):
+        return []
+    if regime := best_single_regime(result.problem)[0]:
+        return [f"Staying in {model.regime_label(regime)} meets them. --choose can leave other regimes out."]
+    return ["No single regime meets them either. The model may need more capacity, or other regimes."]
 
 
 def _margin(other: float, base: float) -> str:

@@ -6,8 +6,9 @@ import typer
 
 import soqn
 
-from . import options, study
-from .output import note, say, say_json
+from .. import options
+from ..output import note, say, say_json
+from . import study
 
 _GOAL = "What to optimize"
 
@@ -36,7 +37,7 @@ def frontier(
     prove: options.Prove = False,
     workers: options.Workers = None,
     out: study.Out = None,
-    plot: study.Plot = None,
+    plot: options.Plot = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
@@ -45,8 +46,8 @@ def frontier(
     space = options.space_from(network, fix, no_hysteresis, overlap, choose)
     study.check_files(out, plot)
 
-    from ..studies.frontier import DEFAULT_SEARCHES
-    from ..studies.frontier import frontier as find_front
+    from ...studies.frontier import DEFAULT_SEARCHES
+    from ...studies.frontier import frontier as find_front
 
     whole_grid = searcher.lower() == "grid" and budget is None
     expected = 1 if whole_grid else searches or (None if prove else DEFAULT_SEARCHES)

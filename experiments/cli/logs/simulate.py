@@ -5,11 +5,12 @@ from typing import Annotated, Any
 import typer
 
 import soqn
+from soqn.objective import chosen_model
 from soqn.policy import describe_policy
 
-from . import options
+from .. import options
+from ..output import note, say, say_json, say_table
 from .log_options import simulation_settings, with_simulation_options
-from .output import note, say, say_json, say_table
 
 
 @with_simulation_options
@@ -17,13 +18,15 @@ def simulate(
     model: options.ModelArgument,
     simulation: dict[str, Any],
     thresholds: options.Thresholds = "",
+    regimes: options.Regimes = None,
     overlap: options.Overlap = False,
     seed: Annotated[int, typer.Option(help="The same seed repeats a run exactly.")] = 0,
     no_exact: Annotated[bool, typer.Option("--no-exact", help="Don't solve the model for comparison.")] = False,
     json: options.Json = False,
 ) -> None:
     """Simulate one policy: on a real log, with switching delays, or with other service times."""
-    network, policy = soqn.load(model), options.parse_thresholds(thresholds)
+    whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
+    network = chosen_model(whole, chosen)
     settings = simulation_settings(simulation)
     arrivals, service = settings.get("log"), settings.get("service", "exponential")
     estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
@@ -33,7 +36,7 @@ def simulate(
         say_json(estimates.to_dict() | {"time_unit": unit or None, "exact": exact and exact.to_dict()})
         return
 
-    say(*describe_policy(network, policy), "")
+    say(*describe_policy(whole, policy, chosen), "")
     if arrivals is None:
         say(f"Simulated {estimates.events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
     else:

@@ -8,11 +8,12 @@ import soqn
 from soqn import optimizers
 from soqn.objective import warn_if_nothing_is_priced
 
-from . import options, verdict
-from .evaluate import check_plot, write_plot
-from .log_options import first_flag, simulation_settings, with_simulation_options
-from .output import note, say_json
-from .progress import SearchProgress
+from .. import options
+from ..logs.log_options import first_flag, simulation_settings, with_simulation_options
+from ..models.evaluate import check_plots, write_plots
+from ..output import note, say_json
+from ..progress import SearchProgress
+from . import verdict
 
 EXIT_UNMET, EXIT_INTERRUPTED = 3, 130
 
@@ -56,12 +57,12 @@ def optimize(
         else soqn.Objective(network, method=method, **goal)
     )
     space = options.space_from(network, fix, no_hysteresis, overlap, choose)
-    check_plot(plot)
+    check_plots(plot)
     if no_track and experiment is not None:
         raise soqn.InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
     warn_if_nothing_is_priced([objective])
 
-    from ..tracking.tracker import DEFAULT_EXPERIMENT, Tracker
+    from ...tracking.tracker import DEFAULT_EXPERIMENT, Tracker
 
     trackers = [] if no_track else [Tracker(DEFAULT_EXPERIMENT if experiment is None else experiment)]
     result = optimizers.optimize(
@@ -83,7 +84,7 @@ def optimize(
         verdict.say_result(network, result, trackers[0].how_to_open if trackers else None)
     if result.presses_ordering:
         note("Two bands touch, so the ordering may hold this policy back. Try --overlap, which lets them overlap.")
-    write_plot(plot, network, result.thresholds, result.measures, result.regimes)
+    write_plots(plot, network, result.thresholds, result.measures, result.regimes)
     if result.stop_reason == "interrupted":
         raise typer.Exit(EXIT_INTERRUPTED)
     if not result.feasible:

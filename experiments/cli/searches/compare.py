@@ -7,7 +7,7 @@ import typer
 
 import soqn
 
-from . import options
+from .. import options
 from .run import carry_out
 
 
@@ -36,8 +36,8 @@ def compare(
     json: options.Json = False,
 ) -> None:
     """Compare searchers at maximising revenue. Run it again, and it does only what is missing."""
-    from ..campaigns.campaign import Campaign
-    from ..campaigns.file import problems_named
+    from ...campaigns.campaign import Campaign
+    from ...campaigns.file import problems_named
 
     if len(set(models)) < len(models):
         raise soqn.InputError(f"The model {max(models, key=models.count)} is listed twice. Keep one.")

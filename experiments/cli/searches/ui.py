@@ -8,12 +8,12 @@ import typer
 
 import soqn
 
-from .output import say
+from ..output import say
 
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The port to serve on.")] = 5000) -> None:
     """Open the MLflow UI on this folder's store. It serves this machine only."""
-    from ..tracking.location import Location
+    from ...tracking.location import Location
 
     location = Location.current()
     if location.is_server:
@@ -21,7 +21,7 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The port to ser
             f"MLFLOW_TRACKING_URI sends runs to a server, which has its own UI: open {location}. "
             "Unset it to see this folder's store."
         )
-    from ..tracking.server import HOST, serving
+    from ...tracking.server import HOST, serving
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that the server is stopped too
     with serving(location, port) as server:

@@ -1,0 +1,1 @@
+"""Commands about one model and one policy."""

@@ -1,0 +1,53 @@
+"""What programs may rely on. A line of the pinned list may gain optional arguments, but never change otherwise."""
+
+import importlib
+import inspect
+from pathlib import Path
+
+import pytest
+import typer.main
+
+from soqn.experiments.cli import app
+
+ROOT = Path(__file__).parents[1]
+MODULES = ("soqn", "soqn.optimizers", "soqn.optimizers.testing", "soqn.experiments")
+# soqn makes these, so only their attributes are public.
+RETURNED = {"Measures", "Estimates", "Fit", "Plan", "Proof", "Result", "Trial"}
+RETURNED |= {"Comparison", "Frontier", "Reproduction", "Surface", "Sweep"}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"]))
+
+
+def describe(name, thing):
+    if inspect.isfunction(thing) or inspect.ismethod(thing):
+        yield name + signature(thing)
+    elif not inspect.isclass(thing):
+        yield name
+    else:
+        ours = [kind for kind in thing.__mro__ if kind.__module__.startswith("soqn")]
+        has_arguments = getattr(thing.__init__, "__module__", "").startswith("soqn")
+        yield name + (signature(thing) if has_arguments and thing.__name__ not in RETURNED else "")
+        members = {member for kind in ours for member in (*vars(kind), *inspect.get_annotations(kind))}
+        for member in sorted(member for member in members if not member.startswith("_")):
+            yield from describe(f"{name}.{member}", getattr(thing, member, None))
+
+
+def public_lines():
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            yield from describe(f"{module.__name__}.{name}", getattr(module, name))
+    for name, command in sorted(typer.main.get_command(app).commands.items()):
+        yield " ".join(["soqn", name, *sorted(flag for p in command.params for flag in (*p.opts, *p.secondary_opts))])
+
+
+def test_names_signatures_and_flags_are_those_pinned():
+    assert list(public_lines()) == (ROOT / "tests/fixtures/public_api.txt").read_text().splitlines()
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_the_reference_lists_every_name(module):
+    page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
+    assert [name for name in importlib.import_module(module).__all__ if f"`{name}`" not in page] == []
