@@ -155,5 +155,5 @@ def test_a_cluster_that_cannot_be_used_is_bad_input(monkeypatch):
     with pytest.raises(InputError, match="either workers or cluster"):
         optimize(bowl, SPACE, cluster="unused", workers=2)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install 'soqn\[cluster\]'"):
+    with pytest.raises(InputError, match="pip install distributed"):
         optimize(bowl, SPACE, cluster="unused")

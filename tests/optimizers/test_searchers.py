@@ -124,9 +124,9 @@ def test_local_trades_along_the_edge_of_a_requirement():
     """Within lower + upper <= 60, no single step gains, and the best is to give all to upper."""
     search, scores = SEARCHERS["local"]().start(PolicySpace(60, 2), np.random.default_rng(0), 120), {}
     while len(scores) < 120:
-        [(lower, upper)] = [policy] = search.ask()
-        scores[policy] = Score(max(lower + upper - 60, 0), -lower - 2 * upper)
-        search.tell(policy, scores[policy])
+        for lower, upper in search.ask():
+            scores[lower, upper] = Score(max(lower + upper - 60, 0), -lower - 2 * upper)
+            search.tell((lower, upper), scores[lower, upper])
     assert min(scores, key=scores.get) == (1, 59)
 
 

@@ -61,7 +61,7 @@ def test_awkward_networks_and_any_linear_measure(seed):
         assert_like_the_grid(objective, space)
 
 
-@pytest.mark.parametrize("kind", ["plain", "overlap", "menu"])
+@pytest.mark.parametrize("kind", ["plain", pytest.param("overlap", marks=pytest.mark.slow), "menu"])
 @settings(max_examples=4)
 @given(seeds)
 def test_requirements(kind, seed):

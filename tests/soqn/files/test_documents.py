@@ -103,7 +103,7 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9
           for ending, sign in (("toml", " ="), ("yaml", ":")) for depth in (32, 100_000)],
         ("json", "[" * 100_000, "32 deep"),
         ("toml", b"#" * (MOST_BYTES + 1), "limit of 4 MB"),
-        ("toml", gzip.compress(b"#" * (MOST_BYTES + 1, mtime=0)), "limit of 4 MB"),
+        ("toml", gzip.compress(b"#" * (MOST_BYTES + 1), mtime=0), "limit of 4 MB"),
     ],
     ids=lambda value: ascii(value[:20]),
 )  # fmt: skip

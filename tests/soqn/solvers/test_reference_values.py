@@ -37,6 +37,7 @@ def test_the_papers_policies(paper, thresholds, states, expected):
     assert {name: measures[name] for name in expected} == {name: printed(text) for name, text in expected.items()}
 
 
+@pytest.mark.slow
 def test_the_direct_solver_handles_the_papers_size(paper):
     measures = soqn.evaluate(paper, (5, 10, 15, 20), method="direct")
     assert (measures.revenue, measures.mean_users) == (printed("5.1990919366"), printed("21.6064437359"))
