@@ -10,7 +10,7 @@ _LAZY: dict[str, str] = {
     "Problem": ".campaigns.problem",
     "Reproduction": ".paper.reproduction",
     "Surface": ".studies.surface",
-    "Sweep": ".studies.sweep",
+    "Sweep": ".studies.sweep_result",
     "Tracker": ".tracking.tracker",
     "frontier": ".studies.frontier",
     "plot_convergence": ".plots.search",
@@ -31,7 +31,8 @@ if _typing.TYPE_CHECKING:
     from .plots.style import save_figure
     from .studies.frontier import Frontier, frontier
     from .studies.surface import Surface, surface
-    from .studies.sweep import Sweep, sweep
+    from .studies.sweep import sweep
+    from .studies.sweep_result import Sweep
     from .tracking.tracker import Tracker
 else:
 

@@ -28,7 +28,7 @@ class Cluster:
 
         port, self._stack = free_port(), stack
         self.address = f"tcp://127.0.0.1:{port}"
-        stack.enter_context(started("-m", "dask", "scheduler", "--port", port, *LOOPBACK))
+        self.scheduler = stack.enter_context(started("-m", "dask", "scheduler", "--port", port, *LOOPBACK))
         self.client = stack.enter_context(Client(self.address, timeout=300, set_as_default=False))
         self.workers = []
 
@@ -145,6 +145,24 @@ def test_the_commands_take_an_address(cluster):
     assert run(f"{command} --cluster {cluster.address} --out spread").status == 0
     assert run(f"{command} --workers 1 --store other.db --out local").status == 0
     assert Path("spread/trials.csv").read_text() == Path("local/trials.csv").read_text()
+
+
+@pytest.mark.slow
+def test_a_worker_with_another_version_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(soqn, "__version__", "0.0")
+    with pytest.raises(InputError, match=r"this machine has soqn 0\.0"):
+        optimize(bowl, SPACE, searcher="grid", cluster=cluster.client)
+
+
+@pytest.mark.slow
+def test_an_empty_cluster_is_named_and_a_dead_scheduler_ends_the_work():
+    with ExitStack() as stack:
+        empty = Cluster(stack)
+        killer = threading.Timer(3, empty.scheduler.kill)
+        killer.start()
+        with pytest.warns(SoqnWarning, match="no workers yet"), pytest.raises(soqn.SoqnError, match="scheduler"):
+            optimize(bowl, SPACE, searcher="grid", cluster=empty.address)
+        killer.join()
 
 
 def test_a_cluster_that_cannot_be_used_is_bad_input(monkeypatch):

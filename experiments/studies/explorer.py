@@ -1,0 +1,115 @@
+"""Chooses the searches that trace a front.
+
+Each search optimizes the first measure under a limit on the second (the epsilon-constraint method), which
+also reaches the parts of a front that no weighted sum does. A limit just past a point of the front finds the
+next point. Once such a search is proved for every point, none is missing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+from soqn import Objective
+from soqn.measures import SIX_DIGITS
+from soqn.model.schema import LARGEST_NUMBER
+from soqn.optimizers import Policy, PolicySpace, Result
+from soqn.policy import whole_number
+
+from .pareto import Goal, Point, front_of
+from .searches import CUT_SHORT, Searches
+from .solves import SharedSolves
+
+_WIDE_GAP = 0.15  # of the front's extent: such a gap is searched in its middle first, which spreads few searches well
+
+
+class Explorer:
+    """`points` are all the evaluated policies that meet the user's requirements."""
+
+    def __init__(self, base: Objective, space: PolicySpace, goals: tuple[Goal, Goal], searches: Searches) -> None:
+        self._base, self._space, self._goals, self._searches = base, space, goals, searches
+        self._solver = SharedSolves([goal.measure for goal in goals])
+        self._front: list[Point] = []
+        self._ends: list[bool] = []  # whether the search for each end was proved
+        self._passed: dict[Policy, bool] = {}  # the same, for the search just past a point
+        self._halved: set[Policy] = set()
+        self.points: dict[Policy, Point] = {}
+        self.seen: set[Policy] = set()
+        self.run_ids: list[str | None] = []
+        self.nearest: Result | None = None
+
+    def run(self, most: int | None) -> str:
+        """Returns why it stopped."""
+        while len(self.seen) < self._space.size:
+            gap = self._widest_gap()
+            if not gap and (len(self._ends) == 2 or (self._ends == [True] and not self._front)):
+                return "finished"
+            if len(self.run_ids) == most:
+                return "searches"
+            result = self._search_gap(*gap) if gap and len(self._ends) == 2 else self._search_end()
+            if result and result.stop_reason in CUT_SHORT:
+                return result.stop_reason
+        return "exhausted"
+
+    def is_proved(self) -> bool:
+        return all(self._ends) and all(self._passed[point.policy] for point in self._front[:-1])
+
+    def objective(self, goal: Goal, *limits: str) -> Objective:
+        aim: dict[str, Any] = {goal.direction: goal.measure}
+        require = [*map(str, self._base.requirements), *limits]
+        return Objective(self._base.model, require=require, **aim)._with_solver(self._solver)
+
+    def _widest_gap(self) -> tuple[Point, Point, float] | None:
+        """Two neighbours of the front with no search between them yet, and their distance as a share of its extent."""
+
+        def width(here: Point, there: Point) -> float:
+            sides = zip(here.losses, there.losses, self._front[0].losses, self._front[-1].losses, strict=True)
+            return sum(abs((a - b) / (first - last)) for a, b, first, last in sides) / 2
+
+        gaps = [(*pair, width(*pair)) for pair in pairwise(self._front) if pair[0].policy not in self._passed]
+        return max(gaps, key=lambda gap: gap[2], default=None)
+
+    def _search_end(self) -> Result:
+        result = self._search(self.objective(self._goals[len(self._ends)]), self._front[-1:], self._searches.prove)
+        self._ends.append(_settles(result))
+        if self.nearest is None or result.best.miss < self.nearest.best.miss:
+            self.nearest = result
+        return result
+
+    def _search_gap(self, here: Point, there: Point, width: float) -> Result | None:
+        first, second = self._goals
+        limit = here.losses[1] - here.slacks[1]
+        halve = width > _WIDE_GAP and there.policy not in self._halved
+        if halve:
+            self._halved.add(there.policy)
+            limit = (limit + there.losses[1]) / 2
+        if 0 < abs(limit) < 1 / LARGEST_NUMBER:  # no requirement can be written this small
+            self._passed[here.policy] = False
+            return None
+        objective = self.objective(first, second.no_worse_than(limit))
+        result = self._search(objective, [there], self._searches.prove and not halve)
+        if not halve:
+            self._passed[here.policy] = _settles(result)
+        return result
+
+    def _search(self, objective: Objective, known: Sequence[Point], prove: bool) -> Result:
+        # With one seed throughout, a searcher that learns nothing would draw the same policies each time.
+        seed = whole_number("seed", self._searches.seed) + len(self.run_ids)
+        searches = replace(self._searches, seed=seed, prove=prove)
+        result = searches.run(objective, self._space, (point.policy for point in known))
+        for trial in result.trials:
+            meets = not any(limit.miss(trial.measures[limit.measure]) for limit in self._base.requirements)
+            if meets and trial.policy not in self.seen:
+                self.points[trial.policy] = Point.of(trial.policy, trial.measures, self._goals)
+            self.seen.add(trial.policy)
+        self._front = front_of(self.points.values())
+        self.run_ids.append(result.run_id)
+        return result
+
+
+def _settles(result: Result) -> bool:
+    """A proof's tolerance is never below its rounding error, which can swamp a tiny probability."""
+    if not (result.proved and result.proof and result.feasible):
+        return result.proved
+    error: float = result.measures.error(result.problem.name)
+    return result.proof.tolerance <= SIX_DIGITS * abs(result.value) + error
