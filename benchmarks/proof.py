@@ -10,9 +10,7 @@ from soqn.optimizers import optimize
 
 CASES = {
     "The paper's model": (soqn.Objective(PAPER), None),
-    "The same, with `p_loss<=0.08`": (soqn.Objective(PAPER, require="p_loss<=0.08"), None),
-    "Ladder of 4 regimes": (soqn.Objective(ladder(4)), None),
-    "Ladder of 5": (soqn.Objective(ladder(5)), None),
+    "Ladder of 5 regimes": (soqn.Objective(ladder(5)), None),
     "Ladder of 8, to within 0.5%": (soqn.Objective(ladder(8)), 0.005),
 }
 

@@ -4,7 +4,6 @@ import multiprocessing
 import re
 import statistics
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from peers import EXAMPLE, sparse_lu, storm, timed
 import soqn
 
 AGREEMENT = 1e-9
+PATIENCE = 60  # seconds for Storm
 MOST_FOR_STORM, MOST_FOR_LU = 1_000_000, 30_000  # states
 CASES = {
     "The paper's model": (PAPER, EXAMPLE, 31),
@@ -37,10 +37,10 @@ def storms(model: soqn.Model, thresholds: tuple[int, ...], states: int) -> tuple
     return min(storm(model, thresholds, precision) for _ in range(repeats))
 
 
-def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_own_process(function: Callable[..., Any], *arguments: Any, timeout: float | None = None) -> Any:
     """Peak memory and Storm's precision both belong to a process."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply_async(function, arguments).get(timeout)
 
 
 def against(peer: tuple[float, float], seconds: float, revenue: float) -> str:
@@ -54,7 +54,11 @@ def main() -> None:
         seconds, measures, peak = in_own_process(ours, model, thresholds, repeats)
         states, cells = measures.states, ["not run"] * 2
         if states <= MOST_FOR_STORM:
-            cells[0] = against(in_own_process(storms, model, thresholds, states), seconds, measures.revenue)
+            try:
+                peer = in_own_process(storms, model, thresholds, states, timeout=PATIENCE + 5)  # 5 s to start
+                cells[0] = against(peer, seconds, measures.revenue)
+            except multiprocessing.TimeoutError:
+                cells[0] = f"stopped after {PATIENCE} s (over {PATIENCE // seconds:.0f}x)"
         if states <= MOST_FOR_LU:
             cells[1] = against(sparse_lu(model, thresholds), seconds, measures.revenue)
         print(f"| {name} | {states:,} | {seconds:.3g} s | {peak:.2f} GB | {' | '.join(cells)} |", flush=True)
