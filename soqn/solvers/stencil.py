@@ -60,12 +60,13 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
     rows, columns = (links.target, links.source) if transposed else (links.source, links.target)
 
     # All chunks of a strip have the same number of entries, so counting by strip is enough.
+    parts = (lattice.length[strips.line] + WIDTH - 1) // WIDTH
     filled = np.zeros((len(strips.line), 2), dtype=np.int32)
     switch_entries = 0
     for link in range(len(rows)):
         filled[rows[link], int(columns[link] > rows[link])] += 1
         if links.kind[link] != STAYS:
-            switch_entries += (lattice.length[strips.line[rows[link]]] + WIDTH - 1) // WIDTH
+            switch_entries += parts[rows[link]]
     first = np.zeros(2 * chunks + 1, dtype=np.uint32)
     for strip, line in enumerate(strips.line):
         for slot in range(strips.start[strip], strips.start[strip] + lattice.length[line], WIDTH):
@@ -77,25 +78,28 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
     neighbours, runs = np.empty(first[-1], dtype=np.uint32), np.empty(first[-1], dtype=np.uint32)
     switches = np.empty((switch_entries, 3), dtype=np.int64)
     switch_entries = 0
-    for link in range(len(rows)):
-        row, column, source, move = rows[link], columns[link], links.source[link], links.move[link]
-        shift = lattice.shift[strips.line[source], lattice.step[move]] * (-1 if transposed else 1)
+    for link in range(len(rows)):  # an unsigned index needs no test for wrapping around
+        row, column = np.uint64(rows[link]), np.uint64(columns[link])
+        source, move = np.uint64(links.source[link]), np.uint64(links.move[link])
+        line = np.uint64(strips.line[source])
+        shift = lattice.shift[line, np.uint64(lattice.step[move])] * (-1 if transposed else 1)
         users, slope, origin = _MARGIN, 0, moves.origin[move]
         if origin != OUTSIDE:
             slope = lattice.slope[origin]
-            users += lattice.counts[strips.line[source], origin] + slope * shift * transposed
+            users += lattice.counts[line, origin] + slope * shift * transposed
         neighbour = strips.start[column] + shift + strips.slots * (row == column)
         side = int(column > row)
         chunk, place = side * chunks + strips.start[row] // WIDTH, filled[row, side]
         filled[row, side] += 1
-        regime, curve = strips.regime[source], moves.curve[move]
-        for part in range((lattice.length[strips.line[row]] + WIDTH - 1) // WIDTH):
+        regime, curve = np.uint64(strips.regime[source]), np.uint64(moves.curve[move])
+        for part in range(parts[row]):
             entry = first[np.uint64(chunk + part)] + np.uint32(place)
             neighbours[entry] = neighbour + part * WIDTH
             runs[entry] = run_at[regime, curve, np.uint64(users + slope * part * WIDTH)]
-            if links.kind[link] != STAYS:
+        if links.kind[link] != STAYS:
+            for part in range(parts[row]):
                 switches[switch_entries, 0] = links.kind[link]
                 switches[switch_entries, 1] = strips.start[row] + part * WIDTH
-                switches[switch_entries, 2] = entry
+                switches[switch_entries, 2] = first[chunk + part] + place
                 switch_entries += 1
     return first, neighbours, runs, switches

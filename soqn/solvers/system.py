@@ -16,6 +16,10 @@ MOST_STEPS = 1000
 # (precision, relaxation), from the fastest to the safest. A solve moves on when one stops gaining.
 SETTINGS: tuple[tuple[Any, float], ...] = ((np.float32, 0.95), (np.float64, 0.9), (np.float64, 0.0))
 
+# glibc hands freed memory back to the system, and each solve then faults it in again: a sixth of its time.
+# Once a block this large has been freed, it keeps up to twice as much. The block's pages are never touched.
+np.empty(31 << 20, dtype=np.uint8)
+
 
 class System:
     """`live` is 1 at the states that count, and 0 in the padding and at states left for good."""
