@@ -11,12 +11,16 @@ import soqn
 from .logs import fit, simulate
 from .models import check, evaluate, export, init
 from .output import announce_compiling, complain, show_warning
-from .parsing import StrictCommand
+from .parsing import Commands, StrictCommand
 from .searches import compare, optimize, run, ui
 from .studies import frontier, reproduce, surface, sweep
 
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+    cls=Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
 )
 for _command in (
     init.init,

@@ -10,6 +10,8 @@ import soqn
 from soqn import InputError
 from soqn.optimizers import PolicySpace
 
+from .output import note
+
 _GOAL, _SPACE, _SEARCH = "What to optimize", "Which policies", "How to search"
 
 ModelArgument = Annotated[
@@ -102,4 +104,9 @@ def parse_pins(texts: list[str] | None) -> dict[str, int]:
 def space_from(
     model: soqn.Model, fix: list[str] | None, no_hysteresis: bool, overlap: bool, choose: int | None
 ) -> PolicySpace:
-    return PolicySpace.of(model, fix=parse_pins(fix), hysteresis=not no_hysteresis, overlap=overlap, choose=choose)
+    if overlap and no_hysteresis:
+        raise InputError("--overlap is about bands, and --no-hysteresis has none. Leave one out.")
+    space = PolicySpace.of(model, fix=parse_pins(fix), hysteresis=not no_hysteresis, overlap=overlap, choose=choose)
+    if overlap and space.regimes < 3:
+        note("--overlap changes nothing here: it takes three regimes to have two bands.")
+    return space

@@ -100,3 +100,9 @@ def test_bad_input_gets_one_message_and_status_2(command, message):
     status, out, err = run(command)
     assert (status, out, len(err.splitlines())) == (2, "", 1)
     assert message in err
+
+
+@pytest.mark.parametrize("command", ["--help", "evaluate --help"])
+def test_the_help_shows_no_value_for_a_flag(command):
+    status, out, _ = run(command)
+    assert (status, "--help" in out, "bool" in out.lower()) == (0, True, False)

@@ -81,6 +81,7 @@ def test_a_simulation_proves_nothing():
 def test_an_answer_that_presses_against_the_ordering_names_the_flag():
     assert "--overlap" in optimize("small.toml --minimize p_loss").err
     assert "--overlap" not in optimize("small.toml --minimize p_loss --overlap").err
+    assert "--overlap changes nothing" in optimize("small.toml --choose 2 --overlap").err
 
 
 @pytest.mark.parametrize(
@@ -88,6 +89,7 @@ def test_an_answer_that_presses_against_the_ordering_names_the_flag():
     [
         ("--searcher tpee", "Did you mean 'tpe'"),
         ("--budget 0", "budget is 0"),
+        ("--overlap --no-hysteresis", "Leave one out"),
         ("--fix lower_1", "Can't read --fix"),
         ("--fix lower_3=1", "no threshold 'lower_3'"),
         ("--fix lower_1=1 --fix lower_1=2", "two values"),
