@@ -18,6 +18,7 @@ def main() -> None:
     typical = statistics.mean(storm(PAPER, space.sample(rng))[0] for _ in range(20))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         seconds, result = timed(lambda: optimize(soqn.Objective(PAPER), searcher="grid", callbacks=[Tracker("grid")]))
+    unit = min(unit, storm_unit_seconds.__wrapped__())  # a machine's speed drifts over such a run
     each = seconds / result.evaluations
     print(f"{result!r}\n{seconds / 60:.1f} minutes, {1000 * each:.1f} ms a policy")
     print(f"Storm on the example: {unit:.3g} s ({unit / each:.0f}x)")

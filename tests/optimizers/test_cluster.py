@@ -98,6 +98,23 @@ def test_grids_and_campaigns_equal_local_ones_when_a_worker_is_killed(cluster, t
 
 
 @pytest.mark.slow
+def test_a_run_that_kills_every_worker_that_takes_it_fails_alone(cluster):
+    def allow_deaths(count, dask_scheduler):
+        before, dask_scheduler.allowed_failures = dask_scheduler.allowed_failures, count
+        return before
+
+    deadly = Problem(lambda policy: os.kill(os.getpid(), signal.SIGKILL), SPACE, name="deadly")
+    campaign = Campaign("c", objectives=[deadly, Problem(bowl, SPACE)], searchers=["random"], budget=5, seeds=1)
+    usual = cluster.client.run_on_scheduler(allow_deaths, 0)  # by default it takes four workers
+    try:
+        with pytest.warns(SoqnWarning, match="1 of 2 runs failed.*worker that took one of the tasks died"):
+            runs = campaign.run(cluster=cluster.client, track=False).runs
+    finally:
+        cluster.client.run_on_scheduler(allow_deaths, usual)
+    assert list(runs["evaluations"]) == [0, 5]
+
+
+@pytest.mark.slow
 def test_a_problem_travels_once_to_each_worker_and_policies_in_chunks(cluster, tmp_path):
     class Traveller:
         def __init__(self):

@@ -102,6 +102,33 @@ def test_a_store_that_cannot_be_used_is_refused_unchanged():
         log_run("run")
 
 
+def place_older_store(file):
+    file.parent.mkdir()
+    with closing(sqlite3.connect(file)) as connection:
+        connection.executescript((Path(__file__).parent / "data/mlflow-3.1.sql").read_text())
+    return file.read_bytes()
+
+
+def test_a_store_of_an_older_mlflow_is_upgraded_and_the_old_file_kept():
+    before = place_older_store(Path("mlruns/mlflow.db"))
+    with pytest.warns(SoqnWarning, match="older MLflow, and has been upgraded"):
+        log_run("new")
+    logged = Logged("soqn")
+    runs = {run.info.run_name: run for run in logged.runs}
+    assert runs.keys() == {"paper, local, seed 0", "new"}
+    values = [value for _, value in logged.history(runs["paper, local, seed 0"], "value")]
+    assert values == pytest.approx([4.84374425, 4.94596315, 4.96579400, 4.97425841, 4.97981895], abs=1e-8)
+    assert [backup.read_bytes() for backup in Path("mlruns").glob("*.backup")] == [before]
+
+
+def test_an_older_store_that_others_may_share_is_left_alone(monkeypatch):
+    before = place_older_store(file := Path("team/mlflow.db").resolve())
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{file}")
+    with pytest.raises(InputError, match="mlflow db upgrade"):
+        log_run("new")
+    assert file.read_bytes() == before
+
+
 def test_the_tracking_uri_names_the_store(monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{place_store('elsewhere')}")
     log_run("run")
