@@ -113,7 +113,7 @@ def test_ctrl_c_prints_the_best_so_far_with_status_130():
     script = """
 import sys
 from soqn.experiments.cli import main, progress
-progress.SearchProgress.on_trial = lambda self, trial: print(file=sys.stderr, flush=True)
+progress.SearchProgress.on_trial = lambda self, trial: print("trial", file=sys.stderr, flush=True)
 main()
 """
     arguments = ["optimize", "paper", "--searcher", "grid", "--budget", "100000", "--no-track", "--json"]
@@ -124,7 +124,7 @@ main()
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
     ) as process:
-        process.stderr.readline()
+        assert "trial\n" in process.stderr  # reads up to the first one
         process.send_signal(signal.SIGINT)
         out, err = process.communicate()
     outcome = Outcome(process.returncode, out, err)
