@@ -51,12 +51,20 @@ def test_the_simulator_shares_no_code_with_the_generator():
     assert [file for file in importers("soqn", "soqn.chain", "soqn.solvers") if "simulation" in file] == []
 
 
+def loaded_by(command):
+    script = "import sys, soqn.experiments.cli as c\ntry: c.main()\nfinally: print(*sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", script, *command.split()], text=True)
+    return set(printed.splitlines()[-1].split())
+
+
 def test_help_loads_no_back_end():
-    script = "import sys, soqn.experiments.cli as c\ntry: c.main(['--help'])\nexcept SystemExit: print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     heavy = {*SEARCHER_LIBRARIES, "mlflow", "numba", "scipy", "pandas", "matplotlib", "distributed"}
-    assert heavy & set(loaded.splitlines()[-1].split()) == set()
-    assert "numpy" in loaded.split()
+    assert loaded_by("--help") & {*heavy, "numpy"} == {"numpy"}
+
+
+@pytest.mark.parametrize("command", ["optimize warehouse", "sweep warehouse --vary load=1,2"])
+def test_untracked_work_loads_no_mlflow(command):
+    assert loaded_by(f"{command} --budget 2 --no-track") & {"mlflow", "numba"} == {"numba"}
 
 
 def test_the_wheel_lists_every_package():

@@ -62,9 +62,11 @@ def optimize(
         raise soqn.InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
     warn_if_nothing_is_priced([objective])
 
-    from ...tracking.tracker import DEFAULT_EXPERIMENT, Tracker
+    trackers = []
+    if not no_track:
+        from ...tracking.tracker import DEFAULT_EXPERIMENT, Tracker
 
-    trackers = [] if no_track else [Tracker(DEFAULT_EXPERIMENT if experiment is None else experiment)]
+        trackers.append(Tracker(DEFAULT_EXPERIMENT if experiment is None else experiment))
     result = optimizers.optimize(
         objective,
         space,

@@ -21,7 +21,6 @@ def reproduce(
 ) -> None:
     """Compute the paper's tables, figures and optima, and check them against what it prints."""
     from ...paper import reproduction
-    from ...tracking.tracker import log_run
 
     reproduction.check_folder(out)
     with study.following("reproduce", 3, no_track) as callbacks:
@@ -31,6 +30,8 @@ def reproduce(
         files = found.save(out, on_file=lambda _: bar.advance(task))
     run_id = None
     if not no_track:
+        from ...tracking.tracker import log_run
+
         run_id, _ = log_run("comparison", metrics=found.counts(), files=files, experiment="soqn reproduce")
     page = out / reproduction.PAGE
     if json:

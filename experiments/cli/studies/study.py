@@ -127,9 +127,11 @@ def finish(interrupted: bool, feasible: bool) -> None:
 @contextmanager
 def following(name: str, searches: int | None, no_track: bool) -> Iterator[list[Callback]]:
     """The callbacks of a study: one progress bar for all its searches, and an MLflow run for each."""
-    from ...tracking.tracker import Tracker
+    trackers = []
+    if not no_track:
+        from ...tracking.tracker import Tracker
 
-    trackers = [] if no_track else [Tracker(f"soqn {name}")]
+        trackers.append(Tracker(f"soqn {name}"))
     with progress_bar() as bar:
         yield [*trackers, _StudyProgress(bar, searches)]
     if trackers and trackers[0].how_to_open:
