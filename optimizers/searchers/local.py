@@ -3,8 +3,9 @@
 The methods are generators: they yield the policies whose scores they need, and go on once those are told.
 """
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import ClassVar, TypeVar
 
@@ -16,7 +17,8 @@ from .base import Score, Search
 
 _T = TypeVar("_T")
 _Asking = Generator[list[Policy], None, _T]
-_FIRST_STEP, _RESTART_STEP = 6, 4  # the capacity is divided by these
+_FIRST_STEP, _RESTART_STEP, _OUTSIDE_STEP = 6, 4, 10  # the capacity is divided by these
+_FINES = [0.5 * 1.5**round_ for round_ in range(8)]  # as shares of what missing the requirements was seen to gain
 _RUNNERS_UP = 4
 
 
@@ -49,7 +51,8 @@ class _Descents:
 
     def _restarts(self) -> Iterator[list[Policy]]:
         space = self._space
-        yield from self._descend(_evenly_spread(space), space.capacity // _FIRST_STEP)
+        yield from self._settle(_evenly_spread(space), space.capacity // _FIRST_STEP)
+        yield from self._come_from_outside()
         while True:
             yield from self._look_around()
             yield from self._leap()
@@ -57,6 +60,11 @@ class _Descents:
             yield from self._descend(start, space.capacity // _RESTART_STEP)
 
     def _descend(self, here: Policy, step: int) -> _Asking[None]:
+        here = yield from self._settle(here, step)
+        while (traded := (yield from self._trade(here))) != here:
+            here = yield from self._settle(traded, 1)
+
+    def _settle(self, here: Policy, step: int) -> _Asking[Policy]:
         yield from self._score(here)
         while step > 1:
             here = yield from self._sweep(here, step, self._single)
@@ -64,15 +72,32 @@ class _Descents:
         before = None
         while here != before:
             before, here = here, (yield from self._sweep(here, 1, self._all))
-            if here == before:
-                here = yield from self._trade(here)
+        return here
 
-    def _sweep(self, here: Policy, step: int, moves: Sequence[Move]) -> _Asking[Policy]:
+    def _come_from_outside(self) -> _Asking[None]:
+        """Single moves only crawl along the edge of the requirements. So allow a miss, at a fine that rises."""
+        scores, own = self._scores, self._scores[self._best()]
+        richest = min(scores.values(), key=lambda score: score.loss)
+        if own.miss or richest.loss == own.loss:
+            return
+        step = max(self._space.capacity // _OUTSIDE_STEP, 1)
+        for fine in _FINES:
+            rank = partial(_fined, fine * (own.loss - richest.loss) / richest.miss)
+            start = min((rank(score), policy) for policy, score in scores.items())[1]
+            here = yield from self._sweep(start, step, self._single, rank)
+            if step == 1 and not scores[here].miss:
+                break
+            step = (step + 1) // 2
+        yield from self._descend(self._best(), 1)
+
+    def _sweep(
+        self, here: Policy, step: int, moves: Sequence[Move], rank: Callable[[Score], Score] = lambda score: score
+    ) -> _Asking[Policy]:
         """Repeat each move for as long as it gains, first in the way that gained last."""
         for move in moves:
             before, first = here, self._last_way.get(move, -1)
             for way in (first, -first):
-                while (yield from self._score(there := move(here, way * step))) < self._scores[here]:
+                while rank((yield from self._score(there := move(here, way * step)))) < rank(self._scores[here]):
                     here, self._last_way[move] = there, way
                 if here != before:
                     break
@@ -127,6 +152,10 @@ class _Descents:
 
     def _best(self) -> Policy:
         return min(self._scores, key=self._scores.__getitem__)
+
+
+def _fined(fine: float, score: Score) -> Score:
+    return Score(0.0, score.loss + fine * score.miss)
 
 
 def _evenly_spread(space: PolicySpace) -> Policy:

@@ -130,6 +130,18 @@ def test_local_trades_along_the_edge_of_a_requirement():
     assert min(scores, key=scores.get) == (1, 59)
 
 
+def test_local_does_not_crawl_along_a_long_edge():
+    """The nearest point to `wish` below a plane lies on that plane's normal, at a squared distance of 30 * 20**2."""
+    wish, normal = np.array([300, 450, 700, 900]), np.array([1, 2, 3, 4])
+    limit = normal @ (wish - 20 * normal)
+    search, scores = SEARCHERS["local"]().start(PolicySpace(1000, 3), np.random.default_rng(0), 400), {}
+    while len(scores) < 400:
+        for policy in search.ask():
+            scores[policy] = Score(max(normal @ policy / limit - 1, 0), np.square(policy - wish).sum())
+            search.tell(policy, scores[policy])
+    assert min(scores.values()) < Score(0, 1.02 * 30 * 20**2)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"overlap": True}, {"hysteresis": False}, {"choose": 2}], ids=str)
 def test_local_agrees_with_the_grid(options):
