@@ -1,11 +1,13 @@
 """The one search loop. A searcher only proposes; budget, repeats and stalls are handled here."""
 
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from soqn import InputError
+from soqn import InputError, SoqnWarning
+from soqn.policy import check_thresholds
 
 from .ledger import Ledger
 from .results import Origin
@@ -29,6 +31,11 @@ class Loop:
             return
         for_searcher, for_stalls = np.random.default_rng(plan.seed).spawn(2)
         search = plan.searcher.start(space, for_searcher, plan.budget)
+        if not all(hasattr(search, method) for method in ("ask", "tell")):
+            raise InputError(
+                f"start() of the searcher {name_of(plan.searcher)} returned {search!r:.60}, "
+                "but must return an object with ask() and tell(policy, score)."
+            )
         unseen = self._unseen(space, for_stalls)
         repeats = 0
         while len(ledger.trials) < plan.budget:
@@ -45,6 +52,9 @@ class Loop:
                 for policy in proposals:
                     search.tell(policy, ledger.score(ledger.trials[policy]))
                 self.searcher_seconds += time.perf_counter() - start
+        if all(trial.origin == "stall" for trial in ledger.trials.values()):
+            message = f"The searcher {name_of(plan.searcher)} proposed no policy, so all were drawn at random."
+            warnings.warn(message, SoqnWarning, stacklevel=4)
 
     def _proposals(self, search: Search) -> list[Policy]:
         asked = search.ask()
@@ -56,7 +66,7 @@ class Loop:
             return tuple(map(int, policy))
         raise InputError(
             f"The searcher {name_of(plan.searcher)} proposed {policy!r}, which is not a policy of the space. "
-            f"ask() must return a list of tuples, each ({', '.join(plan.problem.space.names)}) in order."
+            f"{_fault_of(policy, plan.problem.space)}"
         )
 
     def _unseen(self, space: PolicySpace, rng: np.random.Generator) -> Iterator[Policy]:
@@ -66,3 +76,14 @@ class Loop:
                 yield policy
         rest = [policy for policy in space if policy not in seen]  # drawing blindly would take ever longer
         yield from (rest[place] for place in rng.permutation(len(rest)) if rest[place] not in seen)
+
+
+def _fault_of(policy: Sequence[int], space: PolicySpace) -> str:
+    if not isinstance(policy, tuple | list | np.ndarray) or len(policy) != len(space.names):
+        return f"ask() must return a list of tuples ({', '.join(space.names)}), even for one policy."
+    remedy = "space.decode turns any code into a policy of the space."
+    try:
+        check_thresholds(space.split(policy)[1], space.capacity, space.regimes, space.overlap)
+    except InputError as error:
+        return f"{error} {remedy}"
+    return f"It breaks a pin, the menu or hysteresis=False of {space!r}. {remedy}"

@@ -12,7 +12,7 @@ from itertools import combinations
 import cloudpickle
 import numpy as np
 
-from soqn import SoqnWarning
+from soqn import SoqnError, SoqnWarning
 
 from .optimization import optimize
 from .searchers import resolve_searcher
@@ -56,7 +56,7 @@ def check_searcher(searcher: str | Searcher, budget: int = 15) -> None:
         with _case(recipe, case):
             _search(recipe, _bowl, space, budget)
     for case, function in _FUNCTIONS.items():
-        with _case(recipe, case), warnings.catch_warnings(action="ignore", category=SoqnWarning):
+        with _case(recipe, case):
             _search(recipe, function, _PLAIN, budget)
     with _case(recipe, "missed requirements, and policies that it didn't ask for"):
         _tell_of_strangers(recipe, budget)
@@ -72,7 +72,8 @@ def _case(searcher: Searcher, case: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise AssertionError(f"The searcher {name_of(searcher)} fails with {case}. {error}") from error
+        kind = "" if isinstance(error, AssertionError | SoqnError) else f"{type(error).__name__}: "
+        raise AssertionError(f"The searcher {name_of(searcher)} fails with {case}. {kind}{error}") from error
 
 
 def _require(condition: bool, complaint: str) -> None:
@@ -82,7 +83,8 @@ def _require(condition: bool, complaint: str) -> None:
 
 def _search(searcher: Searcher, function: Callable[[Policy], float], space: PolicySpace, budget: int) -> list[Policy]:
     """The loop itself refuses any proposal outside the space."""
-    trials = optimize(function, space, searcher=searcher, budget=budget).trials
+    with warnings.catch_warnings(action="ignore", category=SoqnWarning):
+        trials = optimize(function, space, searcher=searcher, budget=budget).trials
     _require(any(trial.origin == "searcher" for trial in trials), "It proposed no policy.")
     return [trial.policy for trial in trials]
 

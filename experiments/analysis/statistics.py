@@ -1,6 +1,7 @@
 """The statistics of a comparison. Infinity stands for a run that found nothing, and all of them can take it."""
 
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +45,11 @@ def rank_test(first: Floats, second: Floats) -> tuple[float, float]:
         return 1.0, 0.5
     test = stats.mannwhitneyu(second, first)
     return float(test.pvalue), float(test.statistic) / (len(first) * len(second))
+
+
+def fewest_seeds(pairs: int) -> int:
+    """With fewer, a searcher whose every run beats every run of another can still fail the corrected test."""
+    return next(n for n in count(2) if pairs * rank_test(np.arange(n + 0.0), np.arange(n + 0.0) + n)[0] < LEVEL)
 
 
 def holm(p_values: Sequence[float]) -> Floats:

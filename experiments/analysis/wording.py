@@ -6,11 +6,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .statistics import fewest_seeds
+
 if TYPE_CHECKING:
     from .comparison import Comparison
 
 NO_DIFFERENCE = "no clear difference"
-_COSTS = ["stalls", "searcher s", "solver s"]
+_COSTS = ["stalls", "searcher (s)", "solver (s)"]
 
 
 class Section(NamedTuple):
@@ -44,7 +46,8 @@ def problem_section(comparison: Comparison, problem: Mapping[Any, Any]) -> Secti
         ]
         for row in comparison.summary[comparison.summary["problem"] == name].to_dict("records")
     ]
-    title = f"{name}: {problem['direction']} {problem['objective']}, {problem['policies']:,} policies, {best}"
+    limits = f" with {problem['require']}" if problem["require"] else ""
+    title = f"{name}: {problem['direction']} {problem['objective']}{limits}, {problem['policies']:,} policies, {best}"
     header = ["searcher", "median regret (quartiles)", "success", "evaluations to target (95%)", *_COSTS]
     return Section(title, header, rows, list(verdict(comparison, name)))
 
@@ -80,6 +83,8 @@ def verdict(comparison: Comparison, problem: str) -> Iterator[str]:
         yield f"{winner} is better than {', '.join(beaten)}."
     if tests["better"].isna().any():
         yield f"There is {NO_DIFFERENCE} {'in the other pairs' if tests['better'].notna().any() else 'between them'}."
+        if comparison.seeds < (needed := fewest_seeds(len(tests))):
+            yield f"Even a large one may not show: {len(comparison.searchers)} searchers take at least {needed} seeds."
 
 
 def setting(comparison: Comparison) -> str:

@@ -26,7 +26,8 @@ def tables_of(problems: Mapping[str, Problem], schedule: Schedule) -> tuple[pd.D
     for label, problem in problems.items():
         own = [record for run, record in records.items() if run.problem == label]
         best, proved = _reference(label, problem, schedule.optima[label], own)
-        rows.append((label, problem._posed.name, problem.direction, problem.space.size, best, proved))
+        require = ", ".join(map(str, problem._posed.requirements))
+        rows.append((label, problem._posed.name, problem.direction, require, problem.space.size, best, proved))
     trials = (
         (run.problem, run.searcher, run.repetition, t.number, _text(t.policy), t.value, t.best_value, t.miss, t.origin)
         for run, record in records.items()
@@ -34,7 +35,7 @@ def tables_of(problems: Mapping[str, Problem], schedule: Schedule) -> tuple[pd.D
     )
     columns = ["problem", "searcher", "repetition", "step", "policy", "value", "best_value", "miss", "origin"]
     return (
-        pd.DataFrame(rows, columns=["problem", "objective", "direction", "policies", "reference", "proved"]),
+        pd.DataFrame(rows, columns=["problem", "objective", "direction", "require", "policies", "reference", "proved"]),
         pd.DataFrame(_row(run, record) for run, record in records.items()),
         pd.DataFrame(trials, columns=columns),
     )

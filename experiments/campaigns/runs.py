@@ -1,10 +1,13 @@
 """One run of a campaign, wherever it is done."""
 
 import hashlib
+import traceback
+from copy import copy
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from soqn import Objective
+from soqn import Objective, SoqnError
 from soqn.optimizers import Searcher, Trial, optimize
 
 from ..tracking.journal import now
@@ -48,7 +51,7 @@ def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, solver
             stored(problem, solver),
             problem.space,
             direction=problem.direction,
-            searcher=searcher,
+            searcher=copy(searcher),  # one that keeps its state in itself must not carry it into the records
             budget=budget,
             seed=seed,
             workers=threads if isinstance(problem.objective, Objective) else 1,
@@ -57,11 +60,18 @@ def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, solver
     except StoreError:
         raise
     except Exception as error:
-        return replace(failure(f"{type(error).__name__}: {error}", start), trials=tuple(trials))
+        return replace(failure(_described(error), start), trials=tuple(trials))
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
     seconds = result.searcher_seconds, result.solver_seconds
     return Record(tuple(trials), result.stop_reason, None, len(solver.solved), *seconds, start, now())
+
+
+def _described(error: Exception) -> str:
+    """A record keeps no traceback, so it names the place."""
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    place = "" if isinstance(error, SoqnError) else f" (in {last.name}, {Path(last.filename).name} line {last.lineno})"
+    return f"{type(error).__name__}: {error}{place}"
 
 
 def failure(error: str, start: int) -> Record:

@@ -26,6 +26,8 @@ def resolve_searcher(searcher: str | Searcher) -> Searcher:
         if searcher.lower() not in SEARCHERS:
             raise InputError(f"There is no searcher '{searcher}'. {suggest(searcher, SEARCHERS)}")
         return SEARCHERS[searcher.lower()]()
-    if isinstance(searcher, type) or not isinstance(searcher, Searcher):
+    if isinstance(searcher, type):
+        raise InputError(f"{searcher.__name__} is a class, which is no searcher yet. Write {searcher.__name__}().")
+    if not isinstance(searcher, Searcher):
         raise InputError(f"{searcher!r} is no searcher. Give a name, or an object with start(space, rng, budget).")
     return searcher

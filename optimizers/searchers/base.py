@@ -23,7 +23,7 @@ class Search(Protocol):
         """Policies of the space to evaluate next. Several are evaluated side by side. Repeats cost no budget."""
 
     def tell(self, policy: Policy, score: Score) -> None:
-        """Comes for each policy asked, in order, and for any that the loop draws when the search stalls."""
+        """Comes for each policy asked, in order, but for the last batch, and for any that the loop draws at a stall."""
 
 
 @runtime_checkable

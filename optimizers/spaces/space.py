@@ -100,7 +100,7 @@ class PolicySpace:
         """A policy of the space, for any numbers at all: they are rounded, and moved within `bounds`."""
         given, bounds = list(code), self.bounds
         if len(given) != len(bounds) or not all(map(isfinite, given)):
-            raise InputError(f"A code of this space is {len(bounds)} finite numbers, but got {given!r:.80}.")
+            raise InputError(f"A code is finite numbers, {len(bounds)} in this space, but got {given!r:.80}.")
         whole = [min(max(round(value), least), most) for value, (least, most) in zip(given, bounds, strict=True)]
         cut = len(self._regime_codes.bounds)
         return self._regime_codes.decode(whole[:cut]) + self._threshold_codes.decode(whole[cut:])

@@ -96,7 +96,8 @@ def test_after_50_repeats_the_loop_draws_and_tells():
 
 
 def test_a_budget_past_the_space_ends_with_it_and_ties_go_to_the_smallest_policy():
-    result = optimize(lambda policy: -min(policy[1], 2), PolicySpace(5, 2), searcher=Scripted([]), budget=10**9)
+    with pytest.warns(soqn.SoqnWarning, match="proposed no policy"):
+        result = optimize(lambda policy: -min(policy[1], 2), PolicySpace(5, 2), searcher=Scripted([]), budget=10**9)
     assert (result.evaluations, result.stop_reason, result.proved) == (15, "exhausted", True)
     assert (result.thresholds, result.bound) == ((0, 2), -2)
 

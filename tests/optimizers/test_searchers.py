@@ -65,6 +65,27 @@ def test_the_contract_catches_faults(propose, message):
         check_searcher(Proposing(propose))
 
 
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ((1, 2, 3, 4), "even for one policy"),
+        ([(1, 7, 7, 16)], "upper_1 = 7 must be below lower_2 = 7"),
+        ([(1, 5, 9, 25)], "upper_2 is 25, but must be from 0 to 19"),
+        ([(2, 5, 9, 15)], "breaks a pin"),
+    ],
+)
+def test_a_bad_proposal_is_told_the_rule_that_it_breaks(asked, message):
+    with pytest.raises(soqn.InputError, match=message):
+        optimize(sum, PolicySpace(20, 3, fix={"lower_1": 1}), searcher=Proposing(lambda space, rng: asked))
+
+
+def test_a_searcher_that_does_nothing_is_named():
+    with pytest.raises(soqn.InputError, match="returned None, but must return an object with ask"):
+        optimize(sum, PolicySpace(20, 3), searcher=SimpleNamespace(start=lambda space, rng, budget: None))
+    with pytest.warns(soqn.SoqnWarning, match="Proposing proposed no policy"):
+        optimize(sum, PolicySpace(20, 3), searcher=Proposing(lambda space, rng: []), budget=3)
+
+
 def test_the_contract_catches_a_thread_left_running():
     done = threading.Event()
     thread = threading.Thread(target=done.wait)

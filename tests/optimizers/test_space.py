@@ -131,7 +131,7 @@ def test_a_space_is_a_value():
         (lambda: PolicySpace(9, 2, menu=[(2, 1)]), "rising order"),
         (lambda: PolicySpace.of(soqn.load("paper"), choose=4), "Choose 1 to 3"),
         (lambda: PolicySpace(9, 2).encode((3, 2)), "not a policy"),
-        (lambda: PolicySpace(9, 2).decode([1, np.nan]), "2 finite numbers"),
+        (lambda: PolicySpace(9, 2).decode([1, np.nan]), "finite numbers, 2 in this space"),
     ],
 )
 def test_bad_input_is_refused(build, message):

@@ -27,7 +27,8 @@ def compare(values, problems=("p",), name="study"):
                 for step, value in enumerate(met):
                     best = max((seen for seen in met[: step + 1] if seen is not None), default=99)
                     trials.append(run | {"step": step, "best_value": best, "miss": float(value is None)})
-    facts = {"objective": "revenue", "direction": "maximize", "policies": 50, "reference": 10.0, "proved": True}
+    facts = {"objective": "revenue", "direction": "maximize", "require": "", "policies": 50}
+    facts |= {"reference": 10.0, "proved": True}
     tables = map(pd.DataFrame, ([{"problem": problem} | facts for problem in problems], runs, trials))
     options = {searcher: {"note": name} for searcher in values}
     return Comparison(name, *tables, options=options, budget=3, seeds=len(own), seed=0, target=0.01)
@@ -51,6 +52,15 @@ def test_only_a_clear_difference_is_named():
     verdict = "fast is better than slow. twin is better than slow. There is no clear difference in the other pairs."
     assert comparison.to_dict()["problems"]["p"]["verdict"] == verdict
     assert "There is no clear difference between them." in str(compare({"slow": slow[:2], "fast": fast[:2]}))
+
+
+@pytest.mark.parametrize(("searchers", "needed"), [("ab", 4), ("abcde", 6), ("abcdefgh", 7)])
+def test_too_few_seeds_are_named(searchers, needed):
+    """A clean sweep of n runs against n has the two-sided chance 2 / C(2n, n)."""
+    pairs = math.comb(len(searchers), 2)
+    assert 2 * pairs / math.comb(2 * needed, needed) < 0.05 < 2 * pairs / math.comb(2 * needed - 2, needed - 1)
+    assert f"at least {needed} seeds" in str(compare({name: [[1]] * (needed - 1) for name in searchers}))
+    assert "at least" not in str(compare({name: [[1]] * needed for name in searchers}))
 
 
 @pytest.mark.slow

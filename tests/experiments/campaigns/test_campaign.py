@@ -231,3 +231,31 @@ def test_bad_places_and_workers_are_refused():
         run(Problem(bowl, SPACE), workers=0)
     with pytest.raises(InputError, match="either workers or cluster"):
         Campaign("study", objectives=[Objective(QUEUE)]).run(workers=2, cluster="tcp://127.0.0.1:1")
+
+
+def test_requirements_stand_beside_the_optimum_that_they_limit():
+    objectives = [Objective(QUEUE), Objective(QUEUE, require="p_loss<=0.5")]
+    comparison = Campaign("c", objectives=objectives, searchers=["random"], budget=2, seeds=1).run(
+        workers=1, track=False
+    )
+    assert list(comparison.problems["require"]) == ["", "p_loss<=0.5"]
+    assert "queue #2: maximize revenue with p_loss<=0.5," in str(comparison)
+
+
+class Itself:
+    def start(self, space, rng, budget):
+        self.space, self.rng = space, rng
+        return self
+
+    def ask(self):
+        return [self.space.sample(self.rng)]
+
+    def tell(self, policy, score):
+        pass
+
+
+def test_a_searcher_that_is_its_own_search_is_left_as_it_was():
+    searcher = Itself()
+    campaign = Campaign("c", objectives=[Problem(bowl, SPACE)], searchers=[searcher], budget=3, seeds=2)
+    assert list(campaign.run(track=False).searchers["options"]) == [""]
+    assert vars(searcher) == {}

@@ -70,4 +70,5 @@ def test_a_failure_is_one_failed_child_however_often_it_is_tried():
         with pytest.warns(SoqnWarning, match="1 of 1 runs failed"):
             run(Problem(lambda policy: 1 / 0, SPACE), seeds=1)
     [child] = Logged("study").children
-    assert (child.info.status, child.data.tags["error"]) == ("FAILED", "ZeroDivisionError: division by zero")
+    assert child.info.status == "FAILED"
+    assert child.data.tags["error"].startswith("ZeroDivisionError: division by zero (in <lambda>, test_tracked.py line")
