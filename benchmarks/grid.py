@@ -1,28 +1,57 @@
 """Runs the paper's whole grid on all cores, tracked in a temporary MLflow store, and sets it against Storm."""
 
-import contextlib
+import os
+import sqlite3
 import statistics
 import tempfile
+import time
+from contextlib import chdir, closing
 
 import numpy as np
 from models import PAPER
-from peers import storm, storm_unit_seconds, timed
+from peers import EXAMPLE, storm, timed
 
 import soqn
-from soqn.experiments import Tracker
+from soqn import experiments
+from soqn.objective import Assessment
 from soqn.optimizers import PolicySpace, optimize
+
+SOLVE_SECONDS: list[float] = []  # of CPU
+
+
+class Clocked(soqn.Objective):
+    def assess(self, thresholds: tuple[int, ...], regimes: tuple[int, ...] | None = None) -> Assessment:
+        start = time.thread_time()
+        assessment = super().assess(thresholds, regimes)
+        SOLVE_SECONDS.append(time.thread_time() - start)
+        return assessment
+
+
+def storm_seconds(rng: np.random.Generator) -> list[tuple[float, float]]:
+    """Pairs: of the example, and of a policy drawn from the grid."""
+    return [(storm(PAPER, EXAMPLE)[0], storm(PAPER, PolicySpace.of(PAPER).sample(rng))[0]) for _ in range(10)]
 
 
 def main() -> None:
-    space, rng, unit = PolicySpace.of(PAPER), np.random.default_rng(0), storm_unit_seconds()
-    typical = statistics.mean(storm(PAPER, space.sample(rng))[0] for _ in range(20))
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        seconds, result = timed(lambda: optimize(soqn.Objective(PAPER), searcher="grid", callbacks=[Tracker("grid")]))
-    unit = min(unit, storm_unit_seconds.__wrapped__())  # a machine's speed drifts over such a run
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+    rng = np.random.default_rng(0)
+    before = storm_seconds(rng)
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        start = time.process_time()
+        seconds, result = timed(lambda: optimize(Clocked(PAPER), searcher="grid", callbacks=[experiments.Tracker()]))
+        rest = time.process_time() - start - sum(SOLVE_SECONDS)
+        with closing(sqlite3.connect("mlruns/mlflow.db")) as store:
+            [(steps,)] = store.execute("SELECT count(*) FROM metrics WHERE key = 'value'")
+    example, drawn = zip(*before, *storm_seconds(rng), strict=True)  # a machine's speed drifts over such a run
     each = seconds / result.evaluations
-    print(f"{result!r}\n{seconds / 60:.1f} minutes, {1000 * each:.1f} ms a policy")
-    print(f"Storm on the example: {unit:.3g} s ({unit / each:.0f}x)")
-    print(f"Storm on 20 policies drawn from the grid: {typical:.3g} s ({typical / each:.0f}x)")
+    print(f"{result!r}\n{seconds / 60:.1f} minutes, {1000 * each:.1f} ms a policy. MLflow has {steps:,} of them.")
+    for subject, peer in {
+        "the example, best of 20": min(example),
+        "the example, mean of 20": statistics.mean(example),
+        "20 policies of the grid, mean": statistics.mean(drawn),
+    }.items():
+        print(f"Storm on {subject}: {peer:.3g} s ({peer / each:.0f}x)")
+    print(f"All but the solves: {rest:.0f} s of CPU, or {rest / min(example):.0f} Storm solves.")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from .client import Client
 from .journal import Header, JournalReader, JournalWriter
 from .location import Location
 
-_SEND_SECONDS, _RETRY_SECONDS = 1.0, 10.0
+_SEND_SECONDS, _LONGEST_PAUSE, _RETRY_SECONDS = 1.0, 20.0, 10.0
 
 
 class Outbox:
@@ -111,9 +111,13 @@ class Outbox:
             _release(self._folder, self._lock)
 
     def _keep_sending(self) -> None:
-        while not self._closing.wait(_SEND_SECONDS):
+        """Each send to a database takes this process's time, so long work sends ever more rarely."""
+        pause = _SEND_SECONDS
+        while not self._closing.wait(pause):
             if time.monotonic() >= self._retry_at:
                 self.send()
+            if self.location.database:  # a server's death should show at once
+                pause = min(1.3 * pause, _LONGEST_PAUSE)
 
     def _send_left_behind(self) -> None:
         for folder in sorted(path for path in self.location.unsent.iterdir() if path.is_dir() and path != self._folder):
