@@ -43,11 +43,18 @@ def is_over(process):
     return True
 
 
-def test_after_kill_9_amid_an_upload_no_step_is_missing_or_doubled():
+AMID_THE_RUNS = "campaign.run(workers=1, progress=lambda done, total: done == 2 and time.sleep(300))"
+AFTER_THE_RUNS = "outbox._SEND_SECONDS = 300; campaign.run(workers=1)"
+
+
+@pytest.mark.parametrize(("start", "running"), [(AMID_THE_RUNS, 2), (AFTER_THE_RUNS, 1)], ids=["amid", "after"])
+def test_after_kill_9_amid_an_upload_no_step_is_missing_or_doubled(start, running):
     place_store()
     script = write_script(
         CAMPAIGN
         + """
+import time
+from soqn.experiments.tracking import outbox
 from soqn.experiments.tracking.client import Client
 log_points, children = Client.log_points, []
 
@@ -58,11 +65,11 @@ def die_halfway(self, run_id, points):
         os.kill(os.getpid(), signal.SIGKILL)
 
 Client.log_points = die_halfway
-campaign.run(workers=1)
 """
+        + start
     )
     assert subprocess.run([sys.executable, script]).returncode == -signal.SIGKILL
-    assert Logged("study").statuses.count("RUNNING") == 2
+    assert Logged("study").statuses.count("RUNNING") == running
     assert_goes_on_as_if_unbroken()
 
 
