@@ -23,5 +23,5 @@ class SoqnWarning(UserWarning):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the one that was probably meant, or all of them."""
     names = list(choices)
-    close = get_close_matches(word.lower(), names, n=1)
+    close = [name for name in names if name.lower() == word.lower()] or get_close_matches(word.lower(), names, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(names)}."

@@ -27,7 +27,6 @@ PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F
 BLUE, ORANGE, GREEN, PINK, SKY, RED = PALETTE[:6]
 GREY, INK = "#999999", "#222222"
 COLOR_MAP = "viridis"
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _LONGEST_LABEL = 60
 
 

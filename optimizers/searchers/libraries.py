@@ -40,9 +40,7 @@ def blaming(library: str, recipe: object) -> Iterator[None]:
 
 def check_name(kind: str, name: object, choices: Collection[str]) -> None:
     if not isinstance(name, str) or name not in choices:
-        meant = [choice for choice in choices if choice.lower() == str(name).lower()]
-        remedy = f"Did you mean '{meant[0]}'?" if meant else suggest(str(name), choices)
-        raise InputError(f"There is no {kind} {name!r}. {remedy:.400}")
+        raise InputError(f"There is no {kind} {name!r}. {suggest(str(name), choices):.400}")
 
 
 def draw_seed(rng: np.random.Generator) -> int:

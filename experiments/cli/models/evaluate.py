@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import soqn
+from soqn import experiments
 from soqn.measures import table_of
 from soqn.objective import chosen_model
 from soqn.policy import describe_policy
 
 from .. import options
 from ..output import note, say, say_json, say_table
+from ..plot_files import check_plots, write_plots
 
 
 def evaluate(
@@ -25,7 +27,7 @@ def evaluate(
     chosen = options.parse_regimes(regimes)
     check_plots(plot)
     measures = soqn.evaluate(chosen_model(network, chosen), policy, overlap=overlap, method=method)
-    write_plots(plot, network, policy, measures, chosen)
+    write_policy_plots(plot, network, policy, measures, chosen)
     if json:
         say_json(measures.to_dict())
         return
@@ -35,25 +37,15 @@ def evaluate(
     say_unresolved(measures, [name for name in measures.to_entries() if not name.startswith("p_users")])
 
 
-def check_plots(files: list[Path] | None) -> None:
-    for file in files or ():
-        from ...plots.style import check_figure_file
-
-        check_figure_file(file)
-
-
-def write_plots(
+def write_policy_plots(
     files: list[Path] | None,
     model: soqn.Model,
     thresholds: tuple[int, ...],
     measures: soqn.Measures,
     regimes: tuple[int, ...] | None = None,
 ) -> None:
+    write_plots(files, lambda: experiments.plot_policy(model, thresholds, regimes=regimes, measures=measures))
     for file in files or ():
-        from ...plots.search import plot_policy
-        from ...plots.style import save_figure
-
-        save_figure(plot_policy(model, thresholds, regimes=regimes, measures=measures), file)
         note(f"Wrote {file}.")
 
 

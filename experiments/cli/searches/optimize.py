@@ -9,13 +9,13 @@ from soqn import optimizers
 from soqn.objective import warn_if_nothing_is_priced
 
 from .. import options
+from ..exits import finish
 from ..logs.log_options import first_flag, simulation_settings, with_simulation_options
-from ..models.evaluate import check_plots, write_plots
+from ..models.evaluate import write_policy_plots
 from ..output import note, say_json
+from ..plot_files import check_plots
 from ..progress import SearchProgress
 from . import verdict
-
-EXIT_UNMET, EXIT_INTERRUPTED = 3, 130
 
 
 @with_simulation_options
@@ -86,8 +86,5 @@ def optimize(
         verdict.say_result(network, result, trackers[0].how_to_open if trackers else None)
     if result.presses_ordering:
         note("Two bands touch, so the ordering may hold this policy back. Try --overlap, which lets them overlap.")
-    write_plots(plot, network, result.thresholds, result.measures, result.regimes)
-    if result.stop_reason == "interrupted":
-        raise typer.Exit(EXIT_INTERRUPTED)
-    if not result.feasible:
-        raise typer.Exit(EXIT_UNMET)
+    write_policy_plots(plot, network, result.thresholds, result.measures, result.regimes)
+    finish(result.stop_reason == "interrupted", result.feasible)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import options
+from ..exits import EXIT_INTERRUPTED, EXIT_UNMET
 from ..output import note, say, say_json, say_table
 from ..progress import progress_bar
 
@@ -42,7 +43,7 @@ def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no
             )
     except KeyboardInterrupt:
         note("Interrupted. The runs that ended are kept: give the same command to go on.")
-        raise typer.Exit(130) from None
+        raise typer.Exit(EXIT_INTERRUPTED) from None
     report = campaign.out / REPORT
     if json:
         say_json(comparison.to_dict() | {"report": str(report)})
@@ -56,4 +57,4 @@ def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no
     if comparison.searchers["failed"].any():
         raise typer.Exit(1)
     if comparison.problems["reference"].isna().any():
-        raise typer.Exit(3)
+        raise typer.Exit(EXIT_UNMET)

@@ -7,6 +7,7 @@ import typer
 import soqn
 
 from .. import options
+from ..exits import finish
 from ..output import note, say, say_json
 from . import study
 
@@ -76,4 +77,4 @@ def frontier(
     if plot and found.nearest:
         note("Nothing is drawn, as the front is empty.")
     study.write_files(found, out, None if found.nearest else plot, found.plot)
-    study.finish(found.stop_reason == "interrupted", not found.nearest)
+    finish(found.stop_reason == "interrupted", not found.nearest)

@@ -1,4 +1,4 @@
-"""What `surface`, `sweep`, `frontier` and `reproduce` share: options, progress, files and exit status."""
+"""What `surface`, `sweep`, `frontier` and `reproduce` share: options, progress and files."""
 
 from __future__ import annotations
 
@@ -18,10 +18,9 @@ from soqn.model.schema import parse_number
 from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
 from ...outputs import TABLE_FORMATS, check_output_file
-from ..models.evaluate import check_plots
 from ..output import console, note, say, say_table
+from ..plot_files import check_plots, write_plots
 from ..progress import progress_bar
-from ..searches.optimize import EXIT_INTERRUPTED, EXIT_UNMET
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,12 +73,7 @@ def check_files(out: list[Path] | None, plot: list[Path] | None) -> None:
 def write_files(study: Study, out: list[Path] | None, plot: list[Path] | None, draw: Callable[[], Figure]) -> None:
     for file in out or ():
         study.save_table(file)
-    if plot:
-        from ...plots.style import save_figure
-
-        figure = draw()
-        for file in plot:
-            save_figure(figure, file)
+    write_plots(plot, draw)
     if files := [*(out or ()), *(plot or ())]:
         note(f"Wrote {', '.join(shlex.quote(str(file)) for file in files)}.")
 
@@ -115,13 +109,6 @@ def _shown(cell: object) -> str:
     if isinstance(cell, float):
         return "-" if math.isnan(cell) else f"{cell:.6g}"
     return str(cell)
-
-
-def finish(interrupted: bool, feasible: bool) -> None:
-    if interrupted:
-        raise typer.Exit(EXIT_INTERRUPTED)
-    if not feasible:
-        raise typer.Exit(EXIT_UNMET)
 
 
 @contextmanager

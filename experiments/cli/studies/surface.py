@@ -8,6 +8,7 @@ import soqn
 from soqn.policy import whole_number
 
 from .. import options
+from ..exits import finish
 from ..output import say, say_json, say_table
 from . import study
 
@@ -85,7 +86,7 @@ def surface(
         if len(table.columns) > _WIDEST_TABLE and not (out or plot):
             say("", "For every cell, add --out FILE or --plot FILE.")
     study.write_files(found, out, plot, lambda: found.plot(kind=kind or "heatmap"))
-    study.finish(not found.complete, found.result.feasible)
+    finish(not found.complete, found.result.feasible)
 
 
 def _parse_axis(text: str | None) -> tuple[str | None, list[int] | None]:

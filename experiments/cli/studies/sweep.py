@@ -8,6 +8,7 @@ import typer
 import soqn
 
 from .. import options
+from ..exits import finish
 from ..output import note, say, say_json
 from . import study
 
@@ -80,7 +81,7 @@ def sweep(
     if pressing := sum(point.presses_ordering for point in found.points):
         note(f"At {pressing} of the points two bands touch, so the ordering may hold the policy back. Try --overlap.")
     study.write_files(found, out, plot, found.plot)
-    study.finish(not found.complete, any(point.best.feasible for point in found.points))
+    finish(not found.complete, any(point.best.feasible for point in found.points))
 
 
 def _parse_axes(texts: list[str]) -> dict[str, list[float]]:
