@@ -57,7 +57,10 @@ def solve(model: Model, thresholds: Thresholds, method: str) -> Solved:
         falls_back, solved = may_go_direct and work <= _AS_FALLBACK, None
         for solution in solve_iterative(layout, palette_of(model), live):
             if solution.absolute_error <= (_TRUSTED if falls_back else _USABLE):
-                solved = Solved(layout, solution.distribution, _measure(operators, layout, solution, live, states))
+                try:
+                    solved = Solved(layout, solution.distribution, _measure(operators, layout, solution, live, states))
+                except SolveError:  # a closer solution, or the direct solver, may still pass the self-checks
+                    continue
                 if all(name.startswith("p_users") for name in solved.measures.unresolved):
                     return solved
         if solved and not (may_go_direct and work <= _FOR_SMALL_MEASURES):
@@ -88,7 +91,7 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
     values[at("arrival_rate")] = model.arrivals.rate
     admitted, doubt = (part[at("p_served")] + part[at("p_abandoned")] for part in (values, errors))
     if not admitted > 2 * doubt:
-        raise SolveError("Too few users are admitted for this solve to count them. Use --method direct.")
+        raise SolveError("Too few users are admitted for this solve to count them. Lower the load.")
     users = at("mean_users")
     values[at("mean_time")] = stay = values[users] / (admitted * model.arrivals.rate)
     errors[at("mean_time")] = (errors[users] / model.arrivals.rate + stay * doubt) / (admitted - doubt)

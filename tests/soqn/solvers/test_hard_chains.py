@@ -177,3 +177,14 @@ def test_a_model_too_large_is_refused_with_what_would_fit():
 def test_a_direct_solve_too_large_is_refused(paper):
     with pytest.raises(soqn.InputError, match="direct method would take"):
         soqn.evaluate(paper.replace(capacity=245), EXAMPLE, method="direct")
+
+
+def test_an_iterative_solve_that_fails_a_self_check_gives_way_to_the_direct_one(paper, monkeypatch):
+    solve_iterative = stationary.solve_iterative
+    monkeypatch.setattr(
+        stationary, "solve_iterative", lambda *given: (s._replace(residual=1e-8) for s in solve_iterative(*given))
+    )
+    model, thresholds = paper.replace(capacity=16), (2, 5, 8, 11)
+    assert soqn.evaluate(model, thresholds) == soqn.evaluate(model, thresholds, method="direct")
+    with pytest.raises(soqn.SolveError, match="--method direct"):
+        soqn.evaluate(model, thresholds, method="iterative")
