@@ -15,8 +15,9 @@ from itertools import count
 
 from soqn import SoqnWarning
 from soqn.chain.size import machine_memory
+from soqn.measures import SIX_DIGITS
 from soqn.objective import chosen_model
-from soqn.solvers.bounds import Bound, BoxBounds
+from soqn.solvers.bounds import Bound, BoxBounds, is_too_fine
 
 from ..ledger import Ledger, Stop
 from ..pools import threads
@@ -62,6 +63,7 @@ class Prover:
     def run(self) -> bool:
         """Whether the proof was finished. A time limit or a callback raises Stop."""
         space = self._problem.space
+        self._warn_of_fine_limits()
         self._single_regime = best_single_regime(self._problem)
         for regimes in space.menu or [None]:
             self._push(regimes, space.box, None)
@@ -83,6 +85,7 @@ class Prover:
                         raise Stop("timeout")
             finally:
                 self._cancelled.set()
+        self._warn_of_wide_tolerance()
         return True
 
     def _bounds_for(self, regimes: tuple[int, ...] | None) -> BoxBounds:
@@ -97,10 +100,12 @@ class Prover:
         best = self._ledger.best
         return -self._problem.sign * best.value if best and best.feasible else -math.inf
 
-    def _tolerance(self) -> float:
+    def _wanted_tolerance(self) -> float:
         share, gain = self._ledger.plan.tolerance, self._best_gain()
-        wanted = (DEFAULT_TOLERANCE if share is None else share) * abs(gain) if math.isfinite(gain) else 0.0
-        return max(wanted, _ROUNDING_MARGIN * self._rounding)
+        return (DEFAULT_TOLERANCE if share is None else share) * abs(gain) if math.isfinite(gain) else 0.0
+
+    def _tolerance(self) -> float:
+        return max(self._wanted_tolerance(), _ROUNDING_MARGIN * self._rounding)
 
     def _cutoff(self) -> float:
         return max(self._best_gain() + self._tolerance(), self._least_gain)
@@ -121,7 +126,7 @@ class Prover:
             if part.start is None:
                 self._roots[part.regimes] = bound
                 if bound.gain > max(self._best_gain(), self._least_gain):
-                    self._rounding = max(self._rounding, bound.rounding)
+                    self._rounding = max(self._rounding, bound.goal_rounding)
         cutoff, policies, single_gains = self._cutoff(), [], []
         for part, bound in zip(parts, bounds, strict=True):
             if bound.gain <= cutoff:
@@ -166,14 +171,30 @@ class Prover:
         floor = _ROUNDING_MARGIN * self._rounding
         if abs(self._best_gain()) >= floor:
             return False
-        warnings.warn(
+        _warn(
             f"Not proved: the best {self._problem.name}, {abs(self._best_gain()):.3g}, is below the "
-            f"bound's rounding error, {floor:.1e}. {USE_THE_GRID}",
-            SoqnWarning,
-            stacklevel=5,
+            f"bound's rounding error, {floor:.1e}. {USE_THE_GRID}"
         )
         self.proof = None
         return True
+
+    def _warn_of_fine_limits(self) -> None:
+        menu = self._problem.space.menu
+        model = chosen_model(self._problem.objective.model, menu and menu[-1])
+        for requirement in self._problem.requirements:
+            if not self._ledger.exhausted and is_too_fine(model, requirement):
+                _warn(
+                    f"The limit on {requirement.measure} is below the bound's rounding error, so the policies near it "
+                    "are solved one by one. The proof can then take longer than --searcher grid."
+                )
+
+    def _warn_of_wide_tolerance(self) -> None:
+        size = abs(self._best_gain())
+        if not self._ledger.exhausted and self._tolerance() > max(self._wanted_tolerance(), SIX_DIGITS * size):
+            _warn(
+                f"The bound's rounding error widens the proof's tolerance to {self._tolerance() / size:.1e} of the "
+                f"best {self._problem.name}. Only the grid (--searcher grid) can prove it more closely."
+            )
 
     def _report(self) -> None:
         space, best = self._problem.space, self._best_gain()
@@ -194,6 +215,10 @@ class Prover:
         )
         for callback in self._ledger.callbacks:
             callback.on_proof(self.proof)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SoqnWarning, stacklevel=6)
 
 
 def _halves(box: Box) -> list[Box]:

@@ -25,16 +25,19 @@ _MOST_IDLE = 6  # iterations in a row that don't narrow the gap
 # iteration, and the gap left, as a multiple of the distance to the cutoff.
 _LOOSE_REDUCTION, _LOOSE_GAP = 3e-3, 3
 _TIGHT_REDUCTION, _TIGHT_GAP = 1e-4, 1e-4
+_RESOLUTION = 1e-13  # of a measure's range: a bound can't tell anything smaller from 0
 
 
 class Bound(NamedTuple):
     """`gain` includes `rounding`. If `tight`, it is near the best that the relaxation gives.
 
+    `goal_rounding` leaves out the requirements' part, which a tiny limit makes large.
     The rest lets a part of the box start where this one ended.
     """
 
     gain: float
     rounding: float
+    goal_rounding: float
     tight: bool
     multipliers: Floats
     biases: Biases
@@ -48,14 +51,17 @@ class BoxBounds:
         self._model = model
         excesses = []
         for requirement in requirements:
-            excess = _weights(model, requirement.measure) - requirement.limit * _weights(model, "1")
-            excesses.append(excess * requirement.sign / (abs(requirement.limit) or 1))
+            limit = requirement.limit
+            if is_too_fine(model, requirement):  # a looser limit still gives a valid bound
+                limit = requirement.sign * _resolution(model, requirement.measure)
+            excess = _weights(model, requirement.measure) - limit * _weights(model, "1")
+            excesses.append(excess * requirement.sign / (abs(limit) or 1))
         self._weights = np.array([sign * _weights(model, measure), *excesses])
 
     @property
     def least_gain(self) -> float:
         """Below the gain of every policy: a box whose bound falls this low has none that meets the requirements."""
-        return -2 * float(np.abs(self._weights[0]) @ operators_of(self._model).rewards.spans) or -1.0
+        return -2 * _span(self._model, self._weights[0]) or -1.0
 
     def tighten(
         self,
@@ -87,7 +93,22 @@ class BoxBounds:
             rules.append([relaxation.settle(0, reduction)[0], *_excesses(relaxation, len(multipliers), reduction)])
             reachable, multipliers = _next_multipliers(np.array(rules), multipliers, cutoff)
         tight = best <= cutoff or best - reachable <= _TIGHT_GAP * abs(best) + 4 * rounding
-        return Bound(best, rounding, tight, multipliers, relaxation.biases, relaxation.factors)
+        return Bound(
+            best, rounding, relaxation.rounding_of(0), tight, multipliers, relaxation.biases, relaxation.factors
+        )
+
+
+def is_too_fine(model: Model, requirement: Requirement) -> bool:
+    """Whether its limit is nearer to 0 than bounds resolve, so that only solves can settle policies near it."""
+    return 0 < abs(requirement.limit) < _resolution(model, requirement.measure)
+
+
+def _resolution(model: Model, measure: str) -> float:
+    return _RESOLUTION * _span(model, _weights(model, measure))
+
+
+def _span(model: Model, weights: Floats) -> float:
+    return float(np.abs(weights) @ operators_of(model).rewards.spans)
 
 
 def _weights(model: Model, measure: str) -> Floats:

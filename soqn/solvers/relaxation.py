@@ -73,10 +73,12 @@ class Relaxation:
         self._factored: FactoredSystem | None = None
         reward = _mixed(mix, self._rewards)
         gains = (reward + per_switch * self._switching + self._system.times(bias))[self._states]
-        largest = np.abs(mix) @ np.abs(self._rewards).max(axis=1)
-        largest += (np.abs(bias).max() + abs(per_switch)) * self._system.outflow.max()
-        rounding = float(self._terms * EPSILON * largest)
+        rounding = self._rounding(np.abs(mix) @ np.abs(self._rewards).max(axis=1), bias, per_switch)
         return float(gains.max()) + rounding, rounding
+
+    def rounding_of(self, row: int) -> float:
+        """The rounding in a bound on one reward alone."""
+        return self._rounding(np.abs(self._rewards[row]).max(), self.biases.rows[row], self._per_switch[row])
 
     def settle(self, row: int, reduction: float) -> tuple[float, float]:
         """Improve one reward's h under the switches as set. Returns a range that holds its long-run mean."""
@@ -84,7 +86,7 @@ class Relaxation:
         reward = self._rewards[row] + self._per_switch[row] * self._switching
         gains = reward + self._system.times(bias)
         least, most = self._range(gains)
-        noise = self._terms * EPSILON * (np.abs(reward).max() + np.abs(bias).max() * self._system.outflow.max())
+        noise = self._rounding(np.abs(reward).max(), bias, 0.0)
         while most - least > noise:
             uneven = gains - (least + most) / 2 * self._live
             with np.errstate(all="ignore"):
@@ -106,6 +108,10 @@ class Relaxation:
             else:
                 break
         return least, most
+
+    def _rounding(self, largest_reward: float, bias: Floats, per_switch: float) -> float:
+        largest = largest_reward + (np.abs(bias).max() + abs(per_switch)) * self._system.outflow.max()
+        return float(self._terms * EPSILON * largest)
 
     def _cancel(self, uneven: Floats, reduction: float) -> Floats:
         if not self.factors:

@@ -103,7 +103,8 @@ def test_the_papers_optimum(paper):
 
 def test_rates_far_apart_do_not_stall_the_proof(paper):
     model = with_phase_speed(paper.replace(capacity=6), 1e-6)
-    result = prove(soqn.Objective(model))
+    with pytest.warns(soqn.SoqnWarning, match="widens the proof's tolerance"):
+        result = prove(soqn.Objective(model))
     assert result.thresholds == optimize(soqn.Objective(model), searcher="grid", workers=1).thresholds
     assert result.proof.whole_space_bound is not None
     assert result.evaluations < 20
@@ -192,3 +193,27 @@ def test_a_value_below_the_rounding_error_is_not_proved():
     with pytest.warns(soqn.SoqnWarning, match="below the bound's rounding error.*Only the grid"):
         result = prove(soqn.Objective(model, minimize="p_blocked"))
     assert (result.proved, result.bound) == (False, None)
+
+
+def rarely_full():
+    costs = {"served": 3, "regime": [1, 2, 8], "switch": 0.5}
+    return soqn.Model(capacity=12, service_rates=[[1.5], [8], [90]], arrivals={"rates": [1]}, costs=costs)
+
+
+def test_a_tiny_limit_does_not_widen_the_tolerance():
+    assert_like_the_grid(soqn.Objective(rarely_full(), require="p_blocked<=2e-13"))
+
+
+@pytest.mark.parametrize("limit", ["p_blocked<=1e-15", "p_blocked<=1e-18", "p_blocked<=1e-60", "p_blocked>=1e-16"])
+def test_a_limit_below_the_rounding_error_is_settled_by_solves(limit, capfd):
+    with pytest.warns(soqn.SoqnWarning, match="limit on p_blocked is below .* solved one by one"):
+        assert_like_the_grid(soqn.Objective(rarely_full(), require=limit))
+    assert capfd.readouterr().out == ""  # the LP solver prints there when its numbers are too far apart
+
+
+def test_a_tolerance_that_rounding_widens_is_told():
+    model = soqn.Model(capacity=10, service_rates=[[5], [10]], arrivals={"rates": [1]})
+    with pytest.warns(soqn.SoqnWarning, match="widens the proof's tolerance .* best p_blocked"):
+        result = prove(soqn.Objective(model, minimize="p_blocked"))
+    assert result.proved
+    assert 1e-6 * result.value < result.proof.tolerance < result.value
