@@ -3,6 +3,7 @@
 Nothing is printed as markup, and control characters are shown, not obeyed: names from files stay text.
 """
 
+import io
 import json
 import logging
 import re
@@ -57,6 +58,12 @@ def complain(error: BaseException) -> None:
         note(f"Error: {error.filename}: {error.strerror}.", "red")
     else:
         note(f"Error: {str(error) or type(error).__name__}", "red")
+
+
+def escape_what_cannot_be_encoded() -> None:
+    """Redirected on Windows, standard output has a code page, and a name outside it would end the command."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def announce_compiling() -> None:

@@ -1,5 +1,8 @@
 """`soqn init`, `check`, `evaluate` and `export`."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -106,3 +109,11 @@ def test_bad_input_gets_one_message_and_status_2(command, message):
 def test_the_help_shows_no_value_for_a_flag(command):
     status, out, _ = run(command)
     assert (status, "--help" in out, "bool" in out.lower()) == (0, True, False)
+
+
+def test_a_name_outside_the_outputs_code_page_is_escaped(paper):
+    soqn.save(paper.replace(regime_names=["ruhig", "mäßig", "高"]), "named.toml")
+    command = [sys.executable, "-c", "from soqn.experiments.cli import main; main()", "check", "named.toml"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}).decode("cp1252")
+    assert "mäßig" in printed
+    assert r"\u9ad8" in printed
