@@ -23,6 +23,7 @@ from .statistics import count_windows, dispersion, gap_correlation
 MOST_PHASES = 12
 LEAST_ARRIVALS = 50
 _FEW_ARRIVALS = 1000
+_STRAY_ARRIVALS = 5
 _POOR_FIT = 0.1
 _LAGS = (1, 2, 5, 10, 20, 50, 100)
 
@@ -97,7 +98,7 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | None = None
         flow, calibrated = choose_flow(gaps, types, phases, calibration)
     arrivals = Arrivals(flow.hidden * log.rate, np.tensordot(spread, flow.rates[1:], 1) * log.rate)
     error = calibration.error(flow)
-    for note in drift_warnings(log) + _doubts(log, flow, error):
+    for note in drift_warnings(log) + _doubts(log, flow, error) + ([] if into else _stray_types(log)):
         warnings.warn(note, SoqnWarning, stacklevel=2)
     return Fit(
         model.replace(arrivals=arrivals, time_unit=log.time_unit),
@@ -119,6 +120,14 @@ def _placeholder(log: ArrivalLog) -> Model:
         arrivals=Arrivals(rates=rates),
         node_names=log.type_names or None,
     )
+
+
+def _stray_types(log: ArrivalLog) -> list[str]:
+    """Without a model's nodes to match, a misspelt label would become a node without a word."""
+    counts = [] if log.types is None else np.bincount(log.types, minlength=len(log.type_names)).tolist()
+    strays = ", ".join(repr(name) for name, n in zip(log.type_names, counts, strict=True) if 0 < n < _STRAY_ARRIVALS)
+    note = f"These types have under {_STRAY_ARRIVALS} arrivals, and each becomes a node: {strays:.200}."
+    return [f"{note} If one is misspelt, correct it in the log."] if strays else []
 
 
 def _doubts(log: ArrivalLog, flow: Flow, error: float) -> list[str]:

@@ -167,3 +167,10 @@ def test_real_logs_predict_their_blocking(name, rates, known, tolerance):
     for capacity, thresholds, speeds in [(12, (1, 6), (0.8, 1.3)), (50, (10, 25), (0.5, 1.05))]:
         replayed, predicted = blocking(log, fitted, capacity, thresholds, log.rate * np.array(speeds))
         assert predicted == pytest.approx(replayed, rel=tolerance)
+
+
+def test_a_stray_label_becomes_a_node_only_with_a_warning():
+    random = np.random.default_rng(0)
+    log = soqn.ArrivalLog(random.exponential(size=1500).cumsum(), [*random.choice(["web", "app"], 1498), "wep", "wep"])
+    with pytest.warns(soqn.SoqnWarning, match="under 5 arrivals, and each becomes a node: 'wep'. If"):
+        assert soqn.fit(log, phases=1).model.node_names == ("app", "web", "wep")
