@@ -77,13 +77,13 @@ class BoxBounds:
         model, (biases, factors) = self._model, (start.biases, start.factors) if start else (None, False)
         relaxation = Relaxation(operators_of(model), palette_of(model), box, self._weights, biases, factors)
         multipliers = np.zeros(len(self._weights) - 1) if start is None else start.multipliers
-        best, rounding = (np.inf, 0.0) if start is None else start[:2]
+        best, rounding, goal_rounding = (np.inf, 0.0, 0.0) if start is None else start[:3]
         rules: list[list[float]] = []  # for each rule tried: at least its gain, and at most its excesses
         reachable, gap, idle = -np.inf, np.inf, 0  # no multipliers give a bound below `reachable`
         for _ in range(_MOST_ITERATIONS):
             bound, noise = relaxation.bound(np.append(1.0, -multipliers))
             if bound < best:
-                best, rounding = bound, noise
+                best, rounding, goal_rounding = bound, noise, relaxation.rounding_of(0)
             close = 4 * rounding + (1e-9 * abs(best) if start is None else _LOOSE_GAP * (reachable - cutoff))
             idle = 0 if best - reachable < 0.99 * gap else idle + 1
             gap = min(gap, best - reachable)
@@ -93,9 +93,7 @@ class BoxBounds:
             rules.append([relaxation.settle(0, reduction)[0], *_excesses(relaxation, len(multipliers), reduction)])
             reachable, multipliers = _next_multipliers(np.array(rules), multipliers, cutoff)
         tight = best <= cutoff or best - reachable <= _TIGHT_GAP * abs(best) + 4 * rounding
-        return Bound(
-            best, rounding, relaxation.rounding_of(0), tight, multipliers, relaxation.biases, relaxation.factors
-        )
+        return Bound(best, rounding, goal_rounding, tight, multipliers, relaxation.biases, relaxation.factors)
 
 
 def is_too_fine(model: Model, requirement: Requirement) -> bool:
