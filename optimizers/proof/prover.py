@@ -23,6 +23,7 @@ from ..ledger import Ledger, Stop
 from ..pools import threads
 from ..results import Proof
 from ..spaces.box import Box
+from .branching import halves, likeliest_policy
 from .scope import USE_THE_GRID, best_single_regime
 
 DEFAULT_TOLERANCE = 1e-7
@@ -70,10 +71,10 @@ class Prover:
         self._least_gain = min(self._bounds(part.regimes).least_gain for part in self._open)
         with threads(self._workers) as executor:
             try:
-                for number in count(1):
+                while True:
                     parts = [self._pop() for _ in range(min(_ROUND, len(self._open)))]
                     bounds = list(executor.map(partial(self._tighten, self._cutoff()), parts))
-                    self._apply(parts, bounds, explore=number.bit_count() == 1)
+                    self._apply(parts, bounds)
                     if self._ledger.exhausted and self._all_roots_done():  # the values themselves settle it
                         self._open, self._closed_gain, self._closed_policies = [], -math.inf, space.size
                     elif not self._ledger.exhausted and self._value_is_noise():
@@ -120,7 +121,7 @@ class Prover:
             give_up=lambda: self._cancelled.is_set() or self._ledger.out_of_time(),
         )
 
-    def _apply(self, parts: list[_Part], bounds: list[Bound], explore: bool) -> None:
+    def _apply(self, parts: list[_Part], bounds: list[Bound]) -> None:
         for part, bound in zip(parts, bounds, strict=True):
             self._boxes += bound is not part.start
             if part.start is None:
@@ -132,16 +133,15 @@ class Prover:
             if bound.gain <= cutoff:
                 self._closed_gain = max(self._closed_gain, bound.gain)
                 self._closed_policies += part.box.size
-            elif part.box.low == part.box.high:
+            elif bound.regrets is None:  # a single policy
                 policies.append((part.regimes or ()) + part.box.low)
                 single_gains.append(bound.gain)
             else:
-                for half in _halves(part.box):
+                for half in halves(part.box, bound.regrets, bound.gain - cutoff):
                     self._push(part.regimes, half, bound)
-        if explore and self._open:  # a better policy rules out more, and the searcher's may have been poor
-            box = self._open[0].box
-            centre = box.nearest([(low + high) // 2 for low, high in zip(box.low, box.high, strict=True)])
-            policies.append((self._open[0].regimes or ()) + centre)
+        # A better policy rules out more, and the searcher's may have been poor.
+        if self._open and (top := self._open[0]).start and top.start.regrets and top.gain > cutoff:
+            policies.append((top.regimes or ()) + likeliest_policy(top.box, top.start.regrets))
         try:
             self._ledger.evaluate(policies, "proof")
         except (Stop, KeyboardInterrupt):  # this round's bounds still count, even for policies left unevaluated
@@ -219,11 +219,3 @@ class Prover:
 
 def _warn(message: str) -> None:
     warnings.warn(message, SoqnWarning, stacklevel=6)
-
-
-def _halves(box: Box) -> list[Box]:
-    """Cut the widest range, below its middle. One user more or less matters most at low thresholds."""
-    index = max(range(len(box.low)), key=lambda i: (box.high[i] - box.low[i]) / math.sqrt(box.low[i] + 4))
-    low, high = box.low[index], box.high[index]
-    middle = low + int((high - low) * 0.35)
-    return [half for half in (box.narrowed(index, low, middle), box.narrowed(index, middle + 1, high)) if half]

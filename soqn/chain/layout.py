@@ -16,8 +16,8 @@ from .lattice import NO_LINE, Lattice
 from .lines import WIDTH
 from .moves import OUTSIDE, Moves
 
-# Where a box leaves a switch open, a MAY_SWITCH link follows the link that stays in the regime.
-STAYS, SWITCHES, MAY_SWITCH = 0, 1, 2
+# Where a box leaves a switch open, the move has two links: a MAY_STAY, and right after it a MAY_SWITCH.
+STAYS, SWITCHES, MAY_STAY, MAY_SWITCH = range(4)
 
 
 class Strips(NamedTuple):
@@ -99,7 +99,7 @@ def _list_links(
             elif after < level:
                 stays, switches = after > least[2 * regime], after <= most[2 * regime]
             if stays:
-                source[count], move_of[count], kind[count] = strip, move, STAYS
+                source[count], move_of[count], kind[count] = strip, move, MAY_STAY if switches else STAYS
                 target[count] = strip_at[regime, moves.next_phase[move], onward]
                 count += 1
             if switches:

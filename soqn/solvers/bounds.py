@@ -16,6 +16,7 @@ from ..chain.operators import operators_of
 from ..measures import Entries, revenue_weights
 from ..model.network import Model
 from ..requirements import Requirement
+from .decisions import Regrets
 from .relaxation import Biases, Relaxation
 from .stationary import palette_of
 
@@ -32,6 +33,7 @@ class Bound(NamedTuple):
     """`gain` includes `rounding`. If `tight`, it is near the best that the relaxation gives.
 
     `goal_rounding` leaves out the requirements' part, which a tiny limit makes large.
+    `regrets` tell where to cut a box that stays open.
     The rest lets a part of the box start where this one ended.
     """
 
@@ -39,6 +41,7 @@ class Bound(NamedTuple):
     rounding: float
     goal_rounding: float
     tight: bool
+    regrets: Regrets | None
     multipliers: Floats
     biases: Biases
     factors: bool
@@ -93,7 +96,8 @@ class BoxBounds:
             rules.append([relaxation.settle(0, reduction)[0], *_excesses(relaxation, len(multipliers), reduction)])
             reachable, multipliers = _next_multipliers(np.array(rules), multipliers, cutoff)
         tight = best <= cutoff or best - reachable <= _TIGHT_GAP * abs(best) + 4 * rounding
-        return Bound(best, rounding, goal_rounding, tight, multipliers, relaxation.biases, relaxation.factors)
+        regrets = relaxation.regrets() if best > cutoff and box[0] != box[1] else None
+        return Bound(best, rounding, goal_rounding, tight, regrets, multipliers, relaxation.biases, relaxation.factors)
 
 
 def is_too_fine(model: Model, requirement: Requirement) -> bool:

@@ -20,7 +20,7 @@ class FactoredSystem:
         moves = sparse.csr_array((rates[stencil.runs[:, None] + lanes].ravel(), (rows, columns)), shape=(slots, slots))
         generator = (moves - sparse.diags_array(outflow))[states][:, states[1:]]
         generator.eliminate_zeros()
-        self._states = states
+        self._states, self._slots = states, slots
         try:
             self._factors = splu(sparse.hstack([generator, np.ones((len(states), 1))], format="csc"))
         except RuntimeError:  # singular in floating point
@@ -32,3 +32,11 @@ class FactoredSystem:
         if self._factors is not None:
             step[self._states[1:]] = self._factors.solve(-residual[self._states])[:-1]
         return step
+
+    def distribution(self) -> Floats:
+        """The stationary one, or zeros if the factors are singular."""
+        distribution = np.zeros(self._slots)
+        if self._factors is not None:
+            total = np.append(np.zeros(len(self._states) - 1), 1.0)
+            distribution[self._states] = self._factors.solve(total, trans="T")
+        return distribution

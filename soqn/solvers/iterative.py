@@ -65,6 +65,12 @@ def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Iterator[
     yield best
 
 
+def rough_distribution(layout: Layout, balance: System) -> Floats:
+    """One pass over the transposed generator, with no error bound."""
+    guess = _even_over_levels(layout, balance.live)
+    return _normalised(guess, balance.cancel(balance.times(guess), _ROUGH))
+
+
 def _even_over_levels(layout: Layout, live: Floats) -> Floats:
     """A first guess. One that is even over the states would put nearly all its weight on a full network."""
     lattice, lines = layout.lattice, layout.strips.line

@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..chain.layout import SWITCHES, Strips
+from ..chain.layout import Strips
 from ..chain.lines import WIDTH
 from ..chain.operators import Operators
 from ..chain.size import direct_cost
 from ..compiled import kernel
+from .decisions import Regrets, decide, regrets_of
 from .factored import FactoredSystem
-from .stencil import Palette, Stencil, assemble
+from .iterative import rough_distribution
+from .stencil import Palette, assemble
 from .system import EPSILON, SETTINGS, System
 
 _MOST_TO_FACTOR = 3e10  # operations; sparse LU takes about as many as the direct solver
@@ -43,14 +45,12 @@ class Relaxation:
         factors: bool,
     ) -> None:
         """`factors` says that the iteration has failed on a larger box, so that sparse LU should take its place."""
-        layout = operators.lay_out(*box)
+        self._layout = layout = operators.lay_out(*box)
+        self._palette = palette
         self._live = operators.all_states(layout)
         self._states = np.flatnonzero(self._live)
         self._stencil, self._switches = assemble(layout, palette, transposed=False)
-        self._switch_runs = self._stencil.runs[self._switches[:, 2]]
-        self._shared = len(palette.rates)
-        self._rates = np.empty(self._shared + 2 * WIDTH * len(self._switches))
-        self._rates[: self._shared] = palette.rates
+        self._rates = _with_room(palette.rates, len(self._switches.run))
         rewards = [operators.rewards.per_state(layout, row) for row in weights]
         self._rewards = np.array([per_state for per_state, _ in rewards])
         # Rates count in multiples of the unit, so h counts in its inverse, and so must a switch's reward.
@@ -64,10 +64,9 @@ class Relaxation:
 
     def bound(self, mix: Floats) -> tuple[float, float]:
         """Set the open switches greedily for the reward mix @ rewards. Returns its bound, and the rounding in that."""
-        bias, per_switch = _mixed(mix, self.biases.rows), float(mix @ self._per_switch)
-        self._switching, used = _decide(
-            self._stencil, self._rates, self._shared, self._switches, self._switch_runs, bias, per_switch
-        )
+        self._rule = bias, per_switch = _mixed(mix, self.biases.rows), float(mix @ self._per_switch)
+        shared = len(self._palette.rates)
+        self._switching, used = decide(self._stencil, self._switches, self._rates, shared, bias, per_switch)
         self._used_rates = self._rates[:used]
         self._system = System(self._stencil, self._used_rates, self._live, self._setting)
         self._factored: FactoredSystem | None = None
@@ -109,6 +108,21 @@ class Relaxation:
                 break
         return least, most
 
+    def regrets(self) -> Regrets:
+        """Of the switches as last set. They only steer a proof, so a rough distribution serves."""
+        with np.errstate(all="ignore"):
+            distribution = np.nan_to_num(self._distribution()).clip(0, 1)
+        return regrets_of(self._layout, self._switches, self._rates, distribution, *self._rule)
+
+    def _distribution(self) -> Floats:
+        if self.factors:
+            return self._factorized().distribution()
+        transpose, switches = assemble(self._layout, self._palette, transposed=True)
+        rates = _with_room(self._used_rates, len(switches.run))
+        _, used = decide(transpose, switches, rates, len(self._used_rates), *self._rule)
+        balance = System(self._stencil, rates[:used], self._live, self._setting).transposed(transpose)
+        return rough_distribution(self._layout, balance)
+
     def _rounding(self, largest_reward: float, bias: Floats, per_switch: float) -> float:
         largest = largest_reward + (np.abs(bias).max() + abs(per_switch)) * self._system.outflow.max()
         return float(self._terms * EPSILON * largest)
@@ -116,49 +130,24 @@ class Relaxation:
     def _cancel(self, uneven: Floats, reduction: float) -> Floats:
         if not self.factors:
             return self._system.cancel(uneven, reduction, up_to_a_constant=True)
+        return self._factorized().cancel(uneven)
+
+    def _factorized(self) -> FactoredSystem:
         if self._factored is None:
             self._factored = FactoredSystem(self._stencil, self._used_rates, self._system.outflow, self._states)
-        return self._factored.cancel(uneven)
+        return self._factored
 
     def _range(self, vector: Floats) -> tuple[float, float]:
         values = vector[self._states]
         return float(values.min()), float(values.max())
 
 
+def _with_room(rates: Floats, runs: int) -> Floats:
+    return np.concatenate([rates, np.empty(WIDTH * runs)])
+
+
 def _mixed(mix: Floats, rows: Floats) -> Floats:
     return np.asarray(np.einsum("i,ij->j", mix, rows))  # not BLAS, whose digits depend on its threads
-
-
-@kernel
-def _decide(
-    stencil: Stencil, rates: Floats, used: int, switches: Integers, runs: Integers, bias: Floats, per_switch: float
-) -> tuple[Floats, int]:
-    """Send each open move to the better of its two targets. Returns each state's rate of switches.
-
-    A chunk whose lanes disagree gets two runs of its own in `rates`, from `used` on.
-    """
-    switching = np.zeros(len(bias))
-    for index in range(len(runs)):
-        slot, entry, run = switches[index, 1], switches[index, 2], runs[index]
-        if switches[index, 0] == SWITCHES:
-            for lane in range(WIDTH):
-                switching[slot + lane] += rates[run + lane]
-            continue
-        stay_target, switch_target = stencil.neighbours[entry - 1], stencil.neighbours[entry]
-        any_stays = any_switches = False
-        for lane in range(WIDTH):
-            rate = rates[run + lane]
-            wins = bias[switch_target + lane] + per_switch > bias[stay_target + lane]
-            rates[used + lane], rates[used + WIDTH + lane] = rate * (not wins), rate * wins
-            switching[slot + lane] += rate * wins
-            any_stays |= rate > 0 and not wins
-            any_switches |= rate > 0 and wins
-        if any_stays and any_switches:
-            stencil.runs[entry - 1], stencil.runs[entry] = used, used + WIDTH
-            used += 2 * WIDTH
-        else:
-            stencil.runs[entry - 1], stencil.runs[entry] = run * any_stays, run * any_switches
-    return switching, used
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..chain.lattice import Lattice
-from ..chain.layout import STAYS, Layout
+from ..chain.layout import MAY_STAY, MAY_SWITCH, STAYS, Layout
 from ..chain.lines import MOST_STRIDE, WIDTH
 from ..chain.moves import OUTSIDE, Moves
 from ..compiled import kernel
@@ -36,6 +36,17 @@ class Stencil(NamedTuple):
     runs: Integers
 
 
+class Switches(NamedTuple):
+    """A stencil's entries that switch the regime, or might. States are given by the slot of an entry's first lane."""
+
+    kind: Integers
+    entry: Integers
+    run: Integers  # as assembled, before any decision
+    source: Integers
+    stay: Integers  # where the move leads if it stays in the regime
+    switch: Integers  # and if it switches
+
+
 def build_palette(moves: Moves, lattice: Lattice) -> Palette:
     regimes, curves, levels = moves.rates.shape
     slope = np.zeros(curves, dtype=np.int64)
@@ -47,10 +58,9 @@ def build_palette(moves: Moves, lattice: Lattice) -> Palette:
     return Palette(distinct.view(float), (index.ravel()[1:] * WIDTH).astype(np.uint32).reshape(regimes, curves, -1))
 
 
-def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stencil, Integers]:
-    """The stencil, and for each entry of a switch a row: its kind, its first slot, its index."""
+def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stencil, Switches]:
     first, neighbours, runs, switches = _assemble(layout, palette.run, transposed)
-    return Stencil(first, layout.strips.slots // WIDTH, neighbours, runs), switches
+    return Stencil(first, layout.strips.slots // WIDTH, neighbours, runs), Switches(*switches)
 
 
 @kernel
@@ -76,7 +86,7 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
         first[chunk + 1] += first[chunk]
 
     neighbours, runs = np.empty(first[-1], dtype=np.uint32), np.empty(first[-1], dtype=np.uint32)
-    switches = np.empty((switch_entries, 3), dtype=np.int64)
+    switches = np.empty((6, switch_entries), dtype=np.int64)
     switch_entries = 0
     for link in range(len(rows)):  # an unsigned index needs no test for wrapping around
         row, column = np.uint64(rows[link]), np.uint64(columns[link])
@@ -96,10 +106,15 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
             entry = first[np.uint64(chunk + part)] + np.uint32(place)
             neighbours[entry] = neighbour + part * WIDTH
             runs[entry] = run_at[regime, curve, np.uint64(users + slope * part * WIDTH)]
-        if links.kind[link] != STAYS:
+        kind = links.kind[link]
+        if kind != STAYS:
+            stay, switch = links.target[link - (kind == MAY_SWITCH)], links.target[link + (kind == MAY_STAY)]
+            source_shift, target_shift = (shift, 0) if transposed else (0, shift)
             for part in range(parts[row]):
-                switches[switch_entries, 0] = links.kind[link]
-                switches[switch_entries, 1] = strips.start[row] + part * WIDTH
-                switches[switch_entries, 2] = first[chunk + part] + place
+                entry, fields = first[chunk + part] + place, switches[:, switch_entries]
+                fields[0], fields[1], fields[2] = kind, entry, runs[entry]
+                fields[3] = strips.start[source] + source_shift + part * WIDTH
+                fields[4] = strips.start[stay] + target_shift + part * WIDTH
+                fields[5] = strips.start[switch] + target_shift + part * WIDTH
                 switch_entries += 1
     return first, neighbours, runs, switches

@@ -217,3 +217,17 @@ def test_a_tolerance_that_rounding_widens_is_told():
         result = prove(soqn.Objective(model, minimize="p_blocked"))
     assert result.proved
     assert 1e-6 * result.value < result.proof.tolerance < result.value
+
+
+def test_thresholds_that_the_network_never_reaches_are_left_whole():
+    """Regime 2 is ample and the others are dear, so the best policy is that of the first two regimes alone."""
+    model = soqn.Model(
+        capacity=100,
+        service_rates=[[0.7], [2.5], [3], [4]],
+        arrivals={"hidden": [[-1.7, 0.1], [0.1, -0.5]], "marked": [[[1.6, 0], [0, 0.4]]]},
+        costs={"served": 3, "holding": 0.2, "regime": [0.3, 1.5, 20, 40], "switch": 2},
+    )
+    first_two = optimize(soqn.Objective(model.with_regimes([1, 2])), searcher="grid")
+    result = prove(soqn.Objective(model), callbacks=[Watcher(interrupt_after=30)])  # 30 rounds are under 500 boxes
+    assert result.proved
+    assert (result.thresholds[:2], result.value) == (first_two.thresholds, pytest.approx(first_two.value, rel=2e-7))

@@ -1,0 +1,53 @@
+"""Where to cut a box, and which of its policies to try.
+
+The box's bound is earned by a rule that may look at the whole state. Its regrets say what keeping a threshold on
+one side of a cut would cost it. A cut at levels that the rule never visits costs nothing, and gains nothing.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from soqn.arrays import Floats
+from soqn.policy import Thresholds
+from soqn.solvers.decisions import Regrets
+
+from ..spaces.box import Box, Ordering, order_rules
+
+_DECAY = 3  # a half's work is taken to fall by e^-3 where its regret equals the gap
+_NEGLIGIBLE = 1e-9
+
+
+def halves(box: Box, regrets: Regrets, gap: float) -> list[Box]:
+    """The cut that promises the least work to lower both halves' bounds by `gap`."""
+    distances = _distances(len(box.low), box.ordering)
+    low, high, every = np.array(box.low)[:, None], np.array(box.high)[:, None], np.arange(len(box.low))[:, None]
+    choices = []
+    for index in np.flatnonzero(high > low).tolist():
+        cuts = np.arange(box.low[index], box.high[index])  # the first half ends at the cut
+        first = regrets.at_most[every, np.minimum(high, cuts - distances[:, [index]]).astype(int)].sum(axis=0)
+        second = regrets.at_least[every, np.maximum(low, cuts + 1 + distances[index, :, None]).astype(int)].sum(axis=0)
+        share = np.arange(1, len(cuts) + 1) / (len(cuts) + 1)
+        work = share * np.exp(-_DECAY * first / gap) + (1 - share) * np.exp(-_DECAY * second / gap)
+        work -= _NEGLIGIBLE * share * (1 - share) * len(cuts)  # without regrets, the widest range's middle wins
+        choices.append((work.min(), index, int(cuts[work.argmin()])))
+    _, index, cut = min(choices)
+    parts = box.narrowed(index, box.low[index], cut), box.narrowed(index, cut + 1, box.high[index])
+    return [part for part in parts if part]
+
+
+def likeliest_policy(box: Box, regrets: Regrets) -> Thresholds:
+    """The thresholds that come nearest to the rule."""
+    ranges = zip(box.low, box.high, regrets.at_most + regrets.at_least, strict=True)
+    return box.nearest([low + totals[low : high + 1].argmin() for low, high, totals in ranges])
+
+
+@cache
+def _distances(count: int, ordering: Ordering) -> Floats:
+    """[i, j]: the least that threshold j exceeds threshold i by, or minus infinity."""
+    distances = np.where(np.eye(count), 0, -np.inf)
+    for first, second, gap in order_rules(count, ordering):
+        distances[first, second] = gap
+    for via in range(count):
+        distances = np.maximum(distances, distances[:, [via]] + distances[[via]])
+    return distances
