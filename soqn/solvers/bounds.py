@@ -6,6 +6,7 @@ Policy iteration tightens the bound for given multipliers, and a level method mo
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ _MOST_IDLE = 6  # iterations in a row that don't narrow the gap
 _LOOSE_REDUCTION, _LOOSE_GAP = 3e-3, 3
 _TIGHT_REDUCTION, _TIGHT_GAP = 1e-4, 1e-4
 _RESOLUTION = 1e-13  # of a measure's range: a bound can't tell anything smaller from 0
+# HiGHS's presolve fails on some of these tiny programs, and says so on standard output.
+_linprog = partial(linprog, options={"presolve": False})
 
 
 class Bound(NamedTuple):
@@ -146,7 +149,7 @@ def _next_multipliers(rules: Floats, current: Floats, cutoff: float) -> tuple[fl
     scale = max(abs(now), abs(cutoff))
     gains, ones, eye = gains / scale, np.ones((len(gains), 1)), np.eye(count)
     # Unknowns: the multipliers, then the bound.
-    lowest = linprog(
+    lowest = _linprog(
         [*np.zeros(count), 1], -np.hstack([excesses, ones]), -gains, bounds=[(0, None)] * count + [(None, None)]
     )
     reachable = min(now, lowest.fun * scale) if lowest.success else -np.inf
@@ -155,7 +158,7 @@ def _next_multipliers(rules: Floats, current: Floats, cutoff: float) -> tuple[fl
     aim = cutoff if reachable < cutoff else now
     level = max(0.7 * reachable + 0.3 * aim, aim - 2 * (now - cutoff) - 1e-4 * scale)
     # Unknowns: the multipliers, then how far each moves.
-    nearest = linprog(
+    nearest = _linprog(
         [*np.zeros(count), *np.ones(count)],
         np.block([[-excesses, np.zeros_like(excesses)], [eye, -eye], [-eye, -eye]]),
         np.concatenate([level / scale - gains, current / scale, -current / scale]),
