@@ -38,10 +38,15 @@ class Estimates:
         values.flags.writeable = half_widths.flags.writeable = False
 
     @classmethod
-    def _from_batches(cls, model: Model, tallies: Tallies, percentiles: Floats, stays: Floats) -> Self:
-        """`percentiles` has a row for each batch. `stays` are those of all batches together."""
-        entries, ratios = Entries.of(model), _ratios(model, tallies)
-        batches, size = len(tallies.switches), len(entries.names)
+    def _from_batches(
+        cls, model: Model, tallies: Tallies, percentiles: Floats, stays: Floats, after: Tallies | None = None
+    ) -> Self:
+        """`percentiles` has a row for each batch. `stays` are those of all batches together.
+
+        `after` follows the users who were inside at each batch's last arrival.
+        """
+        entries, batches = Entries.of(model), len(tallies.switches)
+        ratios, size = _ratios(model, tallies, after or empty_tallies(model, batches)), len(entries.names)
         tops, bottoms = np.zeros((2, batches, size))
         possible = np.ones(size, bool)
         for name, (top, bottom, can_happen) in ratios.items():
@@ -151,21 +156,23 @@ def _percentile_named(name: str) -> str | None:
     return tidy if tidy in PERCENTILES else None
 
 
-def _ratios(model: Model, tallies: Tallies) -> dict[str, tuple[Floats, Floats, Any]]:
+def _ratios(model: Model, tallies: Tallies, after: Tallies) -> dict[str, tuple[Floats, Floats, Any]]:
     """For each measure: numerator and denominator in each batch, and whether it can be above 0 at all."""
     in_regime, at_level, users, busy, offered, blocked, abandoned, served, switches = tallies
     time, everyone, costs = in_regime.sum(axis=1), offered.sum(axis=1), model.costs
     enters = model.arrivals.rates > 0
     waits = model.visited & (model.servers < model.capacity).any(axis=0)
     gives_up = waits & (model.impatience > 0)
+    # Rates and time averages end at the last arrival. Shares of users, and their stays, follow each one to the end.
+    all_served, all_abandoned, stays = served + after.served, abandoned + after.abandoned, users + after.users
     by_node = {
         ("node_users", "mean_users"): (users, time, model.visited),
         ("node_busy", "mean_busy"): (busy, time, model.visited),
         ("node_waiting", "mean_waiting"): (users - busy, time, waits),
         ("node_throughput", "throughput"): (served, time, model.visited & (model.exit_probabilities > 0)),
         ("node_p_blocked", "p_blocked"): (blocked, everyone, enters),
-        ("node_p_abandoned", "p_abandoned"): (abandoned, everyone, gives_up),
-        ("node_p_loss", "p_loss"): (blocked + abandoned, everyone, enters | gives_up),
+        ("node_p_abandoned", "p_abandoned"): (all_abandoned, everyone, gives_up),
+        ("node_p_loss", "p_loss"): (blocked + all_abandoned, everyone, enters | gives_up),
     }
     income = (costs.served * served - costs.blocked * blocked - costs.abandoned * abandoned).sum(axis=1)
     upkeep = in_regime @ costs.regime + costs.switch * switches + costs.holding * users.sum(axis=1)
@@ -173,8 +180,8 @@ def _ratios(model: Model, tallies: Tallies) -> dict[str, tuple[Floats, Floats, A
         "revenue": (income - upkeep, time, True),
         "arrival_rate": (everyone, time, True),
         "switch_rate": (switches, time, model.regimes > 1),
-        "mean_time": (users.sum(axis=1), everyone - blocked.sum(axis=1), True),
-        "p_served": (served.sum(axis=1), (served + blocked + abandoned).sum(axis=1), True),
+        "mean_time": (stays.sum(axis=1), everyone - blocked.sum(axis=1), True),
+        "p_served": (all_served.sum(axis=1), (all_served + blocked + all_abandoned).sum(axis=1), True),
         "p_regime": (in_regime, time, True),
         "p_users": (at_level, time, True),
         "type_p_blocked": (blocked, offered, enters),

@@ -23,6 +23,7 @@ NODE = np.dtype(
     [(name, np.float64) for name in ("rate", "impatience", "scv")]
     + [(name, np.int64) for name in ("family", "servers", "anchor", "frontier", "users", "busy")]
 )
+_MOST_STEPS_TO_LEAVE = 10_000  # for each user: with no more arrivals, a low regime may keep some circling for ever
 
 
 class Rules(NamedTuple):
@@ -57,6 +58,7 @@ def run_events(
 ) -> Floats:
     """From an empty network until the last arrival. Batch b begins with the arrival `starts[b]`.
 
+    If the tallies have a further row, the run goes on into it until the users left inside have gone.
     Returns each arrival's stay: NaN if it was refused, or is still there.
     """
     capacity, rates, servers, routes, lower, upper, (up_delay, down_delay) = rules
@@ -74,14 +76,21 @@ def run_events(
     stays = np.full(len(times), np.nan)
     ordered_at = np.zeros(len(rates))  # when each band was last crossed
     now, present, regime, ordered, batch, arrival = 0.0, 0, 0, 0, 0, 0
+    steps_left = _MOST_STEPS_TO_LEAVE * capacity * (len(switches) > len(starts))
 
-    while arrival < len(times):
+    while True:
         switch_due = np.inf
         if ordered != regime:
             switch_due = ordered_at[regime] + up_delay if ordered > regime else ordered_at[regime - 1] + down_delay
         slot = tree[1]
         user = users[slot]
-        moment = min(switch_due, user.due, times[arrival])
+        moment = min(switch_due, user.due)
+        if arrival < len(times):
+            moment = min(moment, times[arrival])
+        elif steps_left and present and moment < np.inf:
+            steps_left, batch = steps_left - 1, len(starts)
+        else:
+            break
         elapsed, now = moment - now, moment
         in_regime[batch, regime] += elapsed
         at_level[batch, present] += elapsed

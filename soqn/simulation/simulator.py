@@ -152,7 +152,9 @@ class Simulator:
     def _run(
         self, policy: Thresholds, times: Floats, entries: Integers, starts: Integers | None = None, number: int = 0
     ) -> Run:
-        model, starts = self.model, np.zeros(1, np.int64) if starts is None else starts
+        """Without `starts`, there is one batch, and a second row for what follows the last arrival."""
+        model, rows = self.model, 2 if starts is None else len(starts)
+        starts = np.zeros(1, np.int64) if starts is None else starts
         nodes = np.zeros(model.nodes, NODE)
         nodes["impatience"] = model.impatience
         nodes["family"], nodes["scv"] = zip(*self.services, strict=True)
@@ -162,16 +164,16 @@ class Simulator:
         lower, upper = np.array(policy[::2], np.int64), np.array(policy[1::2], np.int64)
         rules = Rules(model.capacity, model.service_rates, model.servers, routes, lower, upper, self.delays)
         key = np.random.SeedSequence([self.seed, number, 1]).generate_state(1, np.uint64)[0]
-        tallies = empty_tallies(model, len(starts))
+        tallies = empty_tallies(model, rows)
         return tallies, run_events(rules, nodes, times, entries, starts, key, tallies)
 
     def _pooled(self, runs: Iterable[Run]) -> Estimates:
         """Independent runs, each a batch."""
         thinned = ((tallies, stays[:: 1 + len(stays) // _MOST_STAYS_KEPT].copy()) for tallies, stays in runs)
         tallies, stays = zip(*thinned, strict=True)
-        pooled = Tallies._make(map(np.concatenate, zip(*tallies, strict=True)))
+        during, after = (Tallies._make(np.array(part)[:, row] for part in zip(*tallies, strict=True)) for row in (0, 1))
         percentiles = np.array([stay_percentiles(part) for part in stays])
-        return Estimates._from_batches(self.model, pooled, percentiles, np.concatenate(stays))
+        return Estimates._from_batches(self.model, during, percentiles, np.concatenate(stays), after)
 
     def _check_length(self, slices: Tallies) -> None:
         """Intervals assume that batches are independent, which needs them long beside the system's memory."""

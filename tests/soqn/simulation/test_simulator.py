@@ -251,3 +251,32 @@ def test_it_imports_nothing_of_the_chain_or_the_solvers():
     packages = {node.module.split(".")[0] for node in nodes if isinstance(node, ast.ImportFrom)}
     assert "model" in packages
     assert not packages & {"chain", "solvers", "evaluation", "explicit"}
+
+
+@pytest.mark.filterwarnings("ignore:The replay and the model disagree")
+def test_a_replay_follows_the_last_users_to_the_end():
+    """Ten users come almost at once. With service and patience alike, the k-th is served with the chance 1 / k."""
+    log = soqn.ArrivalLog(np.arange(10) * 1e-6)
+    model = soqn.Model(capacity=10, service_rates=[[1]], impatience=1, arrivals={"rates": [1]})
+    replay = soqn.simulate(model, log=log, events=10_000)
+    assert replay.p_loss + replay.p_served == pytest.approx(1)
+    assert replay.p_served == pytest.approx(np.mean(1 / np.arange(1, 11)), abs=2 * replay.half_width("p_served"))
+    patient = soqn.simulate(model.replace(impatience=0), log=log, service="deterministic", events=1000)
+    assert (patient.mean_time, patient.time_p50) == pytest.approx((5.5, 5.5), abs=1e-4)
+    assert patient.mean_users == pytest.approx(5)  # over the log's time only
+
+
+@pytest.mark.filterwarnings("ignore:The replay and the model disagree")
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_replay_ends_though_the_first_regime_keeps_its_users_for_good(first):
+    """They stall, or circle. Only the second regime, which has no servers, lets them give up."""
+    model = soqn.Model(
+        capacity=3,
+        service_rates=[[first], [1]],
+        servers=[[3], [0]],
+        routing=[[1]],
+        impatience=1,
+        arrivals={"rates": [1]},
+    )
+    replay = soqn.simulate(model, (0, 2), log=soqn.ArrivalLog([0, 1]), events=1000)
+    assert (replay.p_loss, replay.mean_users) == (0, pytest.approx(1))
