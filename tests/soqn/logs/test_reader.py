@@ -343,12 +343,24 @@ def test_windows(read):
         assert f"{60 - len(inside)} rows lie outside" in log.source
 
 
+@pytest.mark.parametrize("day", ["", "2024-05-03 "])
+def test_a_windows_quiet_edges_are_told_where_the_log_covers_them(read, day):
+    burst = [f"2024-05-03 09:{minute}:{second:02}" for minute in (10, 11) for second in range(60)]
+    window = {"start": f"{day}09:09", "end": f"{day}09:13"}
+    with pytest.warns(soqn.SoqnWarning, match="edges, 50% of it, hold no arrival.* 102% above"):  # 121 s, and 119
+        assert len(read(column(["2024-05-03 09:00:00", *burst, "2024-05-03 09:20:00"]), **window)) == 120
+    with pytest.warns(soqn.SoqnWarning, match="51% above"):
+        read(column([*burst, "2024-05-03 09:20:00"]), **window)
+    assert len(read(column(burst), **window)) == 120
+
+
 def test_the_same_hours_of_every_day_are_joined(read):
     content = column(
         ["2024-05-03 08:59", "2024-05-03 09:00", "2024-05-03 10:30", "2024-05-03 23:30", "2024-05-06 09:30"]
     )
     assert read(content, start="09:00", end="11:00", time_unit="hours").times.tolist() == [0, 1.5, 2.5]
-    assert read(content, start="23:00", end="09:15", time_unit="minutes").times.tolist() == [0, 1, 46]
+    with pytest.warns(soqn.SoqnWarning, match="edges, 93% of it"):  # 585 minutes after the last, and 46 up to it
+        assert read(content, start="23:00", end="09:15", time_unit="minutes").times.tolist() == [0, 1, 46]
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)
