@@ -68,7 +68,7 @@ class Entries:
 
     @cached_property
     def is_probability(self) -> Flags:
-        named = [name.startswith("p_") or "_p_" in name for name in self.names]
+        named = list(map(names_a_probability, self.names))
         return np.array(named + [True] * (self.size - len(named)))
 
     @property
@@ -210,6 +210,10 @@ class Measures:
 
 
 _MEASURES = {name: value for name, value in vars(Measures).items() if isinstance(value, _Measure)}
+
+
+def names_a_probability(name: str) -> bool:
+    return name.startswith("p_") or "_p_" in name
 
 
 def meaning_of(name: str) -> str:

@@ -3,10 +3,12 @@
 import operator
 import re
 import sys
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .errors import InputError
+from .errors import InputError, SoqnWarning
+from .measures import names_a_probability
 from .model.schema import parse_number
 
 _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
@@ -48,6 +50,10 @@ def _parse(text: str) -> Requirement:
         )
     measure, relation, limit = found.groups()
     try:
-        return Requirement(measure, relation, parse_number(limit))
+        requirement = Requirement(measure, relation, parse_number(limit))
     except ValueError as error:
         raise InputError(f"In the requirement '{text}', the limit {error}.") from None
+    if names_a_probability(measure) and requirement.limit > 1.001:
+        note = f"In the requirement '{text}', {measure} is a share, from 0 to 1. For 5%, write 0.05."
+        warnings.warn(note, SoqnWarning, stacklevel=4)
+    return requirement

@@ -78,3 +78,9 @@ def test_noise_that_does_not_matter_costs_no_direct_solve(light):
 def test_the_iterative_method_refuses_to_decide_on_noise(light):
     with pytest.raises(soqn.SolveError, match="too small for the iterative method"):
         soqn.Objective(light[0], minimize="p_blocked", method="iterative")(())
+
+
+@pytest.mark.parametrize("limit", ["p_loss<=5", "type_p_blocked[1]<=2", "p_served>=95"])
+def test_a_percentage_in_the_place_of_a_share_draws_a_warning(paper, limit):
+    with pytest.warns(soqn.SoqnWarning, match="is a share, from 0 to 1"):
+        soqn.Objective(paper, require=limit)
