@@ -19,6 +19,7 @@ from . import style
 _MOST_BARS = 80  # beyond it, the gaps between bars would blur
 _TAIL = 1e-4  # a share of the time too small to see
 _BAND: dict[str, Any] = {"color": "black", "alpha": 0.08, "linewidth": 0}
+_TOWERING = 5  # times the next bar: it would flatten all others
 _MOST_DOTS = 2000  # beyond it, dots are stored as pixels, which keeps vector files small
 
 
@@ -57,8 +58,14 @@ def plot_policy(
         axes = figure.add_subplot()
     last = _last_shown(shares, policy)
     cut = f"\n({last + 1} to {used.capacity} users: under {_TAIL:.2%} of the time)" * (last < used.capacity)
+    heights = shares.sum(axis=0)
+    second, top = np.sort(heights)[-2:]
+    if top > _TOWERING * second and 1 - top > 2 * second:  # and the rest is more than a bar or two
+        cut += f"\n(the bar at {heights.argmax()} is cut: {top:.1%} of the time)"
+        top = 1.3 * second
     style.style_axes(axes).set(xlabel=f"users in the network{cut}", ylabel="share of time")
     handles = _draw_distribution(axes, shares[:, : last + 1], colors)
+    axes.set_ylim(0, 1.05 * top)
     labels = [style.literal(model.regime_label(regime), 48) for regime in regimes or range(1, model.regimes + 1)]
     times = map(_percent, shares.sum(axis=1))
     labels = [f"{label}: {time}" for label, time in zip(labels, times, strict=True)]
@@ -90,7 +97,7 @@ def _draw_distribution(axes: Axes, shares: Any, colors: Sequence[str]) -> list[A
             edges = np.append(users, len(users)) - 0.5
             handles.append(axes.stairs(top, edges, baseline=top - share, fill=True, color=color, linewidth=0))
     margin = 0.5 + 0.01 * len(users)
-    axes.set(xlim=(-margin, users[-1] + margin), ylim=(0, 1.05 * shares.sum(axis=0).max()))
+    axes.set_xlim(-margin, users[-1] + margin)
     axes.xaxis.set_major_locator(style.whole_ticks(9))
     return handles
 

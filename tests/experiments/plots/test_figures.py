@@ -137,3 +137,13 @@ def test_a_notebook_shows_figures_models_measures_and_results():
         assert "&lt;i&gt;" in html
         assert "<i>" not in html and "<script>" not in html
     assert f"{result.value:.6g}" in result.measures._repr_html_()
+
+
+def test_a_towering_bar_is_cut_and_named():
+    """Long silences, and bursts at load 1: the network is mostly empty, and else anywhere."""
+    arrivals = {"hidden": [[-1.001, 0.001], [0.0005, -0.0005]], "marked": [[[1, 0], [0, 0]]]}
+    model = soqn.Model(capacity=20, service_rates=[[1]], arrivals=arrivals)
+    empty, *others = naive.measures(model, ())["p_users"]
+    [axes] = plot_policy(model).axes
+    assert f"the bar at 0 is cut: {empty:.1%}" in axes.get_xlabel()
+    assert max(others) < axes.get_ylim()[1] < 2 * max(others)
