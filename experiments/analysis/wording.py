@@ -60,7 +60,8 @@ def overall_section(comparison: Comparison) -> Section:
         standing = [_number(row["median_regret"]), _success(row), str(wins), str(len(decided) - wins)]
         rows.append([row["searcher"], *standing, *_costs(row)])
     header = ["searcher", "median regret", "success", "clear wins", "clear losses", *_COSTS]
-    return Section("All problems", header, rows, [])
+    remark = "Regrets are absolute, so across problems of different scales, go by the successes and the clear wins."
+    return Section("All problems", header, rows, [remark])
 
 
 def tests_section(comparison: Comparison, problem: str) -> Section:

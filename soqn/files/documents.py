@@ -17,6 +17,11 @@ MOST_VALUES = 1_000_000
 
 _TOO_DEEP = f"Lists and tables are nested more than {MOST_DEPTH} deep, which is the limit. Check the brackets."
 _JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*")(\s*:)?|[{}]')
+_TOML_SLIPS = {
+    r"[=\[,]\s*\d+/\d": 'Put a fraction in quotes: "2/15".',
+    r"[=\[,]\s*-?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side: 0.5, 2.0.",
+    r"=\s*-?\d+,\d": "The decimal mark is a point, and a list needs brackets: 0.5, or [1, 2].",
+}
 _WIDE_SPACE = re.compile("[\xa0\u2007\u2009\u202f\u3000]")
 
 
@@ -62,7 +67,7 @@ def _parse_toml(text: str) -> Any:
         if re.search("overwrite|twice|Duplicate", problem):
             raise _at_line(text, line, "A key or table is given twice. Keep one.") from None
         written = text.split("\n")[line - 1].partition("#")[0]
-        remedy = 'Put a fraction in quotes: "2/15".' if re.search(r"[=\[,]\s*\d+/\d", written) else "Correct it."
+        remedy = next((advice for slip, advice in _TOML_SLIPS.items() if re.search(slip, written)), "Correct it.")
         raise _at_line(text, line, f"This is not valid TOML: {problem}. {remedy}") from None
 
 

@@ -125,7 +125,7 @@ def validate(schema: type[AnySchema], table: Any, subject: str, prefix: str = ""
         key = "".join(f" entry {part + 1}" if isinstance(part, int) else f".{part}" for part in error["loc"])
         place = prefix + key[1:] if key else subject
         if error["type"] == "missing":
-            problem = "is missing. Add it"
+            problem = "is missing. Add it" + ", such as with rates = [a rate for each node]" * (place == "arrivals")
         elif error["type"] == "value_error":
             problem = str(error["ctx"]["error"])
         else:

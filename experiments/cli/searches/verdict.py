@@ -73,7 +73,10 @@ def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof) -> lis
     if proof.whole_space_bound is not None:
         gains = abs(proof.whole_space_bound - result.value) > proof.tolerance
         margin = _margin(proof.whole_space_bound, result.value) if gains else "no"
-        lines.append(f"Switching on the whole state reaches {proof.whole_space_bound:.7g} at best: {margin} better.")
+        lines.append(
+            f"Switching on the whole state, one regime at a time, reaches {proof.whole_space_bound:.7g} at best: "
+            f"{margin} better."
+        )
     if proof.single_regime and proof.single_regime_value is not None:
         alone = proof.single_regime_value
         verdict = "better" if result.problem.sign * (result.value - alone) <= 0 else "worse. Try --choose"

@@ -227,7 +227,7 @@ def test_thresholds_that_the_network_never_reaches_are_left_whole():
         arrivals={"hidden": [[-1.7, 0.1], [0.1, -0.5]], "marked": [[[1.6, 0], [0, 0.4]]]},
         costs={"served": 3, "holding": 0.2, "regime": [0.3, 1.5, 20, 40], "switch": 2},
     )
-    first_two = optimize(soqn.Objective(model.with_regimes([1, 2])), searcher="grid")
+    first_two = optimize(soqn.Objective(model.with_regimes([1, 2]).replace(capacity=40)), searcher="grid")
     result = prove(soqn.Objective(model), callbacks=[Watcher(interrupt_after=30)])  # 30 rounds are under 500 boxes
     assert result.proved
     assert (result.thresholds[:2], result.value) == (first_two.thresholds, pytest.approx(first_two.value, rel=2e-7))
