@@ -12,6 +12,7 @@ CASES = {
     "The paper's model": (soqn.Objective(PAPER), None),
     "Ladder of 5 regimes": (soqn.Objective(ladder(5)), None),
     "Ladder of 8, to within 0.5%": (soqn.Objective(ladder(8)), 0.005),
+    "Ladder of 8": (soqn.Objective(ladder(8)), None),
 }
 
 

@@ -1,4 +1,4 @@
-"""The bundled problems for comparing searchers, with the best policy known for each."""
+"""The bundled problems for comparing searchers, with the proved optimum of each."""
 
 import tomllib
 from functools import cache
@@ -15,18 +15,13 @@ from .problem import Problem
 class Member(NamedTuple):
     model: Model
     best: tuple[int, ...]
-    proved: bool
 
 
 @cache
 def members() -> dict[str, Member]:
     tables = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
     return {
-        name: Member(
-            Model(name=name, **table["model"]) if "model" in table else load(name),
-            tuple(table["best"]),
-            table["proved"],
-        )
+        name: Member(Model(name=name, **table["model"]) if "model" in table else load(name), tuple(table["best"]))
         for name, table in tables.items()
     }
 
@@ -39,13 +34,13 @@ def suite(*names: str) -> list[Problem]:
     return [Problem(Objective(members()[name].model)) for name in names or members()]
 
 
-def best_known(problem: Problem) -> tuple[float | None, bool]:
-    """If the suite has this very problem, under whatever name: its best value, and whether that is proved."""
+def bundled_optimum(problem: Problem) -> float | None:
+    """If the suite has this very problem, under whatever name."""
     objective = problem.objective
     if type(objective) is Objective and objective.goal == "revenue" and objective.direction == "maximize":
         model = objective.model
         for member in members().values():
             same = (model.fingerprint, model.costs) == (member.model.fingerprint, member.model.costs)
             if same and not objective.requirements and problem.space == PolicySpace.of(model):
-                return objective(member.best), member.proved
-    return None, False
+                return objective(member.best)
+    return None

@@ -2,7 +2,7 @@ import pytest
 
 from soqn import InputError, Objective
 from soqn.experiments import Problem, suite
-from soqn.experiments.campaigns.suite import best_known, members
+from soqn.experiments.campaigns.suite import bundled_optimum, members
 from soqn.optimizers import PolicySpace, optimize
 
 
@@ -17,8 +17,7 @@ def test_the_suite_varies_regimes_load_burstiness_and_switching_cost():
 
 
 def test_an_optimum_belongs_to_its_very_problem(paper):
-    value, proved = best_known(Problem(Objective(paper.replace(name="mine"))))
-    assert (value, proved) == (pytest.approx(5.31252, abs=5e-6), True)
+    assert bundled_optimum(Problem(Objective(paper.replace(name="mine")))) == pytest.approx(5.31252, abs=5e-6)
     for other in (
         Problem(Objective(paper.replace(costs=paper.costs.replace(switch=1)))),
         Problem(Objective(paper.replace(capacity=39))),
@@ -26,7 +25,7 @@ def test_an_optimum_belongs_to_its_very_problem(paper):
         Problem(Objective(paper, require="p_loss<=0.08")),
         Problem(Objective(paper), PolicySpace.of(paper, overlap=True)),
     ):
-        assert best_known(other) == (None, False)
+        assert bundled_optimum(other) is None
 
 
 def test_an_unknown_member_is_refused():
@@ -35,8 +34,8 @@ def test_an_unknown_member_is_refused():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name, member in members().items() if member.proved and name != "paper"])
-def test_what_is_marked_proved_is_proved(name):
+@pytest.mark.parametrize("name", members())
+def test_each_bundled_optimum_is_proved(name):
     result = optimize(Objective(members()[name].model), budget=60, prove=True, workers=1)
     assert result.proved
     assert result.thresholds == members()[name].best
