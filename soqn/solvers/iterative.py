@@ -31,7 +31,7 @@ def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Iterator[
     times, goal = None, GOAL
     for setting in range(len(SETTINGS)):
         forward = System(generator, palette.rates, live, setting)
-        balance = forward.transposed(transpose)
+        balance = forward.transposed(transpose, palette.rates)
         estimate = best.distribution
         residual = balance.times(estimate)
         last, reduction = np.inf, _ROUGH

@@ -118,10 +118,9 @@ class Relaxation:
         if self.factors:
             return self._factorized().distribution()
         transpose, switches = assemble(self._layout, self._palette, transposed=True)
-        rates = _with_room(self._used_rates, len(switches.run))
-        _, used = decide(transpose, switches, rates, len(self._used_rates), *self._rule)
-        balance = System(self._stencil, rates[:used], self._live, self._setting).transposed(transpose)
-        return rough_distribution(self._layout, balance)
+        rates = _with_room(self._palette.rates, len(switches.run))
+        _, used = decide(transpose, switches, rates, len(self._palette.rates), *self._rule)
+        return rough_distribution(self._layout, self._system.transposed(transpose, rates[:used]))
 
     def _rounding(self, largest_reward: float, bias: Floats, per_switch: float) -> float:
         largest = largest_reward + (np.abs(bias).max() + abs(per_switch)) * self._system.outflow.max()

@@ -32,10 +32,11 @@ class System:
             excess = (self.outflow * scale - 2).astype(precision)
             self._parts = Preconditioned(stencil, rates.astype(precision), scale.astype(precision), excess)
 
-    def transposed(self, stencil: Stencil) -> Self:
-        """Given the stencil of the transpose, which shares the preconditioner."""
+    def transposed(self, stencil: Stencil, rates: Floats) -> Self:
+        """Given the stencil and rates of the transpose, which shares the preconditioner."""
         other = copy(self)
-        other._parts = self._parts._replace(stencil=stencil)
+        other._rates = rates
+        other._parts = self._parts._replace(stencil=stencil, rates=rates.astype(self._parts.rates.dtype))
         return other
 
     def times(self, vector: Floats) -> Floats:
