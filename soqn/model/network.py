@@ -37,6 +37,12 @@ class ModelSchema(Schema):
     node_names: list[Text] | None = None
     regime_names: list[Text] | None = None
 
+    @classmethod
+    def remedy_for_missing(cls, key: str) -> str:
+        if key == "arrivals":
+            return "Add it, such as with rates = [a rate for each node]"
+        return super().remedy_for_missing(key)
+
 
 class Model(Value):
     """A network, immutable and checked when built. The arguments are the keys of a model file.

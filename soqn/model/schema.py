@@ -112,6 +112,10 @@ class Schema(BaseModel):
     def remedy_for_unknown(cls, key: str) -> str:
         return suggest(key, cls.model_fields)
 
+    @classmethod
+    def remedy_for_missing(cls, key: str) -> str:
+        return "Add it"
+
 
 AnySchema = TypeVar("AnySchema", bound=Schema)
 
@@ -125,7 +129,7 @@ def validate(schema: type[AnySchema], table: Any, subject: str, prefix: str = ""
         key = "".join(f" entry {part + 1}" if isinstance(part, int) else f".{part}" for part in error["loc"])
         place = prefix + key[1:] if key else subject
         if error["type"] == "missing":
-            problem = "is missing. Add it" + ", such as with rates = [a rate for each node]" * (place == "arrivals")
+            problem = f"is missing. {schema.remedy_for_missing(key[1:])}"
         elif error["type"] == "value_error":
             problem = str(error["ctx"]["error"])
         else:
