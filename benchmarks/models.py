@@ -5,6 +5,7 @@ import numpy as np
 import soqn
 
 PAPER = soqn.load("paper")
+DELAYED = PAPER.replace(switching={"up_delay": 1, "stages": 2})
 
 
 def ring(nodes: int, capacity: int) -> soqn.Model:

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from models import PAPER, ladder
+from models import DELAYED, PAPER, ladder
 from peers import storm_unit_seconds, timed
 
 import soqn
@@ -10,6 +10,7 @@ from soqn.optimizers import optimize
 
 CASES = {
     "The paper's model": (soqn.Objective(PAPER), None),
+    "With `up_delay = 1` in two stages": (soqn.Objective(DELAYED), None),
     "Ladder of 5 regimes": (soqn.Objective(ladder(5)), None),
     "Ladder of 8, to within 0.5%": (soqn.Objective(ladder(8)), 0.005),
     "Ladder of 8": (soqn.Objective(ladder(8)), None),

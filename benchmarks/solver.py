@@ -3,11 +3,12 @@
 import multiprocessing
 import re
 import statistics
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from models import PAPER, ring
+from models import DELAYED, PAPER, ring
 from peers import EXAMPLE, sparse_lu, storm, timed
 
 import soqn
@@ -17,8 +18,9 @@ PATIENCE = 60  # seconds for Storm
 MOST_FOR_STORM, MOST_FOR_LU = 1_000_000, 30_000  # states
 CASES = {
     "The paper's model": (PAPER, EXAMPLE, 31),
-    "The same, N=90": (PAPER.replace(capacity=90), EXAMPLE, 7),
-    "The same, N=245": (PAPER.replace(capacity=245), EXAMPLE, 1),
+    "With `up_delay = 1` in two stages": (DELAYED, EXAMPLE, 11),
+    "The paper's, N=90": (PAPER.replace(capacity=90), EXAMPLE, 7),
+    "The paper's, N=245": (PAPER.replace(capacity=245), EXAMPLE, 1),
     "Ring, K=5, N=30": (ring(5, 30), EXAMPLE, 3),
     "Ring, K=8, N=12": (ring(8, 12), (1, 3, 6, 8), 3),
 }
@@ -51,6 +53,8 @@ def against(peer: tuple[float, float], seconds: float, revenue: float) -> str:
 def main() -> None:
     print("| Model | States | soqn | Peak memory | Storm | SciPy LU |\n|---|---|---|---|---|---|", flush=True)
     for name, (model, thresholds, repeats) in CASES.items():
+        if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):  # arguments pick cases by their words
+            continue
         seconds, measures, peak = in_own_process(ours, model, thresholds, repeats)
         states, cells = measures.states, ["not run"] * 2
         if states <= MOST_FOR_STORM:
@@ -59,7 +63,7 @@ def main() -> None:
                 cells[0] = against(peer, seconds, measures.revenue)
             except multiprocessing.TimeoutError:
                 cells[0] = f"stopped after {PATIENCE} s (over {PATIENCE // seconds:.0f}x)"
-        if states <= MOST_FOR_LU:
+        if states <= MOST_FOR_LU and model == PAPER:
             cells[1] = against(sparse_lu(model, thresholds), seconds, measures.revenue)
         print(f"| {name} | {states:,} | {seconds:.3g} s | {peak:.2f} GB | {' | '.join(cells)} |", flush=True)
 

@@ -3,8 +3,10 @@
 import warnings
 
 from soqn import InputError, SoqnWarning
-from soqn.chain.size import count_states, in_figures, machine_memory
-from soqn.measures import Entries
+from soqn.chain.size import count_states
+from soqn.chain.tables import tables_of
+from soqn.machine import in_figures, machine_memory
+from soqn.measures.catalogue import Entries
 from soqn.policy import whole_number
 
 from .callbacks import Plan
@@ -46,7 +48,7 @@ def make_plan(
 def check_whole_grid(plan: Plan, workers: int) -> None:
     """Refuse a grid that won't finish, and warn of one that takes long."""
     model = plan.problem.model
-    states = min(count_states(model), 10**30) if model else 0
+    states = count_states(tables_of(model)) if model and not plan.problem.is_simulated else 0
     seconds = plan.budget * round(1e6 * (_SECONDS_PER_POLICY + _SECONDS_PER_STATE * states)) // (workers * 10**6)
     estimate = f"The grid has {in_figures(plan.budget)} policies, and would take about {_duration(seconds)}."
     instead = "The searcher 'local' needs a few hundred evaluations, and --prove (prove=True) can prove its answer."

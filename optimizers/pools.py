@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from soqn import InputError
-from soqn.chain.size import machine_cores, machine_memory, memory_needed
+from soqn.chain.size import footprint
+from soqn.chain.tables import tables_of
+from soqn.machine import machine_cores, machine_memory
 from soqn.objective import Assessment
 from soqn.policy import whole_number
 
@@ -39,7 +41,10 @@ def count_workers(problem: PosedProblem, workers: int | None) -> int:
         raise InputError(f"workers is {workers}, but must be 1 or more.")
     if problem.model is None:
         return int(workers or 1)
-    return max(1, min(int(workers or machine_cores()), machine_memory() // (2 * memory_needed(problem.model))))
+    if problem.is_simulated:
+        return int(workers or machine_cores())
+    fitting = machine_memory() // (2 * footprint(tables_of(problem.model)).memory)
+    return max(1, min(int(workers or machine_cores()), fitting))
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from soqn import InputError, Model, Objective
-from soqn.measures import Entries
+from soqn.measures.catalogue import Entries, counts_regimes
 from soqn.objective import Assessment, Direction, MeasuredObjective, as_number
 from soqn.requirements import Requirement
 
@@ -68,12 +68,12 @@ def _pose_for_model(objective: MeasuredObjective, space: PolicySpace, direction:
     if direction not in (None, objective.direction):
         raise InputError(f"The objective is to {objective.direction} {objective.name}. Leave out direction.")
     fits = max(map(max, space.menu)) <= model.regimes if space.menu else space.regimes == model.regimes
-    if space.capacity != model.capacity or not fits:
+    if space.capacity != model.threshold_limit or not fits:
         raise InputError(
             f"The space has capacity {space.capacity} and {space.regimes} regimes, but the model has capacity "
             f"{model.capacity} and {model.regimes} regimes. Build it with PolicySpace.of(model, ...)."
         )
     for name in (objective.name, *(requirement.measure for requirement in objective.requirements)):
-        if name.startswith("p_regime["):  # with a menu, it counts among the chosen regimes
+        if counts_regimes(name):  # with a menu, it counts among the chosen regimes
             Entries(model.nodes, space.regimes, 1).index(name)
     return PosedProblem(objective, space, objective.direction, objective.name, model, objective.requirements)

@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
-from soqn.policy import Thresholds, describe_policy
+from soqn.objective import chosen_model
+from soqn.policy import Thresholds, describe_policy, describe_switching
 
 from .problem import PosedProblem
 from .spaces.space import Policy
@@ -163,8 +164,11 @@ class Result:
     def __str__(self) -> str:
         title = "Best" if self.feasible else "No policy found that meets the requirements. Nearest"
         lines = [f"{title} thresholds: {self.thresholds}, with {self.problem.name} {self.value:.6g}"]
-        if self.problem.model is not None:
-            lines += [f"  {line}" for line in describe_policy(self.problem.model, self.thresholds, self.regimes)]
+        if (model := self.problem.model) is not None:
+            rules = describe_policy(model, self.thresholds, self.regimes)
+            lines += [
+                f"  {line}" for line in rules + describe_switching(chosen_model(model, self.regimes), self.measures)
+            ]
         lines += [f"  It misses {requirement} by {miss:.6g}." for requirement, miss in self.misses.items()]
         return "\n".join(lines)
 

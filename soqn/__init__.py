@@ -6,11 +6,12 @@ import typing as _typing
 
 from .errors import InputError, SolveError, SoqnError, SoqnWarning
 from .evaluation import evaluate
-from .measures import Measures
+from .measures.result import Measures
 from .model.arrivals import Arrivals
 from .model.costs import Costs
 from .model.network import Model
 from .model.storage import load, save
+from .model.switching import Switching
 from .objective import Objective
 
 # In a checkout, soqn.optimizers and soqn.experiments lie beside this folder, not inside it.
@@ -60,6 +61,7 @@ __all__ = [
     "SolveError",
     "SoqnError",
     "SoqnWarning",
+    "Switching",
     "evaluate",
     "fit",
     "load",

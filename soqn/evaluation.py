@@ -1,15 +1,18 @@
-"""The measures of one policy."""
+"""The measures of a policy. One evaluator remembers solves, and solves again where more precision is needed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple, Protocol
 
-from .chain.size import require_fit
-from .errors import InputError, suggest
-from .measures import Measures
+from .chain.fit import require_fit
+from .chain.tables import tables_of
+from .errors import InputError, SolveError, suggest
+from .measures.result import Measures, Readings, is_resolved, lacks
 from .model.network import Model
 from .policy import Thresholds, check_thresholds
 
 METHODS = ("auto", "iterative", "direct")
-# Stored evaluations are keyed by this. Change it with anything that changes a solve's numbers or their order.
+# Stored evaluations are keyed by this. Change it with anything that changes a measure by more than its error bound.
 SOLVER_VERSION = "1, absolute error below 2e-9"
 
 
@@ -23,14 +26,6 @@ def check_model(model: object) -> None:
         raise InputError(f"Expected a model, but got {model!r:.60}. Get one from soqn.load(...) or soqn.Model(...).")
 
 
-def check_policy(model: Model, thresholds: Iterable[int], overlap: bool) -> Thresholds:
-    """The thresholds, if they are in order and this machine can hold their chain."""
-    check_model(model)
-    checked = check_thresholds(thresholds, model.capacity, model.regimes, overlap)
-    require_fit(model, checked)
-    return checked
-
-
 def evaluate(model: Model, thresholds: Iterable[int] = (), *, overlap: bool = False, method: str = "auto") -> Measures:
     """Solve the model exactly under the thresholds lower_1, upper_1, lower_2, upper_2, ...
 
@@ -39,7 +34,85 @@ def evaluate(model: Model, thresholds: Iterable[int] = (), *, overlap: bool = Fa
     Raises SolveError rather than return a doubtful number.
     """
     check_method(method)
-    checked = check_policy(model, thresholds, overlap)
+    check_model(model)
+    checked = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
+    return Evaluator().measures(Task(model, checked, method))
+
+
+class Task(NamedTuple):
+    """All that decides a solve's result, but for the model's costs and labels, which don't."""
+
+    model: Model
+    thresholds: Thresholds
+    method: str
+
+
+class Memory(Protocol):
+    """Where an evaluator keeps its solves."""
+
+    def recall(self, task: Task) -> Readings | None: ...
+
+    def keep(self, task: Task, readings: Readings) -> None: ...
+
+
+class SharedSolves:
+    """A memory for the length of a study. Models that differ only in costs share their solves."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[str, Thresholds, str], Readings] = {}
+
+    def recall(self, task: Task) -> Readings | None:
+        return self._known.get((task.model.fingerprint, *task[1:]))
+
+    def keep(self, task: Task, readings: Readings) -> None:
+        self._known[task.model.fingerprint, *task[1:]] = readings
+
+
+class Evaluator:
+    """Solves only what `memory` lacks. `solved` lists the tasks that it has added there.
+
+    With the method "auto", the measures in `shown` get six digits in every answer, directly if need be.
+    """
+
+    def __init__(self, memory: Memory | None = None, shown: Iterable[str] = ()) -> None:
+        self._memory, self._shown = memory, tuple(shown)
+        self.solved: list[Task] = []
+
+    def measures(
+        self, task: Task, read: Iterable[str] = (), is_in_doubt: Callable[[Measures], bool] = lambda measures: False
+    ) -> Measures:
+        """The caller will read the measures in `read`. `is_in_doubt` tells if its verdict hinges on their errors."""
+        read = (*read, *self._shown)
+        measures = self._recall_or_solve(task, read)
+        if measures.method == "direct":
+            return measures
+        if is_in_doubt(measures):
+            if task.method == "iterative":
+                raise SolveError(
+                    f"At the thresholds {list(task.thresholds)}, the objective or a requirement hinges on a number "
+                    'too small for the iterative method. Use the method "auto" or "direct".'
+                )
+        elif task.method == "iterative" or all(is_resolved(measures, name) for name in self._shown):
+            return measures
+        return self._recall_or_solve(task._replace(method="direct"), read)
+
+    def _recall_or_solve(self, task: Task, read: Iterable[str]) -> Measures:
+        """A solve that was kept before some measure existed still serves, unless that measure is read."""
+        solve = partial(_solve, task)
+        if self._memory is None:
+            return Measures(task.model, solve(), solve)
+        if readings := self._memory.recall(task):
+            measures = Measures(task.model, readings, solve)
+            if not any(lacks(measures, name) for name in read):
+                return measures
+        self._memory.keep(task, readings := solve())
+        self.solved.append(task)
+        return Measures(task.model, readings, solve)
+
+
+def _solve(task: Task) -> Readings:
+    model, thresholds, method = task
+    require_fit(tables_of(model), thresholds)
     from .solvers.stationary import solve  # numba loads slowly, and bad input shouldn't wait for it
 
-    return solve(model, checked, method).measures
+    return solve(tables_of(model), thresholds, method).readings

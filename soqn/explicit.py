@@ -10,12 +10,14 @@ import pandas as pd
 from scipy import io, sparse
 
 from .arrays import Floats, Integers, frozen
+from .chain.fit import require_fit
 from .chain.lattice import build_lattice
-from .chain.layout import Layout, lay_out, transitions
-from .chain.moves import list_moves
-from .chain.size import count_states, in_bytes, in_figures, machine_memory
+from .chain.layout import Layout, all_states, lay_out, transitions
+from .chain.size import count_states
+from .chain.tables import Tables, tables_of
 from .errors import InputError, suggest
-from .evaluation import check_method, check_policy
+from .evaluation import check_method, check_model
+from .machine import in_bytes, in_figures, machine_memory
 from .model.network import Model
 from .policy import check_thresholds
 from .prism import prism_program
@@ -28,29 +30,32 @@ _INPUT_ENDINGS = (".toml", ".yaml", ".yml", ".json", ".csv", ".tsv", ".log", ".g
 class Chain:
     """`states`, the rows and columns of `generator`, and `distribution` share one order.
 
-    That order is by users, then regime, then phase, then the count at each node. Nothing is built until used.
+    That order is by the columns of `states`, from left to right. Nothing is built until used.
     """
 
     def __init__(
         self, model: Model, thresholds: Iterable[int] = (), *, overlap: bool = False, method: str = "auto"
     ) -> None:
         check_method(method)
+        check_model(model)
         self.model, self.method = model, method
-        self.thresholds = check_thresholds(thresholds, model.capacity, model.regimes, overlap)
+        self.thresholds = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
 
     @cached_property
     def states(self) -> pd.DataFrame:
-        """A row for each state: users, regime, phase, node_1, node_2, ... Regimes and phases count from 1."""
-        nodes = [f"node_{node + 1}" for node in range(self.model.nodes)]
-        return pd.DataFrame(_sorted_states(self._layout)[1], columns=["users", "regime", "phase", *nodes])
+        """A row for each state: users, regime, phase, node_1, node_2, ... Regimes and phases count from 1.
+
+        A model with more in its state, such as the regime ordered under a delay, has a column for each such part.
+        """
+        return _sorted_states(self._tables, self._layout)[1]
 
     @cached_property
     def generator(self) -> sparse.csr_array:
         """Q: the rate from the state of the row to that of the column. Each row sums to 0."""
-        slots = _sorted_states(self._layout)[0]
+        slots = _sorted_states(self._tables, self._layout)[0]
         state_at = np.zeros(self._layout.strips.slots, dtype=np.int32)
         state_at[slots] = np.arange(len(slots))
-        source, target, rate = transitions(self._layout, False)
+        source, target, rate = transitions(self._layout, all_states(self._layout))
         rates = sparse.csr_array(
             (rate * self._layout.moves.unit, (state_at[source], state_at[target])), shape=(len(slots),) * 2
         )
@@ -59,10 +64,10 @@ class Chain:
     @cached_property
     def distribution(self) -> Floats:
         """The stationary probability of each state. For six digits in the smallest ones, use method="direct"."""
-        unvisited = self.states.to_numpy()[:, 3:][:, ~self.model.visited].sum(axis=1) > 0
-        layout, solved, _ = solve(self.model, self.thresholds, self.method)
+        unvisited = self.states.to_numpy()[:, 3 : 3 + self.model.nodes][:, ~self.model.visited].sum(axis=1) > 0
+        layout, solved, _ = solve(self._tables, self.thresholds, self.method)
         probabilities = np.zeros(len(unvisited))
-        probabilities[~unvisited] = solved[_sorted_states(layout)[0]]
+        probabilities[~unvisited] = solved[_sorted_states(self._tables, layout)[0]]
         return frozen(probabilities)
 
     def export(self, path: str | os.PathLike[str], format: str | None = None) -> list[Path]:
@@ -90,9 +95,14 @@ class Chain:
         return [path, state_list]
 
     @cached_property
+    def _tables(self) -> Tables:
+        require_fit(tables := tables_of(self.model), self.thresholds)
+        return tables
+
+    @cached_property
     def _layout(self) -> Layout:
-        model = self.model
-        states = count_states(model, check_policy(model, self.thresholds, overlap=True))
+        model, tables = self.model, self._tables
+        states = count_states(tables, self.thresholds)
         memory = states * 50 * (int(np.count_nonzero(model.routing)) + model.nodes * (1 + model.arrivals.phases))
         if memory > machine_memory():
             raise InputError(
@@ -100,17 +110,20 @@ class Chain:
                 f"give {in_bytes(machine_memory())}. Lower the capacity, or export in the PRISM language."
             )
         every_node = np.ones(model.nodes, dtype=bool)
-        moves = list_moves(model, every_node)
-        return lay_out(moves, build_lattice(model, every_node, moves), self.thresholds, self.thresholds)
+        moves = tables.moves(every_node)
+        return lay_out(tables.control, moves, build_lattice(model, every_node, moves), (self.thresholds,) * 2)
 
 
-def _sorted_states(layout: Layout) -> tuple[Integers, Integers]:
-    """The slot of each state, and its row of `Chain.states`."""
+def _sorted_states(tables: Tables, layout: Layout) -> tuple[Integers, pd.DataFrame]:
+    """The slot of each state, and the table `Chain.states`."""
     lattice, strips = layout.lattice, layout.strips
-    lengths = lattice.length[strips.line]
-    strip = np.repeat(np.arange(len(lengths)), lengths)
-    point = np.arange(len(strip)) - (np.cumsum(lengths) - lengths)[strip]
-    counts = lattice.counts[strips.line[strip]] + point[:, None] * lattice.slope
-    table = np.column_stack([counts.sum(axis=1), strips.regime[strip] + 1, strips.phase[strip] + 1, counts])
-    order = np.lexsort(table.T[::-1])
-    return (strips.start[strip] + point)[order], table[order]
+    slots = np.flatnonzero(all_states(layout))
+    strip = np.searchsorted(strips.start, slots, "right") - 1
+    counts = lattice.counts[strips.line[strip]] + (slots - strips.start[strip])[:, None] * lattice.slope
+    modes = tables.modes[strips.mode[strip]]
+    columns = {"users": counts.sum(axis=1), "regime": modes["regime"] + 1, "phase": modes["phase"] + 1}
+    columns |= {f"node_{node + 1}": column for node, column in enumerate(counts.T)}
+    for feature in tables.features:
+        columns |= feature.describe(modes)
+    order = np.lexsort(list(columns.values())[::-1])
+    return slots[order], pd.DataFrame({name: column[order].astype(np.int64) for name, column in columns.items()})

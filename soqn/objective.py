@@ -6,22 +6,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from copy import copy
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
-from .chain.size import require_fit
-from .errors import InputError, SolveError, SoqnWarning
-from .evaluation import check_method, check_model, evaluate
-from .measures import SIX_DIGITS, Entries, Measures, doubtful_entries, revenue_weights, vectors_of
+from .chain.fit import require_fit
+from .chain.tables import tables_of
+from .errors import InputError, SoqnWarning
+from .evaluation import Evaluator, Task, check_method, check_model
+from .measures.catalogue import Entries
+from .measures.result import SIX_DIGITS, Measures, Readings, doubtful_entries, is_resolved, readings_of
+from .measures.revenue import revenue_weights
 from .model.network import Model
-from .policy import Thresholds
+from .policy import Thresholds, check_thresholds
 from .requirements import Requirement, parse_requirements
 
 Direction = Literal["maximize", "minimize"]
 Goal = str | Callable[[Measures], float]
-Solver = Callable[[Model, Thresholds, str], Measures]
 
 
 class Assessment(NamedTuple):
@@ -30,11 +31,6 @@ class Assessment(NamedTuple):
     value: float
     miss: float = 0.0
     measures: Any = None
-
-
-def solve_policy(model: Model, thresholds: Thresholds, method: str) -> Measures:
-    """The default solver. The policy space, not the objective, decides whether bands may overlap."""
-    return evaluate(model, thresholds, overlap=True, method=method)
 
 
 @lru_cache(maxsize=256)
@@ -89,7 +85,7 @@ class Objective(MeasuredObjective):
     ) -> None:
         check_model(model)
         check_method(method)
-        require_fit(model)
+        require_fit(tables_of(model))
         self.model, self.method = model, method
         self.direction, goal = choose_goal(maximize, minimize)
         entries = Entries.of(model)
@@ -97,35 +93,31 @@ class Objective(MeasuredObjective):
         self.requirements = parse_requirements(require)
         for requirement in self.requirements:
             entries.index(requirement.measure)
-        self._solver: Solver = solve_policy
+        self._evaluator = Evaluator()
 
     def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
         model = chosen_model(self.model, regimes)
-        measures = self._solver(model, thresholds, self.method)
-        value, noisy = self._value(model, measures)
-        if measures.method != "direct" and (noisy or any(_undecided(limit, measures) for limit in self.requirements)):
-            if self.method == "iterative":
-                raise SolveError(
-                    f"At the thresholds {list(thresholds)}, the objective or a requirement hinges on a number "
-                    'too small for the iterative method. Use the method "auto" or "direct".'
-                )
-            measures = self._solver(model, thresholds, "direct")
-            value, _ = self._value(model, measures)
+        # The policy space, not the objective, decides whether bands may overlap.
+        checked = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap=True)
+        read = [requirement.measure for requirement in self.requirements] + [self.name] * isinstance(self.goal, str)
+        values: list[float] = []  # a user's function is not called twice for the same measures
+
+        def is_in_doubt(measures: Measures) -> bool:
+            value, is_noisy = self._value(model, measures)
+            values.append(value)
+            return is_noisy or any(_undecided(limit, measures) for limit in self.requirements)
+
+        measures = self._evaluator.measures(Task(model, checked, self.method), read, is_in_doubt)
+        value = self._value(model, measures)[0] if measures.method == "direct" else values[0]
         if not math.isfinite(value):
             raise InputError(f"The objective {self.name} is {value} at {list(thresholds)}. It must be finite.")
         miss = sum(limit.relative_miss(measures[limit.measure]) for limit in self.requirements)
         return Assessment(value, float(miss), measures)
 
-    def _with_solver(self, solver: Solver) -> Self:
-        """A copy that gets its measures elsewhere, such as from a store."""
-        other = copy(self)
-        other._solver = solver
-        return other
-
     def _value(self, model: Model, measures: Measures) -> tuple[float, bool]:
         """The value, and whether the solve's error could change its first six digits."""
         if isinstance(self.goal, str):
-            return measures[self.goal], self.goal in measures.unresolved
+            return measures[self.goal], not is_resolved(measures, self.goal)
         if measures.method == "direct" or not doubtful_entries(measures).any():
             return as_number(self.goal(measures), self.name), False
         return _probe(self.goal, self.name, model, measures)
@@ -133,6 +125,13 @@ class Objective(MeasuredObjective):
     def __repr__(self) -> str:
         limits = "".join(f", {requirement}" for requirement in self.requirements)
         return f"<Objective: {self.direction} {self.name} of {self.model.name or 'a model'}{limits}>"
+
+
+def with_evaluator(objective: Objective, evaluator: Evaluator) -> Objective:
+    """A copy that gets its measures from this evaluator, and so from its memory."""
+    other = copy(objective)
+    other._evaluator = evaluator
+    return other
 
 
 def warn_if_nothing_is_priced(objectives: Iterable[MeasuredObjective]) -> None:
@@ -158,35 +157,28 @@ class _Watched(Measures):
 
     _read: Any
 
-    def __getitem__(self, name: str) -> Any:
-        self._read[self._entries.place(name)] = True
-        return super().__getitem__(name)
-
-    @property
-    def p_users_by_regime(self) -> Floats:
-        self._read[len(self._entries.names) :] = True
-        return super().p_users_by_regime
-
-    def to_entries(self) -> dict[str, float]:
-        self._read[:] = True
-        return super().to_entries()
+    def _with(self, place: int | slice) -> Readings:
+        self._read[place] = True
+        return super()._with(place)
 
 
 def _probe(function: Callable[[Measures], float], name: str, model: Model, measures: Measures) -> tuple[float, bool]:
     """A function's value, and whether it moves when the unresolved entries that it reads move by their errors."""
-    values, errors = vectors_of(measures)
-    solve = measures.states, measures.residual, measures.method
-    watched = _Watched(model, values, errors, *solve)
-    watched._read = np.zeros(len(values), dtype=bool)
-    doubtful = doubtful_entries(measures)
+    watched = _Watched(model, readings_of(measures), measures._solve)
+    watched._read = np.zeros(Entries.of(model).size, dtype=bool)
     try:
         value = as_number(function(watched), name)
+        readings, doubtful = readings_of(watched), doubtful_entries(watched)
         if not (doubtful & watched._read).any():
             return value, False
-        nudge = errors * doubtful * np.random.default_rng(0).uniform(0.5, 1, len(values))  # uneven, so none cancel
-        moved = [function(Measures(model, np.maximum(values + way * nudge, 0), errors, *solve)) for way in (1, -1)]
+        if np.isinf(readings.errors[watched._read]).any():
+            return value, True
+        uneven = np.random.default_rng(0).uniform(0.5, 1, len(doubtful))  # so that no two nudges cancel
+        nudge = np.where(doubtful & np.isfinite(readings.errors), readings.errors * uneven, 0)
+        nudged = (readings._replace(values=np.maximum(readings.values + way * nudge, 0)) for way in (1, -1))
+        moved = [function(Measures(model, other)) for other in nudged]
     except (ArithmeticError, ValueError):  # such as the logarithm of a probability that came out as 0
-        if (doubtful & watched._read).any():
+        if (doubtful_entries(watched) & watched._read).any():
             return math.nan, True
         raise
     return value, not all(abs(other - value) <= SIX_DIGITS * abs(value) for other in moved)

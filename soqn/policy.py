@@ -68,7 +68,32 @@ def describe_policy(model: Model, thresholds: Sequence[int], regimes: Sequence[i
     for label, lower, upper in zip(labels[1:], thresholds[::2], thresholds[1::2], strict=True):
         back = {0: "the network is empty", 1: "1 remains"}.get(lower, f"{lower} remain")
         sentences.append(f"Switch up to {label} when the {_ordinal(upper + 1)} user enters; back down when {back}.")
+    if len(labels) > 1 and model.has_delays:
+        sentences.append(model.switching.in_words(model.time_unit))
     return sentences
+
+
+def describe_switching(model: Model, measures: Any) -> list[str]:
+    """How often a policy switches and how long its regimes last, from its measures or estimates."""
+    if model.regimes == 1:
+        return []
+
+    def is_known(name: str) -> bool:
+        doubt = measures.error(name) if hasattr(measures, "error") else measures.half_width(name)
+        return bool(0 < 2 * doubt < measures[name] or (doubt == 0 < measures[name] and name not in measures.unresolved))
+
+    unit = model.time_unit or "units of time"
+    how_often = f"once in {1 / measures.switch_rate:.3g} {unit}" if is_known("switch_rate") else "very rarely"
+    names = [f"regime_duration[{regime}]" for regime in range(1, model.regimes + 1)]
+    durations = ", ".join(f"{measures[name]:.3g}" if is_known(name) else "?" for name in names)
+    return [f"It switches {how_often}. On average, the regimes last {durations} at a stretch."]
+
+
+def describe_assumption(model: Model) -> list[str]:
+    """The sentence that an answer for instant switches needs, if it is one."""
+    if model.regimes == 1 or model.has_delays:
+        return []
+    return ["This assumes instant switches. If they take time, set up_delay or down_delay under [switching]."]
 
 
 def _ordinal(number: int) -> str:

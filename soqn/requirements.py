@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .errors import InputError, SoqnWarning
-from .measures import names_a_probability
+from .measures.catalogue import names_a_probability
 from .model.schema import parse_number
 
 _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}

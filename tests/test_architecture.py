@@ -6,6 +6,11 @@ from pathlib import Path
 
 import pytest
 
+import soqn
+from soqn.prism import prism_program
+
+from support import naive
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"soqn": "soqn", "optimizers": "soqn.optimizers", "experiments": "soqn.experiments"}
 SEARCHER_LIBRARIES = {"optuna", "nevergrad", "skopt"}
@@ -49,6 +54,14 @@ def test_one_module_imports_mlflow():
 
 def test_the_simulator_shares_no_code_with_the_generator():
     assert [file for file in importers("soqn", "soqn.chain", "soqn.solvers") if "simulation" in file] == []
+
+
+@pytest.mark.parametrize("statement", [soqn.simulate, prism_program, naive.measures])
+def test_each_separate_statement_of_the_rules_refuses_a_key_that_it_does_not_know(statement, paper, monkeypatch):
+    table = paper.to_dict() | {"switching": {"warm_up": 1}}
+    monkeypatch.setattr(soqn.Model, "to_dict", lambda model: table)
+    with pytest.raises((soqn.InputError, AssertionError), match="doesn't know"):
+        statement(paper, (5, 10, 15, 20))
 
 
 def loaded_by(command):

@@ -1,4 +1,8 @@
-"""What programs may rely on. A line of the pinned list may gain optional arguments, but never change otherwise."""
+"""What programs may rely on.
+
+A line of the pinned list may gain optional arguments. A default may become None, where that chooses what it chose
+before or a better default search. Nothing else may change.
+"""
 
 import importlib
 import inspect

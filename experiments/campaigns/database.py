@@ -26,6 +26,7 @@ class Database:
     APPLICATION_ID: ClassVar[int]
     FORMAT: ClassVar[int]
     SCHEMA: ClassVar[str]
+    UPGRADES: ClassVar[tuple[str, ...]] = ()  # the statement that turns format 1 into 2, then 2 into 3, and so on
 
     def __init__(self, path: Path) -> None:
         self.path, self._lock = path, threading.Lock()
@@ -63,9 +64,9 @@ class Database:
             )
         # With a write-ahead log, readers never wait, and a commit costs far less than a solve.
         self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
-        if not tables:
+        if changes := "; ".join(self.UPGRADES[version - 1 :]) if tables else self.SCHEMA:
             marks = f"PRAGMA application_id = {self.APPLICATION_ID}; PRAGMA user_version = {self.FORMAT}"
-            self._connection.executescript(f"BEGIN; {self.SCHEMA}; {marks}; COMMIT")
+            self._connection.executescript(f"BEGIN; {changes}; {marks}; COMMIT")
 
     @contextmanager
     def _explained(self, if_damaged: type[SoqnError]) -> Iterator[None]:

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from soqn import Objective, SoqnError
+from soqn.evaluation import Evaluator
+from soqn.objective import with_evaluator
 from soqn.optimizers import Searcher, Trial, optimize
 
 from ..tracking.journal import now
 from .database import StoreError
 from .problem import Problem
 from .records import Record
-from .store import StoredSolver
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,19 @@ def seed_of(campaign_seed: int, problem: str, repetition: int) -> int:
     return int(digest(campaign_seed, problem, repetition), 16) % 2**31
 
 
-def stored(problem: Problem, solver: StoredSolver) -> Any:
+def stored(problem: Problem, evaluator: Evaluator) -> Any:
     """The problem's objective, solving through the store if it has anything to solve."""
-    return problem.objective._with_solver(solver) if isinstance(problem.objective, Objective) else problem.objective
+    objective = problem.objective
+    return with_evaluator(objective, evaluator) if isinstance(objective, Objective) else objective
 
 
-def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, solver: StoredSolver, threads: int) -> Record:
+def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, evaluator: Evaluator, threads: int) -> Record:
     """A failure of the searcher or the objective is part of the record."""
     trials: list[Trial] = []
     start = now()
     try:
         result = optimize(
-            stored(problem, solver),
+            stored(problem, evaluator),
             problem.space,
             direction=problem.direction,
             searcher=copy(searcher),  # one that keeps its state in itself must not carry it into the records
@@ -64,7 +66,7 @@ def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, solver
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
     seconds = result.searcher_seconds, result.solver_seconds
-    return Record(tuple(trials), result.stop_reason, None, len(solver.solved), *seconds, start, now())
+    return Record(tuple(trials), result.stop_reason, None, len(evaluator.solved), *seconds, start, now())
 
 
 def _described(error: Exception) -> str:

@@ -15,7 +15,7 @@ from .identity import identity
 from .problem import Problem
 from .records import Record, RunStore
 from .runs import Run, digest, seed_of, stored
-from .store import EvaluationStore, StoredSolver
+from .store import EvaluationStore, stored_evaluator
 
 
 class Schedule:
@@ -66,7 +66,7 @@ class Schedule:
 
     def prove(self, label: str, workers: int | None) -> None:
         problem = self._problems[label]
-        result = optimize(stored(problem, StoredSolver(self._store)), problem.space, prove=True, workers=workers)
+        result = optimize(stored(problem, stored_evaluator(self._store)), problem.space, prove=True, workers=workers)
         if result.stop_reason == "interrupted":
             raise KeyboardInterrupt
         if result.proved and result.feasible:
@@ -88,7 +88,7 @@ class Schedule:
 
     def _still_gives(self, problem: Problem, trials: Sequence[Trial]) -> bool:
         """No identity can see into the files and programs that a function uses."""
-        posed = replace(problem._posed, objective=stored(problem, StoredSolver(self._store)))
+        posed = replace(problem._posed, objective=stored(problem, stored_evaluator(self._store)))
         try:
             return all(posed.assess(trial.policy)[:2] == (trial.value, trial.miss) for trial in trials)
         except StoreError:

@@ -2,42 +2,48 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
 
-from soqn import Measures, Model
-from soqn.evaluation import SOLVER_VERSION
-from soqn.measures import vectors_of
-from soqn.objective import solve_policy
-from soqn.policy import Thresholds
+from soqn import Model
+from soqn.evaluation import SOLVER_VERSION, Evaluator, Task
+from soqn.measures.catalogue import Entries
+from soqn.measures.result import Readings
 
 from .database import Database
 
 Key = tuple[str, str, str, str]  # the model's fingerprint, the solver's version, the method asked for, the thresholds
-Row = tuple[str, int, float, bytes]  # the method used, the states, the residual, the values and their errors
+# The method used, the states, the residual, the values and their errors, and the measures that those belong to.
+Row = tuple[str, int, float, bytes, str]
+
+_MEASURES_OF_FORMAT_1 = (
+    "revenue arrival_rate throughput switch_rate mean_users mean_waiting mean_busy mean_time p_blocked p_abandoned "
+    "p_loss p_served p_regime node_users node_waiting node_busy node_throughput type_p_blocked node_p_blocked "
+    "node_p_abandoned node_p_loss p_users p_users_by_regime"
+)
 
 
-class Evaluations(Protocol):
+class Rows(Protocol):
     def get(self, key: Key, /) -> Row | None: ...
 
     def __setitem__(self, key: Key, row: Row, /) -> None: ...
 
 
 class EvaluationStore(Database):
-    KIND, APPLICATION_ID, FORMAT = "evaluation store", 0x736F7145, 1
+    KIND, APPLICATION_ID, FORMAT = "evaluation store", 0x736F7145, 2
     SCHEMA = """CREATE TABLE evaluations (
         model TEXT, solver TEXT, method TEXT, thresholds TEXT,
-        method_used TEXT, states INTEGER, residual REAL, vectors BLOB,
+        method_used TEXT, states INTEGER, residual REAL, vectors BLOB, measures TEXT,
         PRIMARY KEY (model, solver, method, thresholds))"""
+    UPGRADES = (f"ALTER TABLE evaluations ADD COLUMN measures TEXT DEFAULT '{_MEASURES_OF_FORMAT_1}'",)
 
     def get(self, key: Key) -> Row | None:
         rows = self._execute("SELECT * FROM evaluations WHERE (model, solver, method, thresholds) = (?, ?, ?, ?)", key)
         return rows[0][4:] if rows else None
 
     def __setitem__(self, key: Key, row: Row) -> None:
-        self._execute("INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (*key, *row))
+        self._execute("INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (*key, *row))
 
     def of_models(self, models: Iterable[Model], most: int) -> Iterator[tuple[Key, Row]]:
         for model in models:
@@ -48,27 +54,35 @@ class EvaluationStore(Database):
                 return
 
 
-class StoredSolver:
-    """Solves only what `evaluations` lacks. `solved` lists the keys that it added."""
-
-    def __init__(self, evaluations: Evaluations) -> None:
-        self._evaluations = evaluations
-        self.solved: list[Key] = []
-
-    def __call__(self, model: Model, thresholds: Thresholds, method: str) -> Measures:
-        key = model.fingerprint, SOLVER_VERSION, method, ",".join(map(str, thresholds))
-        if row := self._evaluations.get(key):
-            with suppress(zlib.error):  # its checksum failed, so the policy is solved again
-                return measures_of(model, row)
-        measures = solve_policy(model, thresholds, method)
-        vectors = np.array(vectors_of(measures), dtype="<f8")
-        vectors[:, 0] = 0  # revenue, the one entry that depends on the costs
-        self._evaluations[key] = measures.method, measures.states, measures.residual, zlib.compress(vectors.data, 1)
-        self.solved.append(key)
-        return measures
+def stored_evaluator(rows: Rows) -> Evaluator:
+    """One that solves only what `rows` lacks, and adds it there."""
+    return Evaluator(_StoredSolves(rows))
 
 
-def measures_of(model: Model, row: Row) -> Measures:
-    method, states, residual, vectors = row
-    values, errors = np.frombuffer(zlib.decompress(vectors), dtype="<f8").reshape(2, -1)
-    return Measures(model, values, errors, states, residual, method)
+def key_of(task: Task) -> Key:
+    return task.model.fingerprint, SOLVER_VERSION, task.method, ",".join(map(str, task.thresholds))
+
+
+class _StoredSolves:
+    """A row names its measures, so it stays readable when others are added."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+
+    def recall(self, task: Task) -> Readings | None:
+        if not (row := self._rows.get(key_of(task))):
+            return None
+        method, states, residual, packed, names = row
+        entries = Entries.of(task.model)
+        vectors = np.full((2, entries.size), np.nan)
+        try:
+            places = np.r_[tuple(entries.spans[name] for name in names.split())]
+            vectors[:, places] = np.frombuffer(zlib.decompress(packed), dtype="<f8").reshape(2, len(places))
+        except (zlib.error, KeyError, ValueError):  # damaged, or with a later version's measures: it is solved again
+            return None
+        return Readings(vectors[0], vectors[1], states, residual, method)
+
+    def keep(self, task: Task, readings: Readings) -> None:
+        packed = zlib.compress(np.array([readings.values, readings.errors], dtype="<f8").data, 1)
+        names = " ".join(Entries.of(task.model).spans)
+        self._rows[key_of(task)] = readings.method, readings.states, readings.residual, packed, names

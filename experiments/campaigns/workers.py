@@ -23,7 +23,7 @@ from ..tracking.journal import now
 from .problem import Problem
 from .records import Record
 from .runs import Run, failure, perform
-from .store import EvaluationStore, Key, Row, StoredSolver
+from .store import EvaluationStore, Key, Row, key_of, stored_evaluator
 
 Finished = Generator[tuple[Run, Record], None, None]
 
@@ -43,7 +43,7 @@ class Work:
 def here(work: Work, threads: int) -> Finished:
     for run in work.runs:
         problem, searcher = work.problems[run.problem], work.searchers[run.searcher]
-        yield run, perform(problem, searcher, work.budget, run.seed, StoredSolver(work.store), threads)
+        yield run, perform(problem, searcher, work.budget, run.seed, stored_evaluator(work.store), threads)
 
 
 def in_processes(work: Work, count: int, threads: int) -> Finished:
@@ -121,7 +121,7 @@ def _follow(parent: int) -> None:
 
 def _in_process(problem: bytes, searcher: bytes, budget: int, seed: int, path: Path, threads: int) -> Record:
     with EvaluationStore(path) as store:
-        return perform(pickle.loads(problem), pickle.loads(searcher), budget, seed, StoredSolver(store), threads)
+        return perform(pickle.loads(problem), pickle.loads(searcher), budget, seed, stored_evaluator(store), threads)
 
 
 class _Parcel:
@@ -144,6 +144,6 @@ class _Parcel:
 
 
 def _on_worker(parcel: _Parcel, searcher: Searcher, budget: int, seed: int) -> tuple[Record, dict[Key, Row]]:
-    solver = StoredSolver(parcel.evaluations)
-    record = perform(parcel.problem, searcher, budget, seed, solver, threads=1)
-    return record, {key: parcel.evaluations[key] for key in solver.solved}
+    evaluator = stored_evaluator(parcel.evaluations)
+    record = perform(parcel.problem, searcher, budget, seed, evaluator, threads=1)
+    return record, {key: parcel.evaluations[key] for key in map(key_of, evaluator.solved)}

@@ -48,16 +48,17 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     console().print(table)
 
 
-def note(text: object, style: str = "") -> None:
+def note(*lines: object, style: str = "") -> None:
     """On standard error."""
-    console(stderr=True).print(Text(plain(text), style=style), soft_wrap=True)
+    for line in lines:
+        console(stderr=True).print(Text(plain(line), style=style), soft_wrap=True)
 
 
 def complain(error: BaseException) -> None:
     if isinstance(error, OSError) and error.filename:
-        note(f"Error: {error.filename}: {error.strerror}.", "red")
+        note(f"Error: {error.filename}: {error.strerror}.", style="red")
     else:
-        note(f"Error: {str(error) or type(error).__name__}", "red")
+        note(f"Error: {str(error) or type(error).__name__}", style="red")
 
 
 def escape_what_cannot_be_encoded() -> None:
@@ -76,8 +77,8 @@ def announce_compiling() -> None:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage(), "dim")
+        note(record.getMessage(), style="dim")
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(f"Warning: {message}", "yellow")
+    note(f"Warning: {message}", style="yellow")

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
-from soqn.measures import meaning_of
+from soqn.measures.catalogue import meaning_of
 
 from . import printed
 from .comparison import Check, cell_name

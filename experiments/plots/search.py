@@ -33,16 +33,15 @@ def plot_policy(
     """The distribution of the number of users, split by regime, under the range that each regime can hold.
 
     Where two ranges share numbers of users there is a hysteresis band, which is shaded.
+    With a delay, the ranges are those of the regime ordered, and the bars show the regime in effect.
     `regimes` are those chosen from a menu. `measures` of this policy save a solve.
     """
     check_model(model)
     used = chosen_model(model, None if regimes is None else tuple(regimes))
-    policy = check_thresholds(thresholds, used.capacity, used.regimes, overlap=True)
+    policy = check_thresholds(thresholds, used.threshold_limit, used.regimes, overlap=True)
     shares = (measures or evaluate(used, policy, overlap=True)).p_users_by_regime
     ranges = list(zip([0, *(lower + 1 for lower in policy[::2])], [*policy[1::2], used.capacity], strict=True))
-    if shares.shape != (used.regimes, used.capacity + 1) or any(
-        row[:first].any() or row[last + 1 :].any() for row, (first, last) in zip(shares, ranges, strict=True)
-    ):
+    if shares.shape != (used.regimes, used.capacity + 1) or _strays(used, shares, ranges):
         raise InputError(f"The measures are not those of the thresholds {list(policy)} in this model. Leave them out.")
 
     colors = style.colors(used.regimes)
@@ -73,6 +72,12 @@ def plot_policy(
         handles, labels = [*handles, Patch(**_BAND)], [*labels, "hysteresis band"]
     style.add_legend(figure, handles, labels)
     return figure
+
+
+def _strays(model: Model, shares: Any, ranges: list[tuple[int, int]]) -> bool:
+    """Whether a regime is in effect outside its range, which only a delay allows."""
+    by_regime = zip(shares, ranges, strict=True)
+    return not model.has_delays and any(row[:first].any() or row[last + 1 :].any() for row, (first, last) in by_regime)
 
 
 def _last_shown(shares: Any, policy: Thresholds) -> int:

@@ -11,14 +11,15 @@ from itertools import pairwise
 from typing import Any
 
 from soqn import Objective
-from soqn.measures import SIX_DIGITS
+from soqn.evaluation import Evaluator, SharedSolves
+from soqn.measures.result import SIX_DIGITS
 from soqn.model.schema import LARGEST_NUMBER
+from soqn.objective import with_evaluator
 from soqn.optimizers import Policy, PolicySpace, Result
 from soqn.policy import whole_number
 
 from .pareto import Goal, Point, front_of
 from .searches import CUT_SHORT, Searches
-from .solves import SharedSolves
 
 _WIDE_GAP = 0.15  # of the front's extent: such a gap is searched in its middle first, which spreads few searches well
 
@@ -28,7 +29,7 @@ class Explorer:
 
     def __init__(self, base: Objective, space: PolicySpace, goals: tuple[Goal, Goal], searches: Searches) -> None:
         self._base, self._space, self._goals, self._searches = base, space, goals, searches
-        self._solver = SharedSolves([goal.measure for goal in goals])
+        self._evaluator = Evaluator(SharedSolves(), shown=[goal.measure for goal in goals])
         self._front: list[Point] = []
         self._ends: list[bool] = []  # whether the search for each end was proved
         self._passed: dict[Policy, bool] = {}  # the same, for the search just past a point
@@ -57,7 +58,7 @@ class Explorer:
     def objective(self, goal: Goal, *limits: str) -> Objective:
         aim: dict[str, Any] = {goal.direction: goal.measure}
         require = [*map(str, self._base.requirements), *limits]
-        return Objective(self._base.model, require=require, **aim)._with_solver(self._solver)
+        return with_evaluator(Objective(self._base.model, require=require, **aim), self._evaluator)
 
     def _widest_gap(self) -> tuple[Point, Point, float] | None:
         """Two neighbours of the front with no search between them yet, and their distance as a share of its extent."""

@@ -24,7 +24,7 @@ from soqn.policy import whole_number
 from .explorer import Explorer
 from .pareto import Goal, Point, front_of, with_ties_settled
 from .searches import Callbacks, Searches
-from .solves import measure_names
+from .subjects import measure_names
 from .tables import Study, for_json, resolved, warn_of_unresolved
 
 if TYPE_CHECKING:

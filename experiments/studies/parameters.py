@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from soqn import InputError, Model
 from soqn.errors import suggest
+from soqn.model.costs import CostsSchema
 
-_COSTS = ("served", "blocked", "abandoned", "regime", "switch", "holding")
+_COSTS = tuple(CostsSchema.model_fields)
+_DELAYS = ("switching.up_delay", "switching.down_delay", "switching.stages")
+_WHOLE = ("capacity", "servers", "switching.stages")
 _KEYS = ("capacity", "service_rates", "servers", "impatience", "routing", "arrivals.rates")
-PARAMETERS = ("load", "arrivals.rate", *_KEYS, *(f"costs.{key}" for key in _COSTS))
+PARAMETERS = ("load", "arrivals.rate", *_KEYS, *(f"costs.{key}" for key in _COSTS), *_DELAYS)
 
 
 class Parameter:
@@ -29,20 +33,24 @@ class Parameter:
         self.name, self._key, self._multiplies = tidy, found[1], bool(found[3])
         self._index = tuple(int(number) - 1 for number in found[2].split(",")) if found[2] else ()
         if self._key not in PARAMETERS:
-            meant = f"costs.{self._key}" if self._key in _COSTS else self._key
+            meant = next((name for name in PARAMETERS if name.endswith(f".{self._key}")), self._key)
             raise InputError(f"There is no parameter '{self._key}' to vary. {suggest(meant, PARAMETERS)}")
         if self._key == "arrivals.rates" and model.arrivals.phases > 1:
             raise InputError("Only Poisson arrivals have arrivals.rates. Vary load, or the total: arrivals.rate.")
         if self._key == "load":
             self._key, self._multiplies = "arrivals.rate", True
-        is_total = self._key == "arrivals.rate"
-        numbers = np.array(model.arrivals.rate if is_total else self._holder(model.to_dict())[self._leaf])
+        self._numbers = numbers = np.array(attrgetter(self._key)(model), dtype=float)
         shape = numbers.shape
         if len(self._index) > len(shape) or any(i not in range(n) for i, n in zip(self._index, shape, strict=False)):
             size = f"It has {' x '.join(map(str, shape))} entries, counted from 1" if shape else "It is one number"
             raise InputError(f"There is no {tidy.rstrip('*')}. {size}.")
         if self._multiplies and not np.any(numbers[self._index]):
             raise InputError(f"{tidy.rstrip('*')} is 0, so a factor changes nothing. Leave out the *.")
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its values must be whole numbers."""
+        return self._key in _WHOLE and not self._multiplies
 
     def shares_numbers_with(self, other: "Parameter") -> bool:
         if {self._key, other._key} == {"arrivals.rate", "arrivals.rates"}:
@@ -57,19 +65,13 @@ class Parameter:
             factor = value if self._multiplies else value / model.arrivals.rate
             table["arrivals"] = model.arrivals.scaled(factor).to_dict()
             return
-        holder = self._holder(table)
-        numbers = np.array(holder[self._leaf], dtype=float)
+        part, _, leaf = self._key.rpartition(".")
+        holder = table.setdefault(part, {}) if part else table  # a key at its default is not in the table
+        numbers = np.array(holder.get(leaf, self._numbers), dtype=float)
         numbers[self._index] = numbers[self._index] * value if self._multiplies else value
-        if self._key in ("capacity", "servers"):
+        if self._key in _WHOLE:
             numbers = numbers.round(9)  # 50 * 1.1 is not quite 55
-        holder[self._leaf] = numbers.tolist()
-
-    @property
-    def _leaf(self) -> str:
-        return self._key.rpartition(".")[2]
-
-    def _holder(self, table: dict[str, Any]) -> Any:
-        return table[self._key.partition(".")[0]] if "." in self._key else table
+        holder[leaf] = numbers.tolist()
 
 
 def describe_setting(setting: Mapping[str, float]) -> str:

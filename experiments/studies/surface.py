@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from soqn import InputError, Model, Objective
-from soqn.objective import warn_if_nothing_is_priced
+from soqn.evaluation import Evaluator
+from soqn.objective import warn_if_nothing_is_priced, with_evaluator
 from soqn.optimizers import Listed, Policy, PolicySpace, Result, Search, Trial, optimize, pose
 
 from .plane import Plane
 from .searches import CUT_SHORT, Callbacks
-from .solves import SharedSolves, as_objective, measure_names
+from .subjects import as_objective, measure_names
 from .tables import Study, for_json, latex_table, resolved, resolved_value, warn_of_unresolved
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def surface(
     policies = plane.policies(x_values, y_values)
     warn_if_nothing_is_priced([objective])
     result = optimize(
-        objective._with_solver(SharedSolves(names)) if names else objective,
+        with_evaluator(objective, Evaluator(shown=names)) if names else objective,
         space,
         searcher=_Cells(policies),
         budget=len(policies),

@@ -1,7 +1,6 @@
 """How the best policy moves with one or two parameters, and what keeping a policy would lose."""
 
 import math
-import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,14 +8,15 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from soqn import InputError, Model, Objective, SoqnWarning
+from soqn.evaluation import Evaluator, SharedSolves
 from soqn.model.schema import parse_number
-from soqn.objective import chosen_model, warn_if_nothing_is_priced
+from soqn.objective import chosen_model, warn_if_nothing_is_priced, with_evaluator
 from soqn.optimizers import Policy, PolicySpace, Searcher, pose
 from soqn.policy import Thresholds, check_thresholds, whole_number
 
 from .parameters import Parameter, describe_setting, varied_model
 from .searches import CUT_SHORT, Callbacks, Searches
-from .solves import SharedSolves, as_objective, measure_names
+from .subjects import as_objective, measure_names
 from .sweep_result import Outcome, Sweep, SweepPoint
 from .tables import resolved_value, warn_of_unresolved
 
@@ -63,19 +63,19 @@ def sweep(
     searches = Searches(searcher, budget, seed, prove, workers, tuple(callbacks), tolerance, timeout)
 
     points: list[SweepPoint] = []
-    solvers: defaultdict[str, SharedSolves] = defaultdict(SharedSolves)
+    memories: defaultdict[str, SharedSolves] = defaultdict(SharedSolves)
     waiting = Counter(case.objective.model.fingerprint for case in cases)
     row_length, solves = len([*axes.values()][-1]), 0
     try:
         for case in cases:
             chain = case.objective.model.fingerprint
             neighbours = [points[-back].best.policy for back in (1, row_length) if back <= len(points)]
-            before = len(solvers[chain])
-            points.append(_search(case, solvers[chain], searches, neighbours, keep, shown))
-            solves += len(solvers[chain]) - before
+            evaluators = Evaluator(memories[chain]), Evaluator(memories[chain], shown)
+            points.append(_search(case, *evaluators, searches, neighbours, keep))
+            solves += sum(len(evaluator.solved) for evaluator in evaluators)
             waiting[chain] -= 1
             if not waiting[chain]:
-                del solvers[chain]
+                del memories[chain]
             if points[-1].stop_reason in CUT_SHORT:
                 break
     except KeyboardInterrupt:
@@ -103,7 +103,7 @@ def _read_axes(vary: Mapping[str, Iterable[float]], model: Model) -> dict[Parame
             raise InputError(f"A value of {name} {error}.") from None
         if not numbers or len(set(numbers)) < len(numbers):
             raise InputError(f"{name} has {'a value twice' if numbers else 'no values'}. Give each value once.")
-        if parameter.name == "capacity" or re.match(r"servers.*(?<!\*)$", parameter.name):
+        if parameter.is_whole:
             axes[parameter] = [whole_number(parameter.name, number) for number in numbers]
     first, *others = axes
     if others and first.shares_numbers_with(others[0]):
@@ -125,7 +125,7 @@ def _policy_to_keep(
         example = ",".join(map(str, space.menu[0]))
         raise InputError(f"Name the {space.regimes} regimes of the kept policy in order, as in --regimes {example}.")
     given = () if thresholds is None else thresholds
-    return check_thresholds(given, model.capacity, space.regimes, space.overlap), chosen
+    return check_thresholds(given, model.threshold_limit, space.regimes, space.overlap), chosen
 
 
 def _case(
@@ -138,7 +138,7 @@ def _case(
         menu = None
         if space.menu:  # a changed rate can make a choice trap users
             menu = set(space.menu).intersection(PolicySpace.of(model, choose=space.regimes).menu or ())
-        changes: dict[str, Any] = {"capacity": model.capacity, "menu": menu}
+        changes: dict[str, Any] = {"capacity": model.threshold_limit, "menu": menu}
         resized = PolicySpace(**space.to_dict() | changes)
         measure_names(model, resized, shown)
         chosen_model(model, keep and keep[1])
@@ -150,14 +150,13 @@ def _case(
 
 
 def _search(
-    case: _Case, solver: SharedSolves, searches: Searches, neighbours: list[Policy], keep: _Keep, shown: list[str]
+    case: _Case, searching: Evaluator, reporting: Evaluator, searches: Searches, neighbours: list[Policy], keep: _Keep
 ) -> SweepPoint:
-    objective = case.objective._with_solver(solver)
+    """Only the policies in the table go to `reporting`, which gives six digits in each measure shown."""
+    objective = with_evaluator(case.objective, searching)
 
     def outcome(thresholds: Thresholds, regimes: tuple[int, ...] | None) -> Outcome:
-        value, miss, measures = objective.assess(thresholds, regimes)
-        if objective.method == "auto" and set(shown).intersection(measures.unresolved):
-            measures = solver(chosen_model(objective.model, regimes), thresholds, "direct")
+        value, miss, measures = with_evaluator(objective, reporting).assess(thresholds, regimes)
         return Outcome(thresholds, regimes, resolved_value(value, measures, objective.goal), not miss, measures)
 
     kept = outcome(*keep) if keep and max(keep[0], default=0) < case.space.capacity else None

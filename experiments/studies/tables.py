@@ -12,6 +12,8 @@ from typing import Any
 import pandas as pd
 
 from soqn import InputError, Measures, SoqnWarning
+from soqn.measures.catalogue import is_measure
+from soqn.measures.result import is_resolved
 from soqn.policy import whole_number
 
 from ..outputs import TABLE_FORMATS, check_output_file
@@ -51,19 +53,18 @@ class Study(ABC):
 
 def resolved(measures: Measures, names: Iterable[str] | None = None) -> dict[str, float]:
     """These entries, or all. NaN stands for one that is too small for the solve to give six digits."""
-    unresolved = set(measures.unresolved)
     entries = measures.to_entries() if names is None else {name: measures[name] for name in names}
-    return {name: math.nan if name in unresolved else value for name, value in entries.items()}
+    return {name: value if is_resolved(measures, name) else math.nan for name, value in entries.items()}
 
 
 def resolved_value(value: float, measures: Measures, goal: object) -> float:
     """An objective's value, unless it is a measure that even the direct solver could not resolve."""
-    return math.nan if goal in measures.unresolved else value
+    return math.nan if isinstance(goal, str) and not is_resolved(measures, goal) else value
 
 
 def warn_of_unresolved(solves: Iterable[Measures], names: Iterable[str]) -> None:
-    wanted = set(names)
-    doubtful = [(name, measures.method) for measures in solves for name in wanted.intersection(measures.unresolved)]
+    wanted = {name for name in names if is_measure(name)}  # the goal may be a function
+    doubtful = [(name, solve.method) for solve in solves for name in wanted if not is_resolved(solve, name)]
     if doubtful:
         direct = all(method == "direct" for _, method in doubtful)
         remedy = "They lie below 1e-240." if direct else 'To get them, use --method direct (method="direct").'

@@ -14,10 +14,11 @@ from functools import cache, partial
 from itertools import count
 
 from soqn import SoqnWarning
-from soqn.chain.size import machine_memory
-from soqn.measures import SIX_DIGITS
+from soqn.chain.tables import tables_of
+from soqn.machine import machine_memory
+from soqn.measures.result import SIX_DIGITS
 from soqn.objective import chosen_model
-from soqn.solvers.bounds import Bound, BoxBounds, is_too_fine
+from soqn.solvers.bounds import Bound, BoxBounds
 
 from ..ledger import Ledger, Stop
 from ..pools import threads
@@ -92,7 +93,7 @@ class Prover:
     def _bounds_for(self, regimes: tuple[int, ...] | None) -> BoxBounds:
         problem = self._problem
         model = chosen_model(problem.objective.model, regimes)
-        return BoxBounds(model, problem.name, -problem.sign, problem.requirements)
+        return BoxBounds(tables_of(model), problem.name, -problem.sign, problem.requirements)
 
     def _all_roots_done(self) -> bool:
         return len(self._roots) == len(self._problem.space.menu or [None])
@@ -180,9 +181,8 @@ class Prover:
 
     def _warn_of_fine_limits(self) -> None:
         menu = self._problem.space.menu
-        model = chosen_model(self._problem.objective.model, menu and menu[-1])
         for requirement in self._problem.requirements:
-            if not self._ledger.exhausted and is_too_fine(model, requirement):
+            if not self._ledger.exhausted and self._bounds(menu[-1] if menu else None).is_too_fine(requirement):
                 _warn(
                     f"The limit on {requirement.measure} is below the bound's rounding error, so the policies near it "
                     "are solved one by one. The proof can then take longer than --searcher grid."

@@ -3,8 +3,9 @@
 from contextlib import suppress
 
 from soqn import InputError, Objective, SolveError
-from soqn.chain.size import require_fit
-from soqn.measures import NONLINEAR
+from soqn.chain.fit import require_fit
+from soqn.chain.tables import tables_of
+from soqn.measures.catalogue import counts_regimes
 from soqn.objective import chosen_model
 
 from ..problem import PosedProblem
@@ -17,10 +18,12 @@ def obstacle_to_proof(problem: PosedProblem) -> str | None:
     objective, space = problem.objective, problem.space
     if not isinstance(objective, Objective) or not isinstance(objective.goal, str):
         return f"A proof needs a measure of the exact model, and {problem.name} is not one."
-    for measure in (objective.goal, *(requirement.measure for requirement in objective.requirements)):
-        if measure in NONLINEAR:
-            return f"A proof needs measures that are linear in the distribution, and {measure} is not."
-    require_fit(chosen_model(objective.model, space.menu and space.menu[-1]), space.box.low, space.box.high)
+    tables = tables_of(chosen_model(objective.model, space.menu and space.menu[-1]))
+    require_fit(tables, space.box.low, space.box.high)
+    from soqn.chain.operators import operators_of  # loads numba
+
+    if operators_of(tables).rewards.is_ratio(objective.goal):
+        return f"A proof needs a goal that is linear in the distribution, and {objective.goal} is a ratio."
     return None
 
 
@@ -29,7 +32,7 @@ def best_single_regime(problem: PosedProblem) -> tuple[int, float] | tuple[None,
     objective = alone = problem.objective
     shares = [limit for limit in objective.requirements if limit.measure.startswith("p_regime[")]
     others = [str(limit) for limit in objective.requirements if limit not in shares]
-    if problem.name.startswith("p_regime[") or (shares and (problem.space.menu or problem.is_simulated)):
+    if any(map(counts_regimes, [problem.name, *others])) or (shares and (problem.space.menu or problem.is_simulated)):
         return None, None
     if shares:
         alone = Objective(

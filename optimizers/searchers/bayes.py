@@ -75,7 +75,7 @@ class _Surrogate:
         self._fits = 0
 
     def ask(self) -> list[Policy]:
-        from soqn.solvers.direct import one_blas_thread
+        from soqn.solvers.blas import one_blas_thread
 
         if len(self._scores) < self._recipe.initial_points:
             return [self._space.sample(self._rng)]

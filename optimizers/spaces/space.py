@@ -65,7 +65,8 @@ class PolicySpace:
     ) -> Self:
         """The space of a model. With `choose`, its regimes are a menu to pick that many from, in their order."""
         menu = None if choose is None else _valid_choices(model, whole_number("choose", choose))
-        return cls(model.capacity, choose or model.regimes, fix=fix, hysteresis=hysteresis, overlap=overlap, menu=menu)
+        limit = model.threshold_limit
+        return cls(limit, choose or model.regimes, fix=fix, hysteresis=hysteresis, overlap=overlap, menu=menu)
 
     @property
     def size(self) -> int:

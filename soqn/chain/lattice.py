@@ -11,8 +11,9 @@ import numpy as np
 
 from ..arrays import Flags, Integers
 from ..model.network import Model
+from .events import OUTSIDE
 from .lines import choose_direction
-from .moves import OUTSIDE, Moves
+from .tables import Moves, distinct_rows
 
 NO_LINE = -1
 
@@ -21,11 +22,14 @@ class Lattice(NamedTuple):
     counts: Integers  # [line, node]: users at the line's first point
     slope: Integers  # [node]: the change in users from one point to the next
     length: Integers  # [line]
-    level: Integers  # [line]: users in the network
-    first_of_front: Integers  # lines are sorted into fronts, and no move joins two lines of one front
+    users: Integers  # [line]: in the network
+    front: Integers  # [line]: lines are sorted by front, and no move joins two lines of one front
     step: Integers  # [move]: a column of `neighbour` and `shift`
     neighbour: Integers  # [line, step]: where the move leads, or NO_LINE
     shift: Integers  # [line, step]: from point j it leads to point j + shift
+    by_rank: Integers  # the lines, sorted by their users
+    rank: Integers  # [line]: its place in that order
+    first_rank: Integers  # [n]: the number of lines with fewer than n users, for n up to N + 1
 
 
 def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
@@ -39,8 +43,9 @@ def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
 
     points = _simplex(len(axes), model.capacity)
     front = points @ np.arange(1, len(axes) + 1)
-    points = points[np.argsort(front, kind="stable")]
-    level = points.sum(axis=1)
+    order = np.argsort(front, kind="stable")
+    points, front = points[order], front[order]
+    users = points.sum(axis=1)
     counts = np.zeros((len(points), model.nodes), dtype=np.int64)
     counts[:, axes] = points
 
@@ -48,24 +53,26 @@ def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
     # The extra last entry sends NO_LINE to itself.
     stay = np.append(np.arange(len(points)), NO_LINE)
     more, fewer = {OUTSIDE: stay}, {OUTSIDE: stay}
-    with_room = np.flatnonzero(level < model.capacity)
+    with_room = np.flatnonzero(users < model.capacity)
     for node in kept:
         occupied = np.flatnonzero(counts[:, falling if node == rising else node])
         more[node], fewer[node] = np.full_like(stay, NO_LINE), np.full_like(stay, NO_LINE)
         more[node][with_room], fewer[node][occupied] = occupied, with_room
-    pairs, step = np.unique(np.column_stack([moves.origin, moves.destination]), axis=0, return_inverse=True)
-    neighbour = np.column_stack([more[destination][fewer[origin][:-1]] for origin, destination in pairs.tolist()])
-    shift = (pairs[:, 1] == rising).astype(np.int8) - (pairs[:, 0] == rising)
+    (origins, destinations), step = distinct_rows([moves.origin, moves.destination])
+    pairs = zip(origins.tolist(), destinations.tolist(), strict=True)
+    neighbour = np.column_stack([more[destination][fewer[origin][:-1]] for origin, destination in pairs])
+    shift = (destinations == rising).astype(np.int8) - (origins == rising)
 
     whole = Lattice(
         counts=counts,
         slope=slope,
-        length=np.ones_like(level) if rising is None else points[:, 0] + 1,
-        level=level,
-        first_of_front=np.append(0, np.cumsum(np.bincount(front))),
-        step=step.ravel(),
+        length=np.ones_like(users) if rising is None else points[:, 0] + 1,
+        users=users,
+        front=front,
+        step=step,
         neighbour=neighbour.astype(np.int32),
         shift=np.tile(shift, (len(points), 1)),
+        **_ranks(users),
     )
     return whole if stride == 1 else _dealt(whole, stride)
 
@@ -73,7 +80,7 @@ def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
 def _dealt(whole: Lattice, stride: int) -> Lattice:
     """Deal each line's points in turn to `stride` lines, which start at the offsets 0, 1, ..."""
     parent, offset = np.nonzero(np.arange(stride) < whole.length[:, None])
-    front = (np.searchsorted(whole.first_of_front, parent, "right") - 1) * stride + offset
+    front = whole.front[parent] * stride + offset
     order = np.argsort(front, kind="stable")
     parent, offset = parent[order], offset[order]
     line_at = np.full((len(whole.length) + 1, stride), NO_LINE, dtype=np.int32)  # the last row is NO_LINE's
@@ -83,12 +90,19 @@ def _dealt(whole: Lattice, stride: int) -> Lattice:
         counts=whole.counts[parent] + offset[:, None] * whole.slope,
         slope=whole.slope * stride,
         length=(whole.length[parent] - 1 - offset) // stride + 1,
-        level=whole.level[parent],
-        first_of_front=np.append(0, np.cumsum(np.bincount(front))),
+        users=whole.users[parent],
+        front=front[order],
         step=whole.step,
         neighbour=line_at[whole.neighbour[parent], onward_offset],
         shift=shift.astype(np.int8),
+        **_ranks(whole.users[parent]),
     )
+
+
+def _ranks(users: Integers) -> dict[str, Integers]:
+    by_rank = np.argsort(users, kind="stable")
+    first_rank = np.append(0, np.cumsum(np.bincount(users)))
+    return {"by_rank": by_rank, "rank": np.argsort(by_rank), "first_rank": first_rank}
 
 
 def _simplex(dimensions: int, total: int) -> Integers:

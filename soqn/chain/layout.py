@@ -1,8 +1,8 @@
 """The states of a policy, or of a box of policies, and the links between them.
 
-A strip is one line of the lattice in one regime and phase. A vector over the states holds the
-strips end to end, each padded with zeros to whole chunks of WIDTH slots. A link is one move, made
-from every state of a strip. The thresholds only decide which strips exist and where a link leads.
+A strip is one line of the lattice in one mode. A vector over the states holds the strips end to end, each padded
+with zeros to whole chunks of WIDTH slots. A link is one move, made from every state of a strip. The thresholds only
+decide which strips exist and where a link leads.
 """
 
 from collections.abc import Sequence
@@ -12,18 +12,22 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import kernel
+from .events import OUTSIDE
 from .lattice import NO_LINE, Lattice
 from .lines import WIDTH
-from .moves import OUTSIDE, Moves
+from .tables import Control, Moves
 
-# Where a box leaves a switch open, the move has two links: a MAY_STAY, and right after it a MAY_SWITCH.
-STAYS, SWITCHES, MAY_STAY, MAY_SWITCH = range(4)
+Corners = tuple[Sequence[int], Sequence[int]]  # the lowest and the highest policy of a box
+
+# A SWITCH link changes the regime in effect. Where a box leaves an order open, the move has two links: a MAY_STAY,
+# and right after it a MAY_ORDER.
+PLAIN, SWITCH, MAY_STAY, MAY_ORDER = range(4)
+_NO_LIMIT = 2**62
 
 
 class Strips(NamedTuple):
     line: Integers
-    regime: Integers
-    phase: Integers
+    mode: Integers
     start: Integers  # the slot of the first state
     slots: int  # the length of a vector, with empty chunks at both ends so that shifted reads stay inside
 
@@ -36,98 +40,127 @@ class Links(NamedTuple):
 
 
 class Layout(NamedTuple):
+    control: Control
     moves: Moves
     lattice: Lattice
     strips: Strips
     links: Links
 
 
-def lay_out(moves: Moves, lattice: Lattice, low: Sequence[int], high: Sequence[int]) -> Layout:
-    """For all policies with low <= thresholds <= high. Both ends must be policies themselves."""
-    capacity = moves.rates.shape[2] - 1
-    # Padded, so that entries 2l, 2l+1 are the band below regime l (from 0), and 2l+2, 2l+3 the band above.
-    least, most = (np.array([-1, -1, *end, capacity, capacity], dtype=np.int64) for end in (low, high))
-    line, regime, phase, start, slots, strip_at = _list_strips(lattice, len(moves.first_of_phase) - 1, least, most)
-    strips = Strips(line, regime, phase, start, slots)
-    return Layout(moves, lattice, strips, Links(*_list_links(moves, lattice, strips, strip_at, least, most)))
+class _Index(NamedTuple):
+    """A mode exists on the lines of a range of ranks. Mode m on the line of rank r is strip[offset[m] + r]."""
+
+    offset: Integers
+    strip: Integers
+
+
+def lay_out(control: Control, moves: Moves, lattice: Lattice, rule: Corners, extent: Corners | None = None) -> Layout:
+    """The chain of all policies in the box `rule`, on the states of the box `extent`, which is `rule` or holds it.
+
+    Outside a policy's own bands its rule still applies: a rise above the upper threshold orders the next regime, and
+    a fall to the lower one or below orders the one before.
+    """
+    strips, index = _list_strips(control, lattice, *_padded(extent or rule))
+    return Layout(control, moves, lattice, strips, _list_links(control, moves, lattice, strips, index, *_padded(rule)))
+
+
+def _padded(box: Corners) -> tuple[Integers, Integers]:
+    """Entries 2l and 2l + 1 are then the band below regime l (from 0), and 2l + 2 and 2l + 3 the band above it."""
+    least, most = (np.array([-1, -1, *corner, _NO_LIMIT, _NO_LIMIT], dtype=np.int64) for corner in box)
+    return least, most
 
 
 @kernel
-def _list_strips(
-    lattice: Lattice, phases: int, least: Integers, most: Integers
-) -> tuple[Integers, Integers, Integers, Integers, int, Integers]:
-    regimes = len(least) // 2 - 1
-    strip_at = np.empty((regimes, phases, len(lattice.level)), dtype=np.int32)
-    table = np.empty((4, strip_at.size), dtype=np.int32)
-    count, slot = 0, WIDTH
-    for front in range(len(lattice.first_of_front) - 1):
-        for phase in range(phases):
-            for line in range(lattice.first_of_front[front], lattice.first_of_front[front + 1]):
-                for regime in range(regimes):
-                    if least[2 * regime] < lattice.level[line] <= most[2 * regime + 3]:
-                        strip_at[regime, phase, line] = count
-                        table[0, count], table[1, count], table[2, count], table[3, count] = line, regime, phase, slot
-                        count += 1
-                        slot += (lattice.length[line] // WIDTH + 1) * WIDTH  # at least one empty slot
-    return table[0, :count], table[1, :count], table[2, :count], table[3, :count], slot + 2 * WIDTH, strip_at
+def _list_strips(control: Control, lattice: Lattice, least: Integers, most: Integers) -> tuple[Strips, _Index]:
+    """Strips are sorted by front and then by mode. The preconditioner depends on that order."""
+    modes, capacity = len(control.ordered), len(lattice.first_rank) - 2
+    first, stop, offset = np.empty(modes, np.int64), np.empty(modes, np.int64), np.empty(modes, np.int64)
+    next_in_front, count = np.zeros(lattice.front[-1] + 2, np.int64), 0
+    for mode, ordered in enumerate(control.ordered):
+        fewest = max(least[2 * ordered] + 1 - control.queued[mode], control.fewest[mode])
+        most_users = min(most[2 * ordered + 3] - control.queued[mode], capacity)
+        first[mode] = stop[mode] = 0
+        if fewest <= most_users:
+            first[mode], stop[mode] = lattice.first_rank[fewest], lattice.first_rank[most_users + 1]
+        offset[mode] = count - first[mode]
+        count += stop[mode] - first[mode]
+        for rank in range(first[mode], stop[mode]):
+            next_in_front[lattice.front[lattice.by_rank[rank]] + 1] += 1
+    for front in range(1, len(next_in_front)):
+        next_in_front[front] += next_in_front[front - 1]
+
+    lines, mode_of = np.empty(count, np.int32), np.empty(count, np.int32)
+    start, strip_at = np.empty(count, np.int32), np.empty(count, np.int32)
+    for mode in range(modes):
+        for rank in range(first[mode], stop[mode]):
+            line = lattice.by_rank[rank]
+            strip = strip_at[offset[mode] + rank] = next_in_front[lattice.front[line]]
+            next_in_front[lattice.front[line]] += 1
+            lines[strip], mode_of[strip] = line, mode
+    slot = WIDTH
+    for strip in range(count):
+        start[strip] = slot
+        slot += (lattice.length[lines[strip]] // WIDTH + 1) * WIDTH  # at least one empty slot
+    return Strips(lines, mode_of, start, slot + 2 * WIDTH), _Index(offset, strip_at)
 
 
 @kernel
 def _list_links(
-    moves: Moves, lattice: Lattice, strips: Strips, strip_at: Integers, least: Integers, most: Integers
-) -> tuple[Integers, Integers, Integers, Integers]:
-    capacity = most[-1]
+    control: Control, moves: Moves, lattice: Lattice, strips: Strips, index: _Index, least: Integers, most: Integers
+) -> Links:
+    capacity = len(lattice.first_rank) - 2
     room = 0
-    for phase in strips.phase:
-        room += 2 * (moves.first_of_phase[phase + 1] - moves.first_of_phase[phase])
+    for mode in strips.mode:
+        room += 2 * (moves.first_of_mode[mode + 1] - moves.first_of_mode[mode])
     source, target = np.empty(room, dtype=np.int32), np.empty(room, dtype=np.int32)
     move_of, kind = np.empty(room, dtype=np.int32), np.empty(room, dtype=np.int8)
     count = 0
     for strip in range(len(strips.line)):
-        line, regime, phase = strips.line[strip], strips.regime[strip], strips.phase[strip]
-        level = lattice.level[line]
-        for move in range(moves.first_of_phase[phase], moves.first_of_phase[phase + 1]):
-            onward = lattice.neighbour[line, lattice.step[move]]
-            if onward == NO_LINE or not moves.active[regime, moves.curve[move]]:
+        line, mode = np.uint64(strips.line[strip]), np.uint64(strips.mode[strip])
+        users, ordered = lattice.users[line], control.ordered[mode]
+        for move in range(np.uint64(moves.first_of_mode[mode]), np.uint64(moves.first_of_mode[mode + np.uint64(1)])):
+            onward = lattice.neighbour[line, np.uint64(lattice.step[move])]
+            if onward == NO_LINE or (moves.only_when_full[move] and users < capacity):
                 continue
-            if moves.only_when_full[move] and level < capacity:
-                continue
-            after = lattice.level[onward]
-            stays, switches = True, False
-            if after > level:
-                stays, switches = after <= most[2 * regime + 3], after > least[2 * regime + 3]
-            elif after < level:
-                stays, switches = after > least[2 * regime], after <= most[2 * regime]
-            if stays:
-                source[count], move_of[count], kind[count] = strip, move, MAY_STAY if switches else STAYS
-                target[count] = strip_at[regime, moves.next_phase[move], onward]
-                count += 1
-            if switches:
-                source[count], move_of[count], kind[count] = strip, move, MAY_SWITCH if stays else SWITCHES
-                target[count] = strip_at[regime + after - level, moves.next_phase[move], onward]
-                count += 1
-    return source[:count], target[:count], move_of[:count], kind[:count]
+            rank, stay = lattice.rank[np.uint64(onward)], moves.next_mode[move]
+            if lattice.users[np.uint64(onward)] < control.fewest[np.uint64(stay)]:
+                continue  # it has the rate 0 in every state that exists
+            level = users + control.queued[mode] + moves.rise[move]
+            stays, orders, order = True, False, stay
+            if moves.rise[move] > 0:
+                stays, orders, order = (
+                    level <= most[2 * ordered + 3],
+                    level > least[2 * ordered + 3],
+                    control.raised[stay],
+                )
+            elif moves.rise[move] < 0:
+                stays, orders, order = level > least[2 * ordered], level <= most[2 * ordered], control.lowered[stay]
+            for next_mode, is_taken, if_open in ((stay, stays, MAY_STAY), (order, orders, MAY_ORDER)):
+                if is_taken:
+                    source[count], move_of[count] = strip, move
+                    target[count] = index.strip[np.uint64(index.offset[np.uint64(next_mode)] + rank)]
+                    switches = control.regime[np.uint64(next_mode)] != control.regime[mode]
+                    kind[count] = if_open if stays and orders else SWITCH if switches else PLAIN
+                    count += 1
+    return Links(source[:count], target[:count], move_of[:count], kind[:count])
 
 
 @kernel
-def transitions(layout: Layout, switches_only: bool) -> tuple[Integers, Integers, Floats]:
-    """A policy's links, state by state: source slot, target slot, and rate in multiples of the unit."""
-    moves, lattice, strips, links = layout
+def transitions(layout: Layout, live: Floats) -> tuple[Integers, Integers, Floats]:
+    """A policy's links from the `live` states, state by state: source slot, target slot, and rate over the unit."""
+    _, moves, lattice, strips, links = layout
     room = 0
-    for link in range(len(links.source)):
-        if links.kind[link] == SWITCHES or not switches_only:
-            room += lattice.length[strips.line[links.source[link]]]
+    for strip in links.source:
+        room += lattice.length[strips.line[strip]]
     sources, targets, rates = np.empty(room, dtype=np.int32), np.empty(room, dtype=np.int32), np.empty(room)
     count = 0
     for link in range(len(links.source)):
-        if switches_only and links.kind[link] != SWITCHES:
-            continue
         strip, move = links.source[link], links.move[link]
         line, origin = strips.line[strip], moves.origin[move]
         for point in range(lattice.length[line]):
             users = 0 if origin == OUTSIDE else lattice.counts[line, origin] + lattice.slope[origin] * point
-            rates[count] = moves.rates[strips.regime[strip], moves.curve[move], users]
-            if rates[count] > 0:
+            rates[count] = moves.rates[moves.curve[move], users]
+            if rates[count] > 0 and live[strips.start[strip] + point]:
                 sources[count] = strips.start[strip] + point
                 targets[count] = strips.start[links.target[link]] + point + lattice.shift[line, lattice.step[move]]
                 count += 1
@@ -135,11 +168,52 @@ def transitions(layout: Layout, switches_only: bool) -> tuple[Integers, Integers
 
 
 @kernel
+def link_flows(layout: Layout, weights: Floats, chosen: Integers) -> Floats:
+    """For each chosen link: the sum, over the states that it starts in, of weight times rate over the unit."""
+    _, moves, lattice, strips, links = layout
+    flows = np.zeros(len(chosen))
+    for place, link in enumerate(chosen):
+        strip, move = links.source[link], links.move[link]
+        line, origin = strips.line[strip], moves.origin[move]
+        for point in range(lattice.length[line]):
+            users = 0 if origin == OUTSIDE else lattice.counts[line, origin] + lattice.slope[origin] * point
+            flows[place] += weights[strips.start[strip] + point] * moves.rates[moves.curve[move], users]
+    return flows
+
+
+@kernel
+def all_states(layout: Layout) -> Floats:
+    """1 at every state. 0 in the padding, and where a node has fewer users than its mode has in service."""
+    control, _, lattice, strips, _ = layout
+    exists = np.zeros(strips.slots)
+    for strip, line in enumerate(strips.line):
+        mode, start = strips.mode[strip], strips.start[strip]
+        for point in range(lattice.length[line]):
+            exists[start + point] = 1
+        for node in range(len(lattice.slope) if control.fewest[mode] else 0):
+            for point in range(lattice.length[line] if control.started[mode, node] else 0):
+                if lattice.counts[line, node] + lattice.slope[node] * point < control.started[mode, node]:
+                    exists[start + point] = 0
+    return exists
+
+
+@kernel
 def spread(layout: Layout, per_strip: Floats) -> Floats:
-    """A vector with each strip's value at all of its states, and 0 in the padding."""
+    """A vector with each strip's value at all of its points, and 0 in the padding."""
     strips = layout.strips
     vector = np.zeros(strips.slots)
     for strip in range(len(per_strip)):
         for point in range(layout.lattice.length[strips.line[strip]]):
             vector[strips.start[strip] + point] = per_strip[strip]
     return vector
+
+
+def levels_of(layout: Layout) -> Integers:
+    """[strip]: the number of users that the thresholds see."""
+    return np.asarray(layout.lattice.users[layout.strips.line] + layout.control.queued[layout.strips.mode])
+
+
+def regimes_of(layout: Layout, chosen: Integers) -> tuple[Integers, Integers]:
+    """For each chosen link: the regime in effect before it, and after it."""
+    before, after = (layout.strips.mode[ends[chosen]] for ends in (layout.links.source, layout.links.target))
+    return layout.control.regime[before], layout.control.regime[after]

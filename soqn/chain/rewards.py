@@ -1,117 +1,183 @@
 """Measures as reward vectors.
 
-Every reward is a sum of three parts: one that depends on [regime, node, users at the node], one
-that depends on [regime, users in the network, phase], and a price per switch. So a few marginals of
-the distribution give all measures, and the same table gives a bound its reward for each state.
+The events that measures count depend on a state in few different ways, such as "the users in service at node 2, in
+mode 5". Each such way is a *gauge*. One pass over a distribution reads all gauges, and a sparse table turns those
+readings into every sum. The same table, read backwards, gives any weighted sum of measures its reward in each state.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Integers
-from ..compiled import kernel
-from ..measures import Entries
-from ..model.network import Model
-from .layout import Layout
-from .moves import busy_and_waiting
+from ..compiled import kernel, summing_kernel
+from ..measures.catalogue import Entries
+from ..measures.revenue import revenue_weights
+from .events import OUTSIDE, UNLESS_FULL, WHEN_FULL, joined
+from .layout import SWITCH, Layout, link_flows, regimes_of
+from .sums import NETWORK, sums_of
+from .tables import Moves, Tables, distinct_rows
+
+_GAUGE_COLUMNS = ("mode", "origin", "when", "skipped", "reach")
+
+
+class _Gauges(NamedTuple):
+    """Events of rate 1, sorted by mode."""
+
+    first_of_mode: Integers
+    origin: Integers
+    when: Integers
+    skipped: Integers
+    reach: Integers
+
+
+class Reward(NamedTuple):
+    per_state: Floats  # [slot]: per unit of time
+    per_switch: Floats  # [regime before, regime after]
 
 
 class Rewards:
-    """The linear measures of one model. Rows follow `Entries`; those of other measures are empty."""
+    """The sums of one model. Their rows follow `Entries`, and after those come the sums that only divide or check.
 
-    def __init__(self, model: Model) -> None:
-        self.entries = Entries.of(model)
-        regimes, nodes, levels, phases = model.regimes, model.nodes, model.capacity + 1, model.arrivals.phases
-        self._by_node, self._by_level = (regimes, nodes, levels), (regimes, levels, phases)
-        self._split = regimes * nodes * levels
-        node_column = np.arange(self._split).reshape(self._by_node)
-        level_column = self._split + np.arange(regimes * levels * phases).reshape(self._by_level)
-        switch_column = self._split + level_column.size
-        terms: list[list[Floats]] = []
-        self.spans = np.zeros(self.entries.size)  # no state's reward lies outside [0, span]
+    A ratio's row holds its numerator. `ratios` lists those rows, and `divisors` the rows that divide them.
+    """
 
-        def add(columns: Integers, reward: Floats | float, *names: str) -> None:
-            for row in map(self.entries.index, names):
-                terms.append([part.ravel() for part in np.broadcast_arrays(reward, row, columns)])
-                self.spans[row] += np.max(reward)
+    def __init__(self, tables: Tables, moves: Moves) -> None:
+        self._model, self.entries = tables.model, Entries.of(tables.model)
+        sums, regimes = sums_of(tables), tables.model.regimes
+        named = self.entries.names[: self.entries.spans["p_users"].start]
+        self._rows = {name: row for row, name in enumerate(named)}
+        unnamed = [name for name in (*sums.events, *sums.switches) if name not in self._rows]
+        self._rows |= {name: row for row, name in enumerate(unnamed, start=self.entries.size)}
+        self.size = self.entries.size + len(unnamed)
+        self.ratios, self.divisors = (
+            np.array([self.row(name) for name in names]) for names in (sums.divisors, sums.divisors.values())
+        )
 
-        busy, waiting = busy_and_waiting(model)
-        rate = model.arrivals.rate
-        for node in range(nodes):
-            here, k = node_column[:, node], node + 1
-            if model.visited[node]:
-                leaving = busy[:, node] * model.service_rates[:, node, None] * model.exit_probabilities[node]
-                giving_up = waiting[:, node] * (model.impatience[node] / rate)
-                add(here, busy[:, node] + waiting[:, node], f"node_users[{k}]")
-                add(here, busy[:, node], f"node_busy[{k}]", "mean_busy")
-                add(here, waiting[:, node], f"node_waiting[{k}]", "mean_waiting")
-                add(here, leaving, f"node_throughput[{k}]", "throughput")
-                add(here, leaving / rate, "p_served")
-                add(here, giving_up, f"node_p_abandoned[{k}]", f"node_p_loss[{k}]", "p_abandoned", "p_loss")
-            if model.arrivals.rates[node]:
-                full, arriving = level_column[:, -1], model.arrivals.marked[node].sum(axis=1)
-                add(full, arriving / model.arrivals.rates[node], f"type_p_blocked[{k}]")
-                add(full, arriving / rate, f"node_p_blocked[{k}]", f"node_p_loss[{k}]", "p_blocked", "p_loss")
-        for regime in range(regimes):
-            add(level_column[regime], 1, f"p_regime[{regime + 1}]")
-        add(level_column, np.arange(levels + 0.0)[:, None], "mean_users")
-        p_users = self.entries.index("p_users[0]") + np.arange(levels)
-        terms.append([part.ravel() for part in np.broadcast_arrays(1.0, p_users[:, None], level_column)])
-        by_regime = np.arange(len(self.entries.names), self.entries.size).reshape(regimes, levels, 1)
-        terms.append([part.ravel() for part in np.broadcast_arrays(1.0, by_regime, level_column)])
-        self.spans[p_users] = self.spans[by_regime] = 1
-        if regimes > 1:
-            add(np.array([switch_column]), 1, "switch_rate")
-            fastest = [self.spans[self.entries.index(name)] for name in ("p_served", "p_loss")]
-            self.spans[self.entries.index("switch_rate")] = rate * sum(fastest)  # of departures and arrivals
+        # The two tables below leave out the distribution, so their rows are those in `_table_rows`.
+        self._table_rows = np.array(list(self._rows.values()))
+        place = {name: number for number, name in enumerate(self._rows)}
+        terms = joined([events for tables_ in sums.events.values() for events in tables_])
+        rows = np.repeat([place[name] for name in sums.events], [sum(map(len, t)) for t in sums.events.values()])
+        (mode, *columns), gauge = distinct_rows([terms[name].astype(np.int64) for name in _GAUGE_COLUMNS])
+        self._gauges = _Gauges(np.searchsorted(mode, np.arange(len(tables.modes) + 1)), *columns)
+        self._by_gauge = sparse.csr_array((terms["rate"], (rows, gauge)), shape=(len(place), len(mode)))
+        self._by_switch = sparse.lil_array((len(place), regimes**2))
+        for name, counts in sums.switches.items():
+            self._by_switch[[place[name]]] = counts.ravel()
+        self._by_switch = self._by_switch.tocsr()
+        self.spans = np.ones(self.size)  # no state's reward lies outside [0, span]
+        self.spans[self._table_rows] = self._gauge_spans(mode) + self._switch_spans(tables, moves)
 
-        values, rows, columns = map(np.concatenate, zip(*terms, strict=True))
-        self._table = sparse.csr_array((values, (rows, columns)), shape=(self.entries.size, switch_column + 1))
-        self._table.eliminate_zeros()
+    def row(self, name: str) -> int:
+        return self._rows[name] if name in self._rows else self.entries.index(name)
 
-    def expected(self, layout: Layout, distribution: Floats, switch_rate: float) -> Floats:
-        """The value of every row under a distribution."""
-        marginals = np.zeros(self._table.shape[1])
-        _add_marginals(layout, distribution, *self._parts(marginals))
-        marginals[-1] = switch_rate
-        return np.asarray(self._table @ marginals)
+    def quotient(self, measure: str) -> tuple[Floats, Floats]:
+        """A measure's numerator and denominator, as weights over the rows. The latter is 1 unless it is a ratio."""
+        top, bottom = np.zeros((2, self.size))
+        if measure == "revenue":
+            weights = revenue_weights(self._model)
+            top[: len(weights)] = weights
+        else:
+            top[self.row(measure)] = 1
+        divisor = self.divisors[self.ratios == self.row(measure)]
+        bottom[divisor if len(divisor) else self.entries.spans["p_regime"]] = 1
+        return top, bottom
 
-    def per_state(self, layout: Layout, weights: Floats) -> tuple[Floats, float]:
-        """For a weighted sum of rows: the reward of each state, and that of one switch."""
-        reward = weights @ self._table
-        return _reward_of_states(layout, *self._parts(reward)), float(reward[-1])
+    def is_ratio(self, measure: str) -> bool:
+        return self.row(measure) in self.ratios
 
-    def _parts(self, row: Floats) -> tuple[Floats, Floats]:
-        return row[: self._split].reshape(self._by_node), row[self._split : -1].reshape(self._by_level)
+    def expected(self, layout: Layout, distribution: Floats) -> Floats:
+        """[row]: the long-run value of every sum under a distribution."""
+        entries, means = self.entries, np.zeros(self.size)
+        by_level = means[entries.spans["p_users_by_regime"]].reshape(entries.regimes, -1)
+        readings = _read_gauges(layout, self._gauges, distribution, by_level)
+        switches = np.flatnonzero(layout.links.kind == SWITCH)
+        before, after = regimes_of(layout, switches)
+        flows = link_flows(layout, distribution, switches) * layout.moves.unit
+        by_pair = np.bincount(before * entries.regimes + after, flows, entries.regimes**2)
+        means[self._table_rows] = self._by_gauge @ readings + self._by_switch @ by_pair
+        means[entries.spans["p_users"]] = by_level.sum(axis=0)
+        return means
+
+    def reward(self, layout: Layout, weights: Floats) -> Reward:
+        """Of a weighted sum of the rows."""
+        entries, in_tables = self.entries, weights[self._table_rows]
+        by_level = weights[entries.spans["p_users_by_regime"]].reshape(entries.regimes, -1)
+        by_level = by_level + weights[entries.spans["p_users"]]
+        per_state = _reward_of_states(layout, self._gauges, in_tables @ self._by_gauge, by_level)
+        return Reward(per_state, (in_tables @ self._by_switch).reshape(entries.regimes, -1))
+
+    def _gauge_spans(self, mode: Integers) -> Floats:
+        """The largest reward of any mode, were all of its gauges at their largest at once."""
+        gauges = self._gauges
+        most = np.maximum(np.minimum(gauges.reach, self._model.capacity) - gauges.skipped, 0)
+        by_mode = sparse.csr_array((np.where(gauges.origin == OUTSIDE, 1.0, most), (np.arange(len(mode)), mode)))
+        return np.asarray((self._by_gauge @ by_mode).max(axis=1).toarray()).ravel()
+
+    def _switch_spans(self, tables: Tables, moves: Moves) -> Floats:
+        """Likewise, were every move that can switch the regime to do so."""
+        control, regimes = tables.control, self._model.regimes
+        mode = np.repeat(np.arange(len(control.regime)), np.diff(moves.first_of_mode))
+        fastest = moves.rates.max(axis=1)[moves.curve] * moves.unit
+        ordering = np.choose(moves.rise + 1, [control.lowered[moves.next_mode], -1, control.raised[moves.next_mode]])
+        pair = control.regime[mode] * regimes + control.regime[np.where(ordering < 0, moves.next_mode, ordering)]
+        by_mode = sparse.csr_array((fastest, (pair, mode)), shape=(regimes**2, len(control.regime)))
+        return np.asarray((abs(self._by_switch) @ by_mode).max(axis=1).toarray()).ravel()
 
 
-@kernel
-def _add_marginals(layout: Layout, distribution: Floats, by_node: Floats, by_level: Floats) -> None:
-    lattice, strips = layout.lattice, layout.strips
-    for strip in range(len(strips.line)):
-        line, regime, start = strips.line[strip], strips.regime[strip], strips.start[strip]
-        total = 0.0
-        for point in range(lattice.length[line]):
+@summing_kernel
+def _read_gauges(layout: Layout, gauges: _Gauges, distribution: Floats, by_level: Floats) -> Floats:
+    """The mean of each gauge. Also adds the distribution to by_level[regime, level]."""
+    control, _, lattice, strips, _ = layout
+    readings, capacity = np.zeros(len(gauges.origin)), len(lattice.first_rank) - 2
+    for strip in range(len(strips.line)):  # an unsigned index needs no test for wrapping around
+        line, mode, start = np.uint64(strips.line[strip]), np.uint64(strips.mode[strip]), np.uint64(strips.start[strip])
+        users, length, total = lattice.users[line], np.uint64(lattice.length[line]), 0.0
+        for point in range(length):
             total += distribution[start + point]
-        by_level[regime, lattice.level[line], strips.phase[strip]] += total
-        for node, slope in enumerate(lattice.slope):
-            users = lattice.counts[line, node]
-            if slope == 0:
-                by_node[regime, node, users] += total
-            else:
-                for point in range(lattice.length[line]):
-                    by_node[regime, node, users + slope * point] += distribution[start + point]
+        by_level[control.regime[mode], min(users + control.queued[mode], by_level.shape[1] - 1)] += total
+        excluded = UNLESS_FULL if users == capacity else WHEN_FULL
+        for gauge in range(np.uint64(gauges.first_of_mode[mode]), np.uint64(gauges.first_of_mode[mode + np.uint64(1)])):
+            origin, skipped, reach = gauges.origin[gauge], gauges.skipped[gauge], gauges.reach[gauge]
+            if gauges.when[gauge] == excluded:
+                continue
+            first = 1 if origin == OUTSIDE else users if origin == NETWORK else lattice.counts[line, np.uint64(origin)]
+            if origin < 0 or lattice.slope[np.uint64(origin)] == 0:
+                readings[gauge] += total * max(min(first, reach) - skipped, 0)
+                continue
+            reading, slope = 0.0, lattice.slope[np.uint64(origin)]
+            for point in range(length):
+                reading += distribution[start + point] * max(min(first + slope * np.int64(point), reach) - skipped, 0)
+            readings[gauge] += reading
+    return readings
 
 
 @kernel
-def _reward_of_states(layout: Layout, by_node: Floats, by_level: Floats) -> Floats:
-    lattice, strips = layout.lattice, layout.strips
-    reward = np.zeros(strips.slots)
+def _reward_of_states(layout: Layout, gauges: _Gauges, by_gauge: Floats, by_level: Floats) -> Floats:
+    """[slot]: the gauges' readings in that state, weighted by `by_gauge`, plus by_level[regime, level]."""
+    control, _, lattice, strips, _ = layout
+    reward, capacity = np.zeros(strips.slots), len(lattice.first_rank) - 2
     for strip in range(len(strips.line)):
-        line, regime = strips.line[strip], strips.regime[strip]
-        for point in range(lattice.length[line]):
-            total = by_level[regime, lattice.level[line], strips.phase[strip]]
-            for node, slope in enumerate(lattice.slope):
-                total += by_node[regime, node, lattice.counts[line, node] + slope * point]
-            reward[strips.start[strip] + point] = total
+        line, mode, start = strips.line[strip], strips.mode[strip], np.uint64(strips.start[strip])
+        users, length = lattice.users[line], np.uint64(lattice.length[line])
+        constant = by_level[control.regime[mode], min(users + control.queued[mode], by_level.shape[1] - 1)]
+        excluded = UNLESS_FULL if users == capacity else WHEN_FULL
+        for gauge in range(gauges.first_of_mode[mode], gauges.first_of_mode[mode + 1]):
+            weight, origin = by_gauge[gauge], gauges.origin[gauge]
+            if weight == 0 or gauges.when[gauge] == excluded:
+                continue
+            first = 1 if origin == OUTSIDE else users if origin == NETWORK else lattice.counts[line, origin]
+            skipped, reach, slope = (
+                gauges.skipped[gauge],
+                gauges.reach[gauge],
+                lattice.slope[origin] if origin >= 0 else 0,
+            )
+            if slope == 0:
+                constant += weight * max(min(first, reach) - skipped, 0)
+            for point in range(length if slope else np.uint64(0)):
+                reward[start + point] += weight * max(min(first + slope * np.int64(point), reach) - skipped, 0)
+        for point in range(length):
+            reward[start + point] += constant
     return reward

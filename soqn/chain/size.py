@@ -1,122 +1,85 @@
-"""How large a model's chain is, and whether this machine holds it. Counts only: nothing is allocated."""
+"""How large a chain is, counted from the table of modes. No state is laid out.
 
-import os
-from bisect import bisect_right
+`low` and `high` are the corners of a box of thresholds. With `low` alone, they are one policy. With neither, they are
+a policy with evenly spread thresholds and no hysteresis.
+"""
+
 from collections.abc import Sequence
-from contextlib import suppress
-from decimal import Decimal
-from functools import cache
 from math import comb
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 
-from ..errors import InputError
-from ..model.network import Model
+from ..arrays import Integers
 from .lines import WIDTH, choose_direction
+from .tables import Tables
 
-MOST_SLOTS = 2**30  # the kernels index two vectors end to end with 32 bits
-USABLE_SHARE = 0.8
-
-
-def regime_levels(capacity: int, low: Sequence[int], high: Sequence[int]) -> list[range]:
-    """For each regime, the numbers of users that it can have under a policy between `low` and `high`."""
-    return [range(lower + 1, upper + 1) for lower, upper in zip([-1, *low[::2]], [*high[1::2], capacity], strict=True)]
+Corner = Sequence[int] | None
 
 
-def _points(nodes: int, levels: Sequence[range]) -> int:
-    return sum(comb(span.stop - 1 + nodes, nodes) - comb(span.start - 1 + nodes, nodes) for span in levels if span)
+class Footprint(NamedTuple):
+    memory: int  # bytes
+    slots: int  # the length of a vector
 
 
-def count_states(model: Model, thresholds: Sequence[int] | None = None) -> int:
-    """The states laid out for a policy. By default for one without hysteresis, which has the fewest."""
-    return model.arrivals.phases * _points(model.nodes, _levels(model, thresholds))
+def count_states(tables: Tables, low: Corner = None, high: Corner = None) -> int:
+    """The states laid out, reachable or not."""
+    fewest, most = _users_by_mode(tables, low, high)
+    started = tables.modes["started"].sum(axis=1)  # the places of these users are fixed
+    return _count_points(tables.model.nodes, fewest - started, most - started)
 
 
-def memory_needed(model: Model, thresholds: Sequence[int] | None = None) -> int:
-    """The bytes that one iterative solve takes, roughly."""
-    return _footprint(model, _levels(model, thresholds))[0]
+def footprint(tables: Tables, low: Corner = None, high: Corner = None) -> Footprint:
+    """Of one iterative solve. The weights are the sizes of the solver's arrays, checked against peak memory."""
+    model, users, moves = tables.model, _users_by_mode(tables, low, high), _moves_per_state(tables)
+    nodes = int(model.visited.sum())
+    strips = choose_direction(model, model.visited).stride * _count_points(max(nodes - 1, 1), *users)
+    slots = _count_points(nodes, *users) + (WIDTH - 1) * strips
+    shared = 40 * model.regimes * moves * model.arrivals.phases * model.capacity + 1500 * moves * len(tables.modes)
+    return Footprint(slots * (130 + 2 * moves) + strips * (20 * moves + 16 * model.nodes) + shared, slots)
 
 
-def direct_cost(model: Model, low: Sequence[int], high: Sequence[int] | None = None) -> tuple[float, float]:
-    """The floating-point operations and the bytes that a direct solve takes, for a policy or a box."""
-    blocks = np.zeros(model.capacity + 1)
-    for span in _levels(model, low, high):
-        blocks[span.start : span.stop] += model.arrivals.phases
+def direct_cost(tables: Tables, low: Corner, high: Corner = None) -> tuple[float, float]:
+    """The floating-point operations and the bytes of a direct solve, whose blocks hold equal totals of users."""
+    model, (fewest, most) = tables.model, _users_by_mode(tables, low, high)
+    exists = fewest <= most
+    outside = (tables.modes["queued"] + tables.modes["away"])[exists]
+    totals = model.capacity + int(outside.max()) + 2
+    opened, closed = (np.bincount(end + outside, minlength=totals) for end in (fewest[exists], most[exists] + 1))
+    blocks = np.cumsum(opened - closed, dtype=float)
     for axis in range(1, int(model.visited.sum())):
-        blocks *= np.arange(axis, model.capacity + 1 + axis) / axis
-    memory = 8 * blocks @ blocks + 80 * _moves_per_state(model) * blocks.sum()
+        blocks *= (np.minimum(np.arange(totals), model.capacity) + axis) / axis
+    memory = 8 * blocks @ blocks + 80 * _moves_per_state(tables) * blocks.sum()
     return 2 * float(blocks @ blocks**2), float(memory)
 
 
-@cache
-def machine_memory() -> int:
-    """The bytes that solves may use: most of this machine's memory, or of its container's."""
-    total = psutil.virtual_memory().total
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path(limit).read_text()))
-    return int(USABLE_SHARE * total)
-
-
-def machine_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def require_fit(model: Model, low: Sequence[int] | None = None, high: Sequence[int] | None = None) -> None:
-    """Refuse a policy (or the box from `low` to `high`) that this machine can't hold, and say what it can."""
-
-    def too_large(levels: list[range]) -> bool:
-        memory, slots = _footprint(model, levels)
-        return memory > machine_memory() or slots > MOST_SLOTS
-
-    levels = _levels(model, low, high)
-    if not too_large(levels):
-        return
-
-    def cut_at(capacity: int) -> list[range]:
-        return [range(span.start, min(span.stop, capacity + 1)) for span in levels]
-
-    fitting = bisect_right(range(min(model.capacity, MOST_SLOTS)), False, key=lambda n: too_large(cut_at(n))) - 1
-    phases = model.arrivals.phases
-    raise InputError(
-        f"The model is too large: {in_figures(phases * _points(model.nodes, levels))} states would take about "
-        f"{in_bytes(_footprint(model, levels)[0])}, and this machine can give {in_bytes(machine_memory())}. "
-        f"With {model.nodes} nodes, a capacity of up to {fitting} would fit "
-        f"({in_figures(phases * _points(model.nodes, cut_at(fitting)))} states). "
-        "Lower the capacity, merge nodes, or use `soqn simulate`."
-    )
-
-
-def in_figures(number: int) -> str:
-    """Exact while that is readable, and safe past the range of floats."""
-    return f"{number:,}" if number < 10**15 else f"{Decimal(number):.2e}"
-
-
-def in_bytes(size: float) -> str:
-    if size < 10**9:
-        return f"{max(size / 1e6, 1):.0f} MB"
-    return f"{size / 1e9:.1f} GB" if size < 10**12 else f"{in_figures(int(size) // 10**9)} GB"
-
-
-def _levels(model: Model, low: Sequence[int] | None, high: Sequence[int] | None = None) -> list[range]:
+def _users_by_mode(tables: Tables, low: Corner, high: Corner) -> tuple[Integers, Integers]:
+    """[mode]: the fewest and the most users in the network. Where the fewest are more, the mode doesn't exist."""
+    model, modes = tables.model, tables.modes
     if low is None:
-        return [range(model.capacity + 1)]
-    return regime_levels(model.capacity, low, low if high is None else high)
+        low = [model.capacity * (1 + index // 2) // model.regimes for index in range(2 * model.regimes - 2)]
+    exact: Any = np.int64 if model.capacity < 2**60 else object
+    lowers = np.array([-1, *low[::2]], dtype=exact)
+    uppers = np.array([*(low if high is None else high)[1::2], model.capacity + 2**31], dtype=exact)
+    fewest = np.maximum(lowers[modes["ordered"]] + 1 - modes["queued"], tables.fewest_users)
+    return fewest, np.minimum(uppers[modes["ordered"]] - modes["queued"], model.capacity)
 
 
-def _moves_per_state(model: Model) -> int:
-    arrivals = model.arrivals
+def _count_points(nodes: int, fewest: Integers, most: Integers) -> int:
+    """The ways to spread from fewest[i] to most[i] users over the nodes, summed over i. Exact at any size."""
+    exists = fewest <= most
+
+    def up_to(users: Integers) -> int:
+        values, counts = np.unique(users[exists], return_counts=True)
+        return sum(
+            count * comb(value + nodes, nodes) for value, count in zip(values.tolist(), counts.tolist(), strict=True)
+        )
+
+    return up_to(most) - up_to(fewest - 1)
+
+
+def _moves_per_state(tables: Tables) -> int:
+    model, arrivals = tables.model, tables.model.arrivals
     changes = np.count_nonzero(arrivals.marked) + np.count_nonzero(arrivals.hidden)
-    return int(model.nodes + np.count_nonzero(model.routing) + changes // arrivals.phases)
-
-
-def _footprint(model: Model, levels: list[range]) -> tuple[int, int]:
-    """Bytes and slots. The weights are the sizes of the solver's arrays, checked against peak memory."""
-    nodes, phases, moves = int(model.visited.sum()), model.arrivals.phases, _moves_per_state(model)
-    stride = choose_direction(model, model.visited).stride
-    strips = phases * stride * _points(max(nodes - 1, 1), levels)
-    slots = phases * _points(nodes, levels) + (WIDTH - 1) * strips
-    rate_tables = 40 * model.regimes * moves * phases * max(span.stop for span in levels)
-    return slots * (130 + 2 * moves) + strips * (20 * moves + 16 * model.nodes) + rate_tables, slots
+    plain = model.nodes + np.count_nonzero(model.routing) + changes // arrivals.phases
+    return int(plain) + sum(growth.moves for growth in tables.growths)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, frozen
-from .schema import Array, Number, Schema, validate
-from .value import Value
+from ..arrays import Floats
+from .part import Part, PartSchema
+from .schema import Array, Number
 
 
-class CostsSchema(Schema):
+class CostsSchema(PartSchema):
     served: Number = 0.0
     blocked: Number = 0.0
     abandoned: Number = 0.0
@@ -18,19 +18,15 @@ class CostsSchema(Schema):
     switch: Number = 0.0
     holding: Number = 0.0
 
-    @classmethod
-    def remedy_for_unknown(cls, key: str) -> str:
-        if key in ("capacity", "service_rates", "routing", "impatience", "servers"):
-            return "It belongs at the top of the file, before any [table]."
-        return super().remedy_for_unknown(key)
 
-
-class Costs(Value):
+class Costs(Part):
     """`served` is earned per user served. The others are paid.
 
     `blocked`, `abandoned`: per user lost that way. `switch`: per switch, up or down.
     `regime`: per unit of time in each regime. `holding`: per user in the network and unit of time.
     """
+
+    _KEY, _SCHEMA = "costs", CostsSchema
 
     served: float
     blocked: float
@@ -49,9 +45,7 @@ class Costs(Value):
         switch: float = 0,
         holding: float = 0,
     ) -> None:
-        prices = (served, blocked, abandoned, regime, switch, holding)
-        given = validate(CostsSchema, dict(zip(CostsSchema.model_fields, prices, strict=True)), "costs", "costs.")
-        self._set(**dict(given) | {"regime": frozen(given.regime)})
+        self._set_checked(locals())
 
     def to_dict(self) -> dict[str, Any]:
         return {key: np.asarray(getattr(self, key)).tolist() for key in CostsSchema.model_fields}

@@ -14,13 +14,15 @@ from .. import gth
 from ..arrays import Flags, Floats, Integers, frozen
 from ..errors import InputError, SoqnWarning
 from .arrivals import FLOAT_ROUNDING, PRINTED_ROUNDING, Arrivals, ArrivalsSchema
-from .costs import Costs, CostsSchema
+from .costs import Costs
 from .graph import reachable
 from .schema import Array, Count, Schema, Text, require_nonnegative, require_shape, validate
+from .switching import Switching, SwitchingSchema
 from .value import Value
 
 MOST_SERVERS, MOST_NODES = 10**9, 1000
 _LABELS = ("name", "description", "time_unit", "node_names", "regime_names")
+_PARTS = ("costs", "switching")  # the tables whose keys `replace` can change one at a time
 
 
 class ModelSchema(Schema):
@@ -31,6 +33,7 @@ class ModelSchema(Schema):
     impatience: Array = np.zeros(())
     servers: Array = np.ones(())
     costs: Any = Costs()
+    switching: Any = Switching()
     name: Text = ""
     description: Text = ""
     time_unit: Text = ""
@@ -42,6 +45,12 @@ class ModelSchema(Schema):
         if key == "arrivals":
             return "Add it, such as with rates = [a rate for each node]"
         return super().remedy_for_missing(key)
+
+    @classmethod
+    def remedy_for_unknown(cls, key: str) -> str:
+        if key in (*SwitchingSchema.model_fields, "delay", "delays"):
+            return "Delays belong in a table [switching], such as with up_delay = 75."
+        return super().remedy_for_unknown(key)
 
 
 class Model(Value):
@@ -58,6 +67,7 @@ class Model(Value):
     impatience: Floats
     servers: Integers
     costs: Costs
+    switching: Switching
     name: str
     description: str
     time_unit: str
@@ -79,6 +89,7 @@ class Model(Value):
         time_unit: str = "",
         node_names: Sequence[str] | None = None,
         regime_names: Sequence[str] | None = None,
+        switching: Switching | Mapping[str, Any] | None = None,
     ) -> None:
         arguments = locals()
         given = validate(ModelSchema, {key: arguments[key] for key in ModelSchema.model_fields}, "The model")
@@ -103,6 +114,7 @@ class Model(Value):
             impatience=frozen(np.broadcast_to(given.impatience, nodes)),
             servers=frozen(_servers(given.servers, regimes, nodes), np.int64),
             costs=_costs(given.costs, regimes),
+            switching=Switching._of(given.switching),
             name=given.name,
             description=given.description,
             time_unit=given.time_unit,
@@ -126,14 +138,16 @@ class Model(Value):
             "impatience": self.impatience.tolist(),
             "servers": self.servers.tolist(),
             "arrivals": self.arrivals.to_dict(),
-            "costs": self.costs.to_dict(),
+            **{key: table for key in _PARTS if (table := getattr(self, key).to_dict())},
         }
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed. `costs={"switch": 1}` changes that price, and keeps the others."""
-        if isinstance(prices := changes.get("costs"), Mapping):
-            changes["costs"] = self.costs.to_dict() | {str(key).strip().lower(): new for key, new in prices.items()}
-        return self.from_dict(self.to_dict() | changes)
+        table = self.to_dict()
+        for part in _PARTS:
+            if isinstance(given := changes.get(part), Mapping):
+                changes[part] = table.get(part, {}) | {str(key).strip().lower(): new for key, new in given.items()}
+        return self.from_dict(table | changes)
 
     def with_regimes(self, regimes: Sequence[int]) -> Self:
         """The model that keeps only these regimes (counted from 1), in this order."""
@@ -155,6 +169,21 @@ class Model(Value):
     def regimes(self) -> int:
         return len(self.service_rates)
 
+    @property
+    def has_delays(self) -> bool:
+        """Whether a switch takes time. A model with one regime never switches."""
+        return self.regimes > 1 and not self.switching.is_instant
+
+    @property
+    def pays_for_starting(self) -> bool:
+        """Whether a regime is ever paid for before it is in effect."""
+        return self.has_delays and self.switching.pay_while_starting and self.switching.up_delay > 0
+
+    @property
+    def threshold_limit(self) -> int:
+        """All thresholds lie below this."""
+        return self.capacity
+
     @cached_property
     def exit_probabilities(self) -> Floats:
         """The chance to leave the network after service at each node."""
@@ -175,7 +204,8 @@ class Model(Value):
     @cached_property
     def fingerprint(self) -> str:
         """Identifies all that shapes the Markov chain, which leaves out costs and labels."""
-        chain = {key: value for key, value in self.to_dict().items() if key not in (*_LABELS, "costs")}
+        idle = ("costs", *_LABELS, *["switching"] * (not self.has_delays))
+        chain = {key: value for key, value in self.to_dict().items() if key not in idle}
         return hashlib.sha256(repr(sorted(chain.items())).encode()).hexdigest()
 
     def loads(self) -> Floats:
@@ -208,6 +238,8 @@ class Model(Value):
         for row, rates in enumerate(self.service_rates):
             nodes = ", ".join(f"{count} x {rate:g}" for count, rate in zip(self.servers[row], rates, strict=True))
             lines.append(f"  {self.regime_label(row + 1)}: servers x rate {nodes}; cost {self.costs.regime[row]:g}")
+        if self.has_delays:
+            lines.append(f"  {self.switching.in_words(self.time_unit)}")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -231,6 +263,17 @@ class Model(Value):
             f"Users can never leave {self.node_label(trapped[0] + 1)}: every route from it stays in the network. "
             f"Let routing row {trapped[0] + 1}, or that of a node it leads to, sum to less than 1."
         )
+
+
+def require_known_keys(model: Model, known: str, reader: str) -> None:
+    """Stops a separate statement of the rules from passing over a key that it was not written for.
+
+    `known` lists keys between spaces, those of a table as in "costs.switch".
+    """
+    for key, value in model.to_dict().items():
+        for name in [f"{key}.{inner}" for inner in value] if key in (*_PARTS, "arrivals") else [key]:
+            if name not in (*_LABELS, *known.split()):
+                raise InputError(f"{reader} doesn't know the model key {name}. Leave that key out.")
 
 
 def _arrivals(given: Any, nodes: int) -> Arrivals:
@@ -270,11 +313,9 @@ def _servers(servers: Floats, regimes: int, nodes: int) -> Floats:
 
 
 def _costs(given: Any, regimes: int) -> Costs:
-    if not isinstance(given, Costs):
-        given = Costs(**dict(validate(CostsSchema, given, "costs", "costs.")))
-    require_shape("costs.regime", given.regime, [(), (regimes,)], "one cost, or one for each regime")
-    costs: Costs = given.replace(regime=np.broadcast_to(given.regime, regimes))
-    return costs
+    costs = Costs._of(given)
+    require_shape("costs.regime", costs.regime, [(), (regimes,)], "one cost, or one for each regime")
+    return costs.replace(regime=np.broadcast_to(costs.regime, regimes))
 
 
 def _names(thing: str, names: list[str] | None, count: int) -> tuple[str, ...] | None:

@@ -39,6 +39,20 @@ def _parse_count(value: Any) -> int:
     return int(number)
 
 
+def _parse_nonnegative(value: Any) -> float:
+    number = parse_number(value)
+    if number < 0:
+        raise ValueError(f"is {number:g}, but can't be negative. Write 0 or more")
+    return number
+
+
+def _parse_flag(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "false"):
+        raise ValueError(f"is {value!r:.40}. Write true or false")
+    return word == "true"
+
+
 def entry_name(index: Sequence[int], dimensions: int) -> str:
     """The place of an entry (or of a row, with a short index) in words, counted from 1."""
     words = ["entry"] if dimensions == 1 else ["matrix", "row", "column"][-dimensions:]
@@ -83,6 +97,8 @@ def _parse_array(value: Any) -> Floats:
 
 
 Number = Annotated[float, PlainValidator(parse_number)]
+NonNegative = Annotated[float, PlainValidator(_parse_nonnegative)]
+Flag = Annotated[bool, PlainValidator(_parse_flag)]
 Count = Annotated[int, PlainValidator(_parse_count)]
 Array = Annotated[Floats, PlainValidator(_parse_array)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]

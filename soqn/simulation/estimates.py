@@ -4,8 +4,8 @@ Each measure is a ratio of two totals. Its interval comes from how far each batc
 ratio, with Student's t. A percentile's comes from how far each batch's own percentile strays.
 """
 
-from collections.abc import Sequence
 from html import escape
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..measures import Entries, meaning_of
+from ..measures.catalogue import Entries, meaning_of
 from ..model.network import Model
 from .events import Tallies
 
@@ -61,14 +61,18 @@ class Estimates:
         half_widths = stdtrit(batches - 1, 0.975) * np.sqrt((strays**2).sum(axis=0) / (batches - 1) / batches)
         half_widths[half_widths < 1e-12 * abs(np.append(values, overall))] = 0  # the same in every batch
 
-        rare = possible & (np.mean(tops != 0, axis=0) < _LEAST_BATCHES_SEEN)
+        rare = possible & (np.mean((tops != 0) & (bottoms != 0), axis=0) < _LEAST_BATCHES_SEEN)
         rare[entries.index("revenue")] = False
+        # Nor does a server that was never seen idle, or a regime that was never left, show that this can't happen.
+        is_stuck = (half_widths[:size] == 0) & (values > 0.5) & np.isclose(values, values.round(), rtol=1e-12)
+        for name in ("node_busy", "mean_busy", "p_served", *("p_regime", "p_paid") * (model.regimes > 1)):
+            rare[entries.spans[name]] |= is_stuck[entries.spans[name]]
         # Seeing none of n doesn't show that there are none: the usual bound is 3 / n.
         least = 3 / tallies.offered.sum() * (rare & entries.is_probability[:size])
         half_widths[:size] = np.maximum(half_widths[:size], least)
         left = (tallies.served.sum() + tallies.abandoned.sum()) / batches
         thin = [name for name, percent in PERCENTILES.items() if left * (1 - percent / 100) < _LEAST_IN_TAIL]
-        unresolved = [entries.names[index] for index in np.flatnonzero(rare)] + thin
+        unresolved = [entries.names[index] for index in np.flatnonzero(rare & entries.is_listed)] + thin
         return cls(entries, np.append(values, overall), half_widths, unresolved, round(tallies.offered.sum()))
 
     def __getitem__(self, name: str) -> Any:
@@ -99,7 +103,8 @@ class Estimates:
 
     def to_entries(self) -> dict[str, float]:
         """A number for every name, with lists taken apart: a row for a table."""
-        return dict(zip([*self._entries.names, *PERCENTILES], self._values.tolist(), strict=True))
+        listed = [*self._entries.is_listed, *[True] * len(PERCENTILES)]
+        return dict(compress(zip([*self._entries.names, *PERCENTILES], self._values.tolist(), strict=True), listed))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Estimates) and self.to_dict() == other.to_dict()
@@ -120,7 +125,7 @@ class Estimates:
         return f"<pre>{escape(str(self))}</pre>"
 
     def _names(self) -> list[str]:
-        return [*dict.fromkeys(name.partition("[")[0] for name in self._entries.names), *PERCENTILES]
+        return [*self._entries.listed, *PERCENTILES]
 
     def _pick(self, vector: Floats, name: str) -> Any:
         if percentile := _percentile_named(name):
@@ -145,8 +150,9 @@ def stay_percentiles(stays: Floats) -> Floats:
 
 
 def empty_tallies(model: Model, batches: int) -> Tallies:
-    widths: Sequence[int] = (model.regimes, model.capacity + 1, *[model.nodes] * 6)
-    return Tallies._make([*(np.zeros((batches, width)) for width in widths), np.zeros(batches)])
+    by_regime, by_node = (batches, model.regimes), (batches, model.nodes)
+    shapes = by_regime, by_regime, (batches, model.capacity + 1), *[by_node] * 6, (batches,), by_regime
+    return Tallies._make(map(np.zeros, shapes))
 
 
 def _percentile_named(name: str) -> str | None:
@@ -158,7 +164,7 @@ def _percentile_named(name: str) -> str | None:
 
 def _ratios(model: Model, tallies: Tallies, after: Tallies) -> dict[str, tuple[Floats, Floats, Any]]:
     """For each measure: numerator and denominator in each batch, and whether it can be above 0 at all."""
-    in_regime, at_level, users, busy, offered, blocked, abandoned, served, switches = tallies
+    in_regime, paid, at_level, users, busy, offered, blocked, abandoned, served, switches, regimes_left = tallies
     time, everyone, costs = in_regime.sum(axis=1), offered.sum(axis=1), model.costs
     enters = model.arrivals.rates > 0
     waits = model.visited & (model.servers < model.capacity).any(axis=0)
@@ -175,7 +181,7 @@ def _ratios(model: Model, tallies: Tallies, after: Tallies) -> dict[str, tuple[F
         ("node_p_loss", "p_loss"): (blocked + all_abandoned, everyone, enters | gives_up),
     }
     income = (costs.served * served - costs.blocked * blocked - costs.abandoned * abandoned).sum(axis=1)
-    upkeep = in_regime @ costs.regime + costs.switch * switches + costs.holding * users.sum(axis=1)
+    upkeep = paid @ costs.regime + costs.switch * switches + costs.holding * users.sum(axis=1)
     ratios: dict[str, tuple[Floats, Floats, Any]] = {
         "revenue": (income - upkeep, time, True),
         "arrival_rate": (everyone, time, True),
@@ -183,6 +189,8 @@ def _ratios(model: Model, tallies: Tallies, after: Tallies) -> dict[str, tuple[F
         "mean_time": (stays.sum(axis=1), everyone - blocked.sum(axis=1), True),
         "p_served": (all_served.sum(axis=1), (all_served + blocked + all_abandoned).sum(axis=1), True),
         "p_regime": (in_regime, time, True),
+        "p_paid": (paid, time, True),
+        "regime_duration": (in_regime, regimes_left, True),
         "p_users": (at_level, time, True),
         "type_p_blocked": (blocked, offered, enters),
     }

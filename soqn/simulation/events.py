@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import inlined, kernel
+from .delays import cross_band, next_change, start_clock, take_effect
 from .draws import exponential, start_stream, uniform, work
 
 USER = np.dtype(
@@ -27,7 +28,10 @@ _MOST_STEPS_TO_LEAVE = 10_000  # for each user: with no more arrivals, a low reg
 
 
 class Rules(NamedTuple):
-    """`routes` holds the running sums of the routing rows. `delays` are those of a switch up and down."""
+    """`routes` holds the running sums of the routing rows. `delays` are those of a switch up and down.
+
+    They are Erlang with `stages` stages, or fixed if that is 0.
+    """
 
     capacity: int
     rates: Floats
@@ -36,12 +40,15 @@ class Rules(NamedTuple):
     lower: Integers
     upper: Integers
     delays: tuple[float, float]
+    stages: int
+    pays_for_starting: bool
 
 
 class Tallies(NamedTuple):
-    """A row for each batch. The first four are integrals over time, and the others are counts."""
+    """A row for each batch. The first five are integrals over time, and the others are counts."""
 
     in_regime: Floats
+    paid: Floats
     at_level: Floats
     users: Floats
     busy: Floats
@@ -49,7 +56,8 @@ class Tallies(NamedTuple):
     blocked: Floats
     abandoned: Floats
     served: Floats
-    switches: Floats
+    switches: Floats  # the bands crossed
+    regimes_left: Floats
 
 
 @kernel
@@ -61,8 +69,8 @@ def run_events(
     If the tallies have a further row, the run goes on into it until the users left inside have gone.
     Returns each arrival's stay: NaN if it was refused, or is still there.
     """
-    capacity, rates, servers, routes, lower, upper, (up_delay, down_delay) = rules
-    in_regime, at_level, node_users, node_busy, offered, blocked, abandoned, served, switches = tallies
+    capacity, rates, servers, routes, lower, upper = rules[:6]
+    in_regime, paid, at_level, node_users, node_busy, offered, blocked, abandoned, served, switches, left = tallies
     users: Any = np.zeros(capacity + len(nodes), USER)
     for slot in range(len(users)):
         users[slot].due = np.inf
@@ -74,14 +82,12 @@ def run_events(
         node.rate, node.servers = rates[0, k], servers[0, k]
     slots = np.arange(capacity)  # those from `present` on are free
     stays = np.full(len(times), np.nan)
-    ordered_at = np.zeros(len(rates))  # when each band was last crossed
+    clock = start_clock(len(rates), key)
+    switch_due = np.inf
     now, present, regime, ordered, batch, arrival = 0.0, 0, 0, 0, 0, 0
     steps_left = _MOST_STEPS_TO_LEAVE * capacity * (len(switches) > len(starts))
 
     while True:
-        switch_due = np.inf
-        if ordered != regime:
-            switch_due = ordered_at[regime] + up_delay if ordered > regime else ordered_at[regime - 1] + down_delay
         slot = tree[1]
         user = users[slot]
         moment = min(switch_due, user.due)
@@ -93,16 +99,20 @@ def run_events(
             break
         elapsed, now = moment - now, moment
         in_regime[batch, regime] += elapsed
+        paid[batch, max(regime, ordered * rules.pays_for_starting)] += elapsed
         at_level[batch, present] += elapsed
         for k in range(len(nodes)):
             node_users[batch, k] += elapsed * nodes[k].users
             node_busy[batch, k] += elapsed * nodes[k].busy
 
         if moment == switch_due:
-            regime += 1 if ordered > regime else -1
-            switches[batch] += 1
-            for k in range(len(nodes)):
-                _change_service(users, tree, nodes[k], rates[regime, k], servers[regime, k], now)
+            before, regime = regime, take_effect(clock, rules.delays, rules.stages, regime, ordered)
+            switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
+            if regime != before:
+                switches[batch] += abs(regime - before)
+                left[batch, before] += 1
+                for k in range(len(nodes)):
+                    _change_service(users, tree, nodes[k], rates[regime, k], servers[regime, k], now)
             continue
 
         if moment == user.due:
@@ -123,7 +133,8 @@ def run_events(
                 slots[present] = slot
                 if ordered > 0 and present == lower[ordered - 1]:
                     ordered -= 1
-                    ordered_at[ordered] = now
+                    cross_band(clock, rules.stages, ordered, now)
+                    switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
                 continue
         else:
             if batch + 1 < len(starts) and arrival == starts[batch + 1]:
@@ -139,8 +150,9 @@ def run_events(
             start_stream(users[slot], key, arrival)
             present += 1
             if ordered < len(upper) and present > upper[ordered]:
-                ordered_at[ordered] = now
+                cross_band(clock, rules.stages, ordered, now)
                 ordered += 1
+                switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
         users[slot].node = target
         _join(users, tree, nodes[target], slot, now)
     return stays

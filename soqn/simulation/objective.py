@@ -33,7 +33,7 @@ class SimulatedObjective(MeasuredObjective):
         minimize: Goal | None = None,
         require: str | Iterable[str] = (),
         log: ArrivalLog | None = None,
-        delay: float = 0,
+        delay: float | None = None,
         down_delay: float | None = None,
         service: str | Sequence[str] = "exponential",
         events: int = 200_000,
@@ -49,7 +49,7 @@ class SimulatedObjective(MeasuredObjective):
 
     def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
         model = chosen_model(self.model, regimes)
-        policy = check_thresholds(thresholds, model.capacity, model.regimes, overlap=True)
+        policy = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap=True)
         estimates = self._simulator.with_regimes_of(model).estimate(policy)
         value = estimates[self.goal] if isinstance(self.goal, str) else as_number(self.goal(estimates), self.name)
         miss = sum(limit.relative_miss(estimates[limit.measure]) for limit in self.requirements)

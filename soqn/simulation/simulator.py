@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
 from ..logs.log import ArrivalLog, check_log
-from ..model.network import Model
+from ..model.network import Model, require_known_keys
 from ..model.schema import parse_number
 from ..policy import Thresholds, check_thresholds, whole_number
 from .draws import draw_arrivals
@@ -28,6 +28,11 @@ _LEAST_REPLAYS, _MOST_REPLAYS = 10, 1000
 _MOST_STAYS_KEPT = 1_000_000  # of each replay
 _COMPARED = ("arrival_rate", "p_blocked", "p_abandoned", "mean_users")
 _NOTABLE_DIFFERENCE = 0.1
+_KNOWN_KEYS = """
+    capacity service_rates routing impatience servers arrivals.rates arrivals.hidden arrivals.marked
+    costs.served costs.blocked costs.abandoned costs.regime costs.switch costs.holding
+    switching.up_delay switching.down_delay switching.stages switching.pay_while_starting
+"""
 
 Run = tuple[Tallies, Floats]  # with the stay of each arrival
 
@@ -38,7 +43,7 @@ def simulate(
     *,
     overlap: bool = False,
     log: ArrivalLog | None = None,
-    delay: float = 0,
+    delay: float | None = None,
     down_delay: float | None = None,
     service: str | Sequence[str] = "exponential",
     events: int = 1_000_000,
@@ -46,13 +51,13 @@ def simulate(
 ) -> Estimates:
     """The measures of a policy, estimated from about `events` arrivals.
 
-    A switch takes effect `delay` after it is ordered (a switch down after `down_delay`, if given),
-    unless it is called off before. `service` is "exponential", "deterministic", "gamma:SCV" or
-    "lognormal:SCV", or one of these for each node; the means stay those of the model.
+    `delay` is a fixed time in the place of the model's Erlang delays: a switch takes effect that long after it is
+    ordered (a switch down after `down_delay`, if given), unless it is called off before. `service` is "exponential",
+    "deterministic", "gamma:SCV" or "lognormal:SCV", or one of these for each node; the means stay those of the model.
     A `log` is replayed in place of the model's arrivals, with a warning if that changes the result.
     """
     simulator = Simulator(model, log, delay, down_delay, service, events, seed)
-    policy = check_thresholds(thresholds, model.capacity, model.regimes, overlap)
+    policy = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
     estimates = simulator.estimate(policy)
     if log is not None:
         simulator.compare_with_model(policy, estimates, len(log))
@@ -66,7 +71,7 @@ class Simulator:
         self,
         model: Model,
         log: ArrivalLog | None,
-        delay: float,
+        delay: float | None,
         down_delay: float | None,
         service: str | Sequence[str],
         events: int,
@@ -74,11 +79,12 @@ class Simulator:
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"The model is a {type(model).__name__}. Make one with soqn.load or soqn.Model.")
+        require_known_keys(model, _KNOWN_KEYS, "The simulator")
         if log is not None:
             check_log(log)
         self.model, self.log = model, log
         self.events, self.seed = whole_number("events", events), whole_number("seed", seed)
-        self.delays = _delay("delay", delay), _delay("down_delay", delay if down_delay is None else down_delay)
+        self.delays, self.stages = _delays(model, delay, down_delay)
         self.services = parse_services(service, model.nodes)
         if self.seed < 0:
             raise InputError(f"seed is {seed}, but can't be negative. Give 0 or more.")
@@ -86,7 +92,7 @@ class Simulator:
             raise InputError(f"events is {self.events:,}, but must be from {LEAST_EVENTS:,} to {MOST_EVENTS:,}.")
         if model.capacity > MOST_CAPACITY:
             raise InputError(f"capacity is {model.capacity:,}, and the simulator's limit is {MOST_CAPACITY:,}.")
-        if model.regimes == 1 and any(self.delays):
+        if model.regimes == 1 and (delay or down_delay):
             raise InputError("A delay doesn't apply: the model has one regime, and never switches. Leave it out.")
         self._replays = 0 if log is None else max(round(self.events / len(log)), _LEAST_REPLAYS)
         self._replays = min(self._replays, _MOST_REPLAYS)
@@ -162,7 +168,8 @@ class Simulator:
         closed = model.exit_probabilities == 0
         routes[closed] /= routes[closed, -1:]
         lower, upper = np.array(policy[::2], np.int64), np.array(policy[1::2], np.int64)
-        rules = Rules(model.capacity, model.service_rates, model.servers, routes, lower, upper, self.delays)
+        switching = self.delays, self.stages, model.pays_for_starting
+        rules = Rules(model.capacity, model.service_rates, model.servers, routes, lower, upper, *switching)
         key = np.random.SeedSequence([self.seed, number, 1]).generate_state(1, np.uint64)[0]
         tallies = empty_tallies(model, rows)
         return tallies, run_events(rules, nodes, times, entries, starts, key, tallies)
@@ -196,12 +203,22 @@ class Simulator:
         top_speeds = (model.service_rates * np.minimum(model.servers, model.capacity)).max(axis=0)
         with np.errstate(invalid="ignore"):
             visits = np.fmin(model.loads()[-1] * model.service_rates[-1] * model.servers[-1], top_speeds).sum()
-        steps = (phase_changes + visits) / arrivals.rate
+        ticks = max(self.stages / max(delay, 0.5 / arrivals.rate) if delay else 0 for delay in self.delays)
+        steps = (phase_changes + visits + ticks) / arrivals.rate
         if steps * self.total_arrivals > _MOST_STEPS:
             raise InputError(
-                f"This model takes about {steps:.2g} services and phase changes for each arrival, and the simulator's "
-                f"limit is {_MOST_STEPS:g} in all. Lower --events (events=), or use the exact solver."
+                f"This model takes about {steps:.2g} services, phase changes and stages for each arrival, and the "
+                f"simulator's limit is {_MOST_STEPS:g} in all. Lower --events (events=), or use the exact solver."
             )
+
+
+def _delays(model: Model, delay: float | None, down_delay: float | None) -> tuple[tuple[float, float], int]:
+    """The mean delays up and down, and their stages. These are 0 for fixed times, which either argument asks for."""
+    switching = model.switching
+    if delay is None and down_delay is None:
+        return (switching.up_delay, switching.down_delay), switching.stages
+    up = switching.up_delay if delay is None else _delay("delay", delay)
+    return (up, up if down_delay is None else _delay("down_delay", down_delay)), 0
 
 
 def _delay(name: str, value: Any) -> float:

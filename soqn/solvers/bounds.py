@@ -1,8 +1,9 @@
 """An upper bound on a linear objective over a box of thresholds, under linear requirements.
 
 For multipliers m >= 0, a policy that meets the requirements earns at most its mean of
-gain - m @ excess, where each excess is a measure less its ceiling. The relaxation bounds that mean.
-Policy iteration tightens the bound for given multipliers, and a level method moves the multipliers.
+gain - m @ excess, where each excess is a measure less its ceiling. A limit on a ratio is multiplied out, so its excess
+is linear too. The relaxation bounds that mean. Policy iteration tightens the bound for given multipliers,
+and a level method moves the multipliers.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,13 +14,12 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..arrays import Floats
+from ..chain.layout import Corners
 from ..chain.operators import operators_of
-from ..measures import Entries, revenue_weights
-from ..model.network import Model
+from ..chain.tables import Tables
 from ..requirements import Requirement
 from .decisions import Regrets
-from .relaxation import Biases, Relaxation
-from .stationary import palette_of
+from .relaxation import Biases, Relaxation, Rule
 
 _MOST_ITERATIONS = 60
 _MOST_IDLE = 6  # iterations in a row that don't narrow the gap
@@ -53,25 +53,26 @@ class Bound(NamedTuple):
 class BoxBounds:
     """Bounds `sign` times a measure of one model."""
 
-    def __init__(self, model: Model, measure: str, sign: int, requirements: Sequence[Requirement]) -> None:
-        self._model = model
+    def __init__(self, tables: Tables, measure: str, sign: int, requirements: Sequence[Requirement]) -> None:
+        self._operators = operators_of(tables)
         excesses = []
         for requirement in requirements:
+            top, bottom = self._operators.rewards.quotient(requirement.measure)
             limit = requirement.limit
-            if is_too_fine(model, requirement):  # a looser limit still gives a valid bound
-                limit = requirement.sign * _resolution(model, requirement.measure)
-            excess = _weights(model, requirement.measure) - limit * _weights(model, "1")
-            excesses.append(excess * requirement.sign / (abs(limit) or 1))
-        self._weights = np.array([sign * _weights(model, measure), *excesses])
+            if self.is_too_fine(requirement):  # a looser limit still gives a valid bound
+                limit = requirement.sign * self._resolution(requirement.measure)
+            size = (abs(limit) or 1) * self._largest_divisor(requirement.measure)
+            excesses.append((top - limit * bottom) * requirement.sign / size)
+        self._weights = np.array([sign * self._operators.rewards.quotient(measure)[0], *excesses])
 
     @property
     def least_gain(self) -> float:
         """Below the gain of every policy: a box whose bound falls this low has none that meets the requirements."""
-        return -2 * _span(self._model, self._weights[0]) or -1.0
+        return -2 * self._span(self._weights[0]) or -1.0
 
     def tighten(
         self,
-        box: tuple[Sequence[int], Sequence[int]],
+        box: Corners,
         cutoff: float,
         start: Bound | None,
         give_up: Callable[[], bool],
@@ -80,60 +81,51 @@ class BoxBounds:
 
         Without a `start`, come as close as rounding allows.
         """
-        model, (biases, factors) = self._model, (start.biases, start.factors) if start else (None, False)
-        relaxation = Relaxation(operators_of(model), palette_of(model), box, self._weights, biases, factors)
+        biases, factors = (start.biases, start.factors) if start else (None, False)
+        relaxation = Relaxation(self._operators, box, self._weights, biases, factors)
         multipliers = np.zeros(len(self._weights) - 1) if start is None else start.multipliers
         best, rounding, goal_rounding = (np.inf, 0.0, 0.0) if start is None else start[:3]
         rules: list[list[float]] = []  # for each rule tried: at least its gain, and at most its excesses
         reachable, gap, idle = -np.inf, np.inf, 0  # no multipliers give a bound below `reachable`
         for _ in range(_MOST_ITERATIONS):
-            bound, noise = relaxation.bound(np.append(1.0, -multipliers))
-            if bound < best:
-                best, rounding, goal_rounding = bound, noise, relaxation.rounding_of(0)
+            rule = relaxation.greedy_rule(np.append(1.0, -multipliers))
+            if rule.bound < best:
+                best, rounding = rule.bound, rule.rounding
+                goal_rounding = goal_rounding if start else relaxation.rounding_of(rule, 0)
             close = 4 * rounding + (1e-9 * abs(best) if start is None else _LOOSE_GAP * (reachable - cutoff))
             idle = 0 if best - reachable < 0.99 * gap else idle + 1
             gap = min(gap, best - reachable)
             if best <= cutoff or best - reachable <= close or idle > _MOST_IDLE + 6 * len(multipliers) or give_up():
                 break
             reduction = _TIGHT_REDUCTION if start is None or len(multipliers) else _LOOSE_REDUCTION
-            rules.append([relaxation.settle(0, reduction)[0], *_excesses(relaxation, len(multipliers), reduction)])
+            gain = relaxation.settle(rule, 0, reduction)[0]
+            rules.append([gain, *_excesses(relaxation, rule, len(multipliers), reduction)])
             reachable, multipliers = _next_multipliers(np.array(rules), multipliers, cutoff)
         tight = best <= cutoff or best - reachable <= _TIGHT_GAP * abs(best) + 4 * rounding
-        regrets = relaxation.regrets() if best > cutoff and box[0] != box[1] else None
-        return Bound(best, rounding, goal_rounding, tight, regrets, multipliers, relaxation.biases, relaxation.factors)
+        regrets = relaxation.regrets(rule) if best > cutoff and box[0] != box[1] else None
+        factors = relaxation.effort.factors
+        return Bound(best, rounding, goal_rounding, tight, regrets, multipliers, relaxation.biases, factors)
+
+    def is_too_fine(self, requirement: Requirement) -> bool:
+        """Whether its limit is nearer to 0 than bounds resolve, so that only solves can settle policies near it."""
+        return 0 < abs(requirement.limit) < self._resolution(requirement.measure)
+
+    def _resolution(self, measure: str) -> float:
+        return _RESOLUTION * self._span(self._operators.rewards.quotient(measure)[0]) / self._largest_divisor(measure)
+
+    def _largest_divisor(self, measure: str) -> float:
+        rewards = self._operators.rewards
+        return (self._span(rewards.quotient(measure)[1]) or 1) if rewards.is_ratio(measure) else 1
+
+    def _span(self, weights: Floats) -> float:
+        return float(np.abs(weights) @ self._operators.rewards.spans)
 
 
-def is_too_fine(model: Model, requirement: Requirement) -> bool:
-    """Whether its limit is nearer to 0 than bounds resolve, so that only solves can settle policies near it."""
-    return 0 < abs(requirement.limit) < _resolution(model, requirement.measure)
-
-
-def _resolution(model: Model, measure: str) -> float:
-    return _RESOLUTION * _span(model, _weights(model, measure))
-
-
-def _span(model: Model, weights: Floats) -> float:
-    return float(np.abs(weights) @ operators_of(model).rewards.spans)
-
-
-def _weights(model: Model, measure: str) -> Floats:
-    """A linear measure, or the constant "1", as weights over the rows of the reward table."""
-    entries = Entries.of(model)
-    if measure == "revenue":
-        return revenue_weights(model)
-    weights = np.zeros(entries.size)
-    if measure in ("1", "arrival_rate"):
-        weights[entries.place("p_regime")] = 1 if measure == "1" else model.arrivals.rate
-    else:
-        weights[entries.index(measure)] = 1
-    return weights
-
-
-def _excesses(relaxation: Relaxation, count: int, reduction: float) -> list[float]:
+def _excesses(relaxation: Relaxation, rule: Rule, count: int, reduction: float) -> list[float]:
     excesses = []
     for row in range(1, count + 1):
         for _ in range(4):  # a limit on a rare event takes more digits
-            least, most = relaxation.settle(row, reduction)
+            least, most = relaxation.settle(rule, row, reduction)
             if most - least <= 0.05 * abs(most):
                 break
         excesses.append(most)

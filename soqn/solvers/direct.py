@@ -1,27 +1,24 @@
-"""The stationary distribution by block elimination of levels, without a subtraction.
+"""The stationary distribution by block elimination, without a subtraction.
 
-From the top level down, T[n] is the mean time spent in each state of level n before the chain
+Block n holds the states with n users in all, inside the network and outside, so the chain only moves between
+neighbouring blocks. From the top down, T[n] is the mean time spent in each state of block n before the chain
 first falls below it. From the bottom up, x[n] = x[n-1] Up T[n]. Only sums and products of positive
 numbers occur, so even the smallest probability keeps its relative accuracy.
 """
 
 import math
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
-from scipy import sparse
-from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats, Integers
-from ..chain.layout import Layout, spread, transitions
+from ..chain.layout import Layout, levels_of, spread, transitions
 from ..compiled import kernel
 from ..errors import SolveError
 from ..gth import invert_in_place
+from .blas import one_blas_thread
 from .solution import Solution
 
 RELATIVE_ERROR = 1e-10  # generous: the error grows like the number of levels times the unit roundoff
@@ -40,21 +37,15 @@ class _Rows(NamedTuple):
 
 def solve_direct(layout: Layout, live: Floats) -> Solution:
     """`live` must mark the chain's one closed class."""
-    level_of_slot = spread(layout, layout.lattice.level[layout.strips.line].astype(float))
+    total_of_slot = spread(layout, 1.0 * levels_of(layout) + layout.control.away[layout.strips.mode])
     slots = np.flatnonzero(live)
-    slots = slots[np.argsort(level_of_slot[slots], kind="stable")]
-    level = (level_of_slot[slots] - level_of_slot[slots[0]]).astype(np.int64)
+    slots = slots[np.argsort(total_of_slot[slots], kind="stable")]
+    level = (total_of_slot[slots] - total_of_slot[slots[0]]).astype(np.int64)
     state_at = np.full(len(live), -1)
     state_at[slots] = np.arange(len(slots))
-    source, target, rate = transitions(layout, False)
-    inside = state_at[source] >= 0
-    source, target, rate = state_at[source[inside]], state_at[target[inside]], rate[inside]
+    source, target, rate = transitions(layout, live)
     bounds = np.append(0, np.cumsum(np.bincount(level)))
-    blocks = []
-    for change in (-1, 0, 1):
-        chosen = level[target] - level[source] == change
-        matrix = sparse.csr_array((rate[chosen], (source[chosen], target[chosen])), shape=(len(slots),) * 2)
-        blocks.append(_Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data))
+    blocks = _rows_by_change(state_at[source], state_at[target], rate, level)
 
     with one_blas_thread():
         probabilities = _eliminate_safely(_compiled_eliminate, np.float64, bounds, level, blocks)
@@ -65,11 +56,28 @@ def solve_direct(layout: Layout, live: Floats) -> Solution:
             "The chain has likely parts that it moves between less often than floating point can express. "
             "Narrow the widest band, or bring the regimes' rates closer together."
         )
-    flows = probabilities[source] * rate
-    imbalance = np.bincount(target, flows, len(slots)) - np.bincount(source, flows, len(slots))
     distribution = np.zeros(len(live))
     distribution[slots] = probabilities
+    flows = distribution[source] * rate
+    imbalance = np.bincount(target, flows, len(live)) - np.bincount(source, flows, len(live))
     return Solution(distribution, SMALLEST, RELATIVE_ERROR, float(np.abs(imbalance).sum() / flows.sum()), "direct")
+
+
+@kernel
+def _rows_by_change(source: Integers, target: Integers, rate: Floats, block: Integers) -> list[_Rows]:
+    """The transitions as sparse rows: those down a block, those within one, and those up a block."""
+    first = np.zeros((3, len(block) + 2), np.int64)
+    for entry, state in enumerate(source):
+        first[block[target[entry]] - block[state] + 1, state + 2] += 1
+    for change in range(3):
+        for state in range(2, len(block) + 2):
+            first[change, state] += first[change, state - 1]
+    columns, rates = np.empty((3, first[:, -1].max()), np.int64), np.empty((3, first[:, -1].max()))
+    for entry, state in enumerate(source):
+        change = block[target[entry]] - block[state] + 1
+        columns[change, first[change, state + 1]], rates[change, first[change, state + 1]] = target[entry], rate[entry]
+        first[change, state + 1] += 1
+    return [_Rows(first[change], columns[change], rates[change]) for change in range(3)]
 
 
 def _eliminate_safely(
@@ -189,25 +197,3 @@ def _invert(rates: Floats, exits: Floats) -> None:
 
 for _helper in (_accumulate, _spill, _invert):
     register_jitable(_helper)  # compiled inside the kernel, plain Python in extended precision
-
-_blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
-
-
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  loads the BLAS that numba calls
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The last digits of a product depend on how BLAS splits it, and searches bring their own threads."""
-    with _blas_lock:
-        _blas_limits.append(_blas().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _blas_lock:  # last in, first out, whichever thread ends first
-            _blas_limits.pop().restore_original_limits()

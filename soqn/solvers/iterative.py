@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats
-from ..chain.layout import Layout, spread
+from ..chain.layout import Layout, levels_of, spread
 from ..compiled import summing_kernel
 from .solution import Solution
 from .stencil import Palette, assemble
@@ -74,7 +74,7 @@ def rough_distribution(layout: Layout, balance: System) -> Floats:
 def _even_over_levels(layout: Layout, live: Floats) -> Floats:
     """A first guess. One that is even over the states would put nearly all its weight on a full network."""
     lattice, lines = layout.lattice, layout.strips.line
-    level = lattice.level[lines]
+    level = levels_of(layout)
     guess = live * spread(layout, 1 / np.bincount(level, lattice.length[lines])[level])
     return np.asarray(guess / guess.sum())
 

@@ -1,22 +1,23 @@
 """One policy's solve from end to end: the choice of solver, the measures, and the self-checks."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..chain.layout import Layout, transitions
+from ..chain.classes import closed_class
+from ..chain.layout import Layout
 from ..chain.operators import Operators, operators_of
-from ..chain.size import count_states, direct_cost, in_bytes, machine_memory
+from ..chain.size import count_states, direct_cost
+from ..chain.tables import Tables
 from ..errors import InputError, SolveError
-from ..measures import Measures
-from ..model.network import Model
+from ..machine import in_bytes, machine_memory
+from ..measures.result import Measures, Readings, doubtful_entries
 from ..policy import Thresholds
 from .direct import solve_direct
 from .iterative import solve_iterative
 from .solution import Solution
-from .stencil import Palette, build_palette
+from .stencil import palette_of
 
 # What `auto` will spend on the direct solver, in floating-point operations.
 _FIRST_CHOICE, _FIRST_CHOICE_PER_STATE = 2e7, 2e4
@@ -31,37 +32,31 @@ _ROUNDING = 1e-11
 class Solved(NamedTuple):
     layout: Layout
     distribution: Floats
-    measures: Measures
+    readings: Readings
 
 
-@lru_cache(maxsize=16)
-def palette_of(model: Model) -> Palette:
-    operators = operators_of(model)
-    return build_palette(operators.moves, operators.lattice)
-
-
-def solve(model: Model, thresholds: Thresholds, method: str) -> Solved:
+def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
     """For checked thresholds of a model that fits. The result depends on these three arguments alone."""
-    work, memory = direct_cost(model, thresholds)
+    work, memory = direct_cost(tables, thresholds)
     if method == "direct" and memory > machine_memory():
         raise InputError(
             f"The direct method would take {in_bytes(memory)} here, and this machine can give "
             f"{in_bytes(machine_memory())}. Lower the capacity, or do without very small probabilities."
         )
-    operators, states = operators_of(model), count_states(model, thresholds)
-    layout = operators.lay_out(thresholds)
+    operators, states = operators_of(tables), count_states(tables, thresholds)
+    layout = operators.lay_out((thresholds, thresholds))
     may_go_direct = method == "auto" and memory <= machine_memory()
 
     if method != "direct" and not (may_go_direct and work <= max(_FIRST_CHOICE, _FIRST_CHOICE_PER_STATE * states)):
-        live = operators.closed_class(layout) if operators.switches_nodes_off else operators.all_states(layout)
+        live = operators.live_states(layout)
         falls_back, solved = may_go_direct and work <= _AS_FALLBACK, None
-        for solution in solve_iterative(layout, palette_of(model), live):
+        for solution in solve_iterative(layout, palette_of(operators), live):
             if solution.absolute_error <= (_TRUSTED if falls_back else _USABLE):
                 try:
                     solved = Solved(layout, solution.distribution, _measure(operators, layout, solution, live, states))
                 except SolveError:  # a closer solution, or the direct solver, may still pass the self-checks
                     continue
-                if all(name.startswith("p_users") for name in solved.measures.unresolved):
+                if _has_six_digits(operators, solved.readings):
                     return solved
         if solved and not (may_go_direct and work <= _FOR_SMALL_MEASURES):
             return solved
@@ -72,38 +67,56 @@ def solve(model: Model, thresholds: Thresholds, method: str) -> Solved:
                 f'(method="direct"), which takes {in_bytes(memory)} and {work:.0e} operations here, '
                 "or lower the capacity."
             )
-    live = operators.closed_class(layout)
+    live = closed_class(layout)
     solution = solve_direct(layout, live)
     return Solved(layout, solution.distribution, _measure(operators, layout, solution, live, states))
 
 
-def _measure(operators: Operators, layout: Layout, solution: Solution, live: Floats, states: int) -> Measures:
-    model, rewards = operators.model, operators.rewards
-    at = rewards.entries.index
-    source, target, rate = transitions(layout, True)
-    flows = solution.distribution[source] * rate * layout.moves.unit
-    upward = target > source  # strips are sorted by front, and an arrival leads to a later one
-    up, down = float(flows[upward].sum()), float(flows[~upward].sum())
+def _has_six_digits(operators: Operators, readings: Readings) -> bool:
+    """In all listed measures but the distribution, whose tails are nearly always too small."""
+    entries = operators.rewards.entries
+    before = entries.spans["p_users"].start
+    return not (doubtful_entries(Measures(operators.model, readings))[:before] & entries.is_listed[:before]).any()
 
-    values = rewards.expected(layout, solution.distribution, up + down)
-    errors = solution.absolute_error * rewards.spans + solution.relative_error * values
-    errors[rewards.expected(layout, live, live[source].sum()) == 0] = 0  # no state of the class earns these
-    values[at("arrival_rate")] = model.arrivals.rate
-    admitted, doubt = (part[at("p_served")] + part[at("p_abandoned")] for part in (values, errors))
-    if not admitted > 2 * doubt:
+
+def _measure(operators: Operators, layout: Layout, solution: Solution, live: Floats, states: int) -> Readings:
+    """Every measure with its error bound. Raises SolveError if the solution fails a self-check."""
+    rewards, at = operators.rewards, operators.rewards.row
+    values = rewards.expected(layout, solution.distribution)
+    errors = solution.absolute_error * rewards.spans + solution.relative_error * np.abs(values)
+    net_rise, net_rise_error = values[at("net_rise")], errors[at("switch_rate")]
+    is_zero = (values == 0) & (errors > 0)
+    if is_zero[: len(rewards.entries.names)].any() or is_zero[rewards.divisors].any():
+        errors[rewards.expected(layout, live) == 0] = 0  # no state of the class earns these
+    values[at("arrival_rate")], errors[at("arrival_rate")] = operators.model.arrivals.rate, 0
+    if not values[at("accepted")] > 2 * errors[at("accepted")]:
         raise SolveError("Too few users are admitted for this solve to count them. Lower the load.")
-    users = at("mean_users")
-    values[at("mean_time")] = stay = values[users] / (admitted * model.arrivals.rate)
-    errors[at("mean_time")] = (errors[users] / model.arrivals.rate + stay * doubt) / (admitted - doubt)
+    values[rewards.ratios], errors[rewards.ratios] = _divided(
+        values[rewards.ratios], errors[rewards.ratios], values[rewards.divisors], errors[rewards.divisors]
+    )
 
-    loss, served, switches = at("p_loss"), at("p_served"), at("switch_rate")
+    fates = [at("p_loss"), at("p_served")]
     checks = {
         "the balance equations": (solution.residual, 1e-9),
-        "the two formulas for loss": (values[loss] + values[served] - 1, errors[[loss, served]].sum() + _ROUNDING),
-        "switches up and down": (up - down, errors[switches] + _ROUNDING * up),
+        "the two formulas for loss": (values[fates].sum() - 1, errors[fates].sum() + _ROUNDING),
+        "switches up and down": (net_rise, net_rise_error + _ROUNDING * values[at("switch_rate")]),
     }
     for subject, (gap, allowed) in checks.items():
         if not abs(gap) <= allowed:
             raise SolveError(f"The {solution.method} solve failed its own check: {subject} are off by {gap:.1e}.")
+    values, errors = values[: rewards.entries.size], errors[: rewards.entries.size]
     np.minimum(values, 1, out=values, where=rewards.entries.is_probability)
-    return Measures(model, values, errors, states, solution.residual, solution.method)
+    return Readings(values, errors, states, solution.residual, solution.method)
+
+
+def _divided(top: Floats, top_error: Floats, bottom: Floats, bottom_error: Floats) -> tuple[Floats, Floats]:
+    """top / bottom, and its error bound (top_error + ratio * bottom_error) / (bottom - bottom_error).
+
+    An exact 0 over anything is 0, and anything else over an exact 0 is infinite. Where the bottom can't be told
+    from 0, nothing is known: the ratio is given as 0, with an infinite error.
+    """
+    is_known, is_exact = bottom > 2 * bottom_error, (top + top_error == 0) | (bottom + bottom_error == 0)
+    with np.errstate(all="ignore"):
+        ratio = np.where(is_known | (is_exact & (top > 0)), top / bottom, 0)
+        error = np.where(is_known, (top_error + ratio * bottom_error) / (bottom - bottom_error), np.inf)
+    return ratio, np.where(is_exact, 0, error)

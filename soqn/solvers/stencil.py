@@ -4,15 +4,16 @@ An entry is two offsets: where its WIDTH neighbours start in a vector, and where
 start in a palette. The palette is built once for a model and is small enough to stay in cache.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..chain.lattice import Lattice
-from ..chain.layout import MAY_STAY, MAY_SWITCH, STAYS, Layout
+from ..chain.events import OUTSIDE
+from ..chain.layout import MAY_ORDER, MAY_STAY, PLAIN, Layout
 from ..chain.lines import MOST_STRIDE, WIDTH
-from ..chain.moves import OUTSIDE, Moves
+from ..chain.operators import Operators
 from ..compiled import kernel
 
 _MARGIN = 2 * MOST_STRIDE  # a shifted chunk can start this far outside the counts 0..N
@@ -20,7 +21,7 @@ _MARGIN = 2 * MOST_STRIDE  # a shifted chunk can start this far outside the coun
 
 class Palette(NamedTuple):
     rates: Floats  # runs of WIDTH rates; the first is all 0
-    run: Integers  # [regime, curve, users at the chunk's first lane + _MARGIN]: an offset into `rates`
+    run: Integers  # [curve, users at the chunk's first lane + _MARGIN]: an offset into `rates`
 
 
 class Stencil(NamedTuple):
@@ -37,25 +38,32 @@ class Stencil(NamedTuple):
 
 
 class Switches(NamedTuple):
-    """A stencil's entries that switch the regime, or might. States are given by the slot of an entry's first lane."""
+    """A stencil's entries that switch the regime or might order one. States are the slots of an entry's first lane."""
 
-    kind: Integers
+    link: Integers
     entry: Integers
     run: Integers  # as assembled, before any decision
     source: Integers
-    stay: Integers  # where the move leads if it stays in the regime
-    switch: Integers  # and if it switches
+    stay: Integers  # where the move leads without an order
+    order: Integers  # and with one
 
 
-def build_palette(moves: Moves, lattice: Lattice) -> Palette:
-    regimes, curves, levels = moves.rates.shape
+@lru_cache(maxsize=16)
+def palette_of(operators: Operators) -> Palette:
+    moves, lattice = operators.moves, operators.lattice
+    curves, levels = moves.rates.shape
     slope = np.zeros(curves, dtype=np.int64)
     slope[moves.curve] = np.where(moves.origin == OUTSIDE, 0, lattice.slope[moves.origin])
-    users = np.arange(-_MARGIN, levels + _MARGIN)[:, None] + slope[:, None, None] * np.arange(WIDTH)
-    runs = moves.rates[:, np.arange(curves)[:, None, None], np.clip(users, 0, levels - 1)]
-    runs = np.vstack([np.zeros(WIDTH), runs.reshape(-1, WIDTH)])
-    distinct, index = np.unique(runs.view(f"V{runs[0].nbytes}"), return_inverse=True)
-    return Palette(distinct.view(float), (index.ravel()[1:] * WIDTH).astype(np.uint32).reshape(regimes, curves, -1))
+    users = np.arange(-_MARGIN, levels + _MARGIN)
+    # Along a line most rates are constant. Such a run is known by one number, and needs no comparing of rows.
+    values, flat_run = np.unique(np.append(0, moves.rates[slope == 0]), return_inverse=True)
+    lanes = np.clip(users[:, None] + slope[slope != 0, None, None] * np.arange(WIDTH), 0, levels - 1)
+    runs = moves.rates[np.flatnonzero(slope)[:, None, None], lanes].reshape(-1, WIDTH)
+    distinct, sloping_run = np.unique(runs.view(f"V{WIDTH * runs.itemsize}"), return_inverse=True)
+    run = np.empty((curves, len(users)), dtype=np.uint32)
+    run[slope == 0] = flat_run[1:].reshape(-1, levels)[:, np.clip(users, 0, levels - 1)]
+    run[slope != 0] = len(values) + sloping_run.reshape(-1, len(users))
+    return Palette(np.append(np.repeat(values, WIDTH), distinct.view(float)), run * np.uint32(WIDTH))
 
 
 def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stencil, Switches]:
@@ -65,7 +73,8 @@ def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stenci
 
 @kernel
 def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integers, Integers, Integers, Integers]:
-    moves, lattice, strips, links = layout
+    """Returns the fields of `Stencil` but `later`, and a row for each field of `Switches`."""
+    _, moves, lattice, strips, links = layout
     chunks = strips.slots // WIDTH
     rows, columns = (links.target, links.source) if transposed else (links.source, links.target)
 
@@ -75,7 +84,7 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
     switch_entries = 0
     for link in range(len(rows)):
         filled[rows[link], int(columns[link] > rows[link])] += 1
-        if links.kind[link] != STAYS:
+        if links.kind[link] != PLAIN:
             switch_entries += parts[rows[link]]
     first = np.zeros(2 * chunks + 1, dtype=np.uint32)
     for strip, line in enumerate(strips.line):
@@ -101,18 +110,18 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
         side = int(column > row)
         chunk, place = side * chunks + strips.start[row] // WIDTH, filled[row, side]
         filled[row, side] += 1
-        regime, curve = np.uint64(strips.regime[source]), np.uint64(moves.curve[move])
+        curve = np.uint64(moves.curve[move])
         for part in range(parts[row]):
             entry = first[np.uint64(chunk + part)] + np.uint32(place)
             neighbours[entry] = neighbour + part * WIDTH
-            runs[entry] = run_at[regime, curve, np.uint64(users + slope * part * WIDTH)]
+            runs[entry] = run_at[curve, np.uint64(users + slope * part * WIDTH)]
         kind = links.kind[link]
-        if kind != STAYS:
-            stay, switch = links.target[link - (kind == MAY_SWITCH)], links.target[link + (kind == MAY_STAY)]
+        if kind != PLAIN:
+            stay, switch = links.target[link - (kind == MAY_ORDER)], links.target[link + (kind == MAY_STAY)]
             source_shift, target_shift = (shift, 0) if transposed else (0, shift)
             for part in range(parts[row]):
                 entry, fields = first[chunk + part] + place, switches[:, switch_entries]
-                fields[0], fields[1], fields[2] = kind, entry, runs[entry]
+                fields[0], fields[1], fields[2] = link, entry, runs[entry]
                 fields[3] = strips.start[source] + source_shift + part * WIDTH
                 fields[4] = strips.start[stay] + target_shift + part * WIDTH
                 fields[5] = strips.start[switch] + target_shift + part * WIDTH

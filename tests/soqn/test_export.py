@@ -3,13 +3,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from scipy import io
 
 import soqn
 
 from support import naive
-from support.networks import awkward_network, random_thresholds, seeds
+from support.networks import awkward_network, delayed_network, random_thresholds, seeds
 
 REWARDS = ("revenue", "throughput", "switch_rate", "mean_users", "p_blocked", "p_abandoned", "p_loss")
 
@@ -32,14 +32,16 @@ def storm_measures(path):
     return {name: np.dot(distribution, chain.reward_models[name].state_rewards) for name in REWARDS}
 
 
+@pytest.mark.parametrize("family", [awkward_network, delayed_network])
 @settings(max_examples=30)
 @given(seeds)
-def test_storm_agrees_on_exported_models(tmp_path, seed):
+def test_storm_agrees_on_exported_models(tmp_path, family, seed):
     rng = np.random.default_rng(seed)
-    model = awkward_network(rng)
+    model = family(rng)
     thresholds = random_thresholds(rng, model)
     (path,) = soqn.Chain(model, thresholds, overlap=True).export(tmp_path / "model.prism")
     measures = soqn.evaluate(model, thresholds, overlap=True)
+    assume(model.regimes == 1 or measures.switch_rate > 1e-9)  # Storm's solver misses switches that are rarer
     assert storm_measures(path) == pytest.approx({name: measures[name] for name in REWARDS}, rel=1e-8, abs=1e-9)
 
 
@@ -55,7 +57,7 @@ def test_matrix_market_holds_the_generator_in_the_order_of_its_states(tmp_path, 
     table = pd.read_csv(state_list)
     assert table["state"].tolist() == list(range(1, 97))
     states, rates = naive.rates(model, thresholds)
-    order = [states.index((r.regime - 1, r.phase - 1, (r.node_1, r.node_2, r.node_3))) for r in table.itertuples()]
+    order = [states.index(naive.state_of(model, row)) for row in table.to_dict("records")]
     generator = (rates - np.diag(rates.sum(axis=1)))[np.ix_(order, order)]
     assert io.mmread(matrix).toarray() == pytest.approx(generator, rel=1e-14)
 

@@ -1,42 +1,68 @@
-"""The paper's rules, state by state, sharing no code with soqn: the oracle of the solver tests."""
+"""The model's rules, state by state, sharing no code with soqn: the oracle of the solver tests."""
 
 from collections import defaultdict
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+KNOWN_KEYS = {
+    "": "name description time_unit node_names regime_names capacity service_rates routing impatience servers "
+    "arrivals costs switching",
+    "arrivals": "rates hidden marked",
+    "costs": "served blocked abandoned regime switch holding",
+    "switching": "up_delay down_delay stages pay_while_starting",
+}
 
-def all_states(model, thresholds):
-    """(regime, phase, users at each node), with regimes and phases from 0."""
-    lowers, uppers = [-1, *thresholds[::2]], [*thresholds[1::2], model.capacity]
+
+def delay_of(model, line):
+    """A line holds the regime ordered, the stages between, and last the regime in effect."""
+    return model.switching.up_delay * (line[0] > line[-1]) + model.switching.down_delay * (line[0] < line[-1])
+
+
+def after_order(model, line, ordered):
+    low, high = sorted((ordered, line[-1]))
+    clipped = (ordered, *(min(max(entry, low), high) for entry in line[1:]))
+    return clipped if delay_of(model, clipped) else (ordered,) * len(line)
+
+
+def all_states(model, low, high=None):
+    """(line, phase, users at each node), with regimes and phases from 0, under any policy from `low` to `high`."""
+    table = model.to_dict()
+    for part, keys in KNOWN_KEYS.items():
+        assert set(table.get(part, {}) if part else table) <= set(keys.split()), "the oracle doesn't know this key"
+    lowers, uppers = [-1, *low[::2]], [*(high or low)[1::2], model.capacity]
+    rising = list(combinations_with_replacement(range(model.regimes), model.switching.stages + 1))
+    lines = sorted({*rising, *(line[::-1] for line in rising)})
     return [
-        (regime, phase, counts)
+        (line, phase, counts)
         for counts in product(range(model.capacity + 1), repeat=model.nodes)
-        for regime in range(model.regimes)
-        if lowers[regime] < sum(counts) <= uppers[regime]
+        for line in lines
+        if lowers[line[0]] < sum(counts) <= uppers[line[0]] and (line[0] == line[-1] or delay_of(model, line))
         for phase in range(model.arrivals.phases)
     ]
 
 
 def events(model, thresholds, state):
     """(what happens, at which node, rate, next state)"""
-    regime, phase, counts = state
-    users = sum(counts)
-    up = regime + (regime < model.regimes - 1 and users + 1 > thresholds[2 * regime + 1])
-    down = regime - (regime > 0 and users - 1 == thresholds[2 * regime - 2])
+    line, phase, counts = state
+    ordered, regime, users = line[0], line[-1], sum(counts)
+    up = after_order(model, line, ordered + (ordered < model.regimes - 1 and users + 1 > thresholds[2 * ordered + 1]))
+    down = after_order(model, line, ordered - (ordered > 0 and users - 1 <= thresholds[2 * ordered - 2]))
 
     def moved(leaves=None, joins=None):
         return tuple(count - (node == leaves) + (node == joins) for node, count in enumerate(counts))
 
+    if ordered != regime:
+        yield "tick", 0, model.switching.stages / delay_of(model, line), ((ordered, *line[:-1]), phase, counts)
     for after in range(model.arrivals.phases):
         if after != phase:
-            yield "phase", 0, model.arrivals.hidden[phase, after], (regime, after, counts)
+            yield "phase", 0, model.arrivals.hidden[phase, after], (line, after, counts)
         for node in range(model.nodes):
             rate = model.arrivals.marked[node, phase, after]
             if users == model.capacity:
-                yield "blocked", node, rate, (regime, after, counts)
+                yield "blocked", node, rate, (line, after, counts)
             else:
                 yield "admitted", node, rate, (up, after, moved(joins=node))
     for node, count in enumerate(counts):
@@ -45,7 +71,20 @@ def events(model, thresholds, state):
         yield "served", node, service * leaving * (leaving >= 1e-12), (down, phase, moved(leaves=node))
         yield "abandoned", node, (count - busy) * model.impatience[node], (down, phase, moved(leaves=node))
         for onward, chance in enumerate(model.routing[node]):
-            yield "routed", node, service * chance, (regime, phase, moved(node, onward))
+            yield "routed", node, service * chance, (line, phase, moved(node, onward))
+
+
+def paid_regime(model, line):
+    return max(line[0], line[-1]) if model.switching.pay_while_starting else line[-1]
+
+
+def state_of(model, row):
+    """The state in a row of `Chain.states`."""
+    regime, stages = row["regime"] - 1, model.switching.stages
+    way = np.sign(row.get("ordered", row["regime"]) - row["regime"])
+    ticks_left = [ticks for name, ticks in row.items() if name.startswith("ticks_left") and ticks]
+    line = tuple(regime + way * sum(ticks <= stages - place for ticks in ticks_left) for place in range(stages + 1))
+    return line, row["phase"] - 1, tuple(row[f"node_{node + 1}"] for node in range(model.nodes))
 
 
 def rates(model, thresholds):
@@ -85,20 +124,23 @@ def measures(model, thresholds):
     flow = defaultdict(lambda: np.zeros(model.nodes))
     users, busy = np.zeros(model.nodes), np.zeros(model.nodes)
     waiting, joint = np.zeros(model.nodes), np.zeros((model.regimes, model.capacity + 1))
-    switches = 0.0
+    switches, paid_for, left = 0.0, np.zeros(model.regimes), np.zeros(model.regimes)
     for state, probability in probabilities.items():
-        regime, _, counts = state
+        line, _, counts = state
+        regime = line[-1]
+        paid_for[paid_regime(model, line)] += probability
         joint[regime, sum(counts)] += probability
         users += probability * np.array(counts)
         busy += probability * np.minimum(counts, model.servers[regime])
         waiting += probability * np.maximum(counts - model.servers[regime], 0)
         for what, node, rate, after in events(model, thresholds, state):
             flow[what][node] += probability * rate
-            switches += probability * rate * (after[0] != regime)
+            switches += probability * rate * abs(after[0][-1] - regime)
+            left[regime] += probability * rate * (after[0][-1] != regime)
     arriving = flow["admitted"] + flow["blocked"]
     rate, costs = arriving.sum(), model.costs
     served, blocked, abandoned = flow["served"], flow["blocked"], flow["abandoned"]
-    paid = costs.blocked * blocked.sum() + costs.abandoned * abandoned.sum() + costs.regime @ joint.sum(axis=1)
+    paid = costs.blocked * blocked.sum() + costs.abandoned * abandoned.sum() + costs.regime @ paid_for
     return {
         "revenue": costs.served * served.sum() - paid - costs.switch * switches - costs.holding * users.sum(),
         "arrival_rate": rate,
@@ -113,6 +155,8 @@ def measures(model, thresholds):
         "p_loss": (blocked + abandoned).sum() / rate,
         "p_served": served.sum() / rate,
         "p_regime": joint.sum(axis=1),
+        "p_paid": paid_for,
+        **({"regime_duration": joint.sum(axis=1) / np.where(left > 0, left, 1)} if model.regimes > 1 else {}),
         "node_users": users,
         "node_waiting": waiting,
         "node_busy": busy,

@@ -62,6 +62,20 @@ def priced_network(rng, capacity=9, regimes=3, nodes=2):
     )
 
 
+def with_delays(rng, model):
+    """In either direction or in both, with 1 to 3 stages."""
+    up, down = rng.uniform(0.1, 3, 2) * [(1, 0), (0, 1), (1, 1)][rng.integers(3)]
+    switching = {"up_delay": up, "down_delay": down, "pay_while_starting": rng.random() < 0.7}
+    return model.replace(switching=switching | {"stages": rng.integers(1, 4)})
+
+
+def delayed_network(rng):
+    """An awkward one, small enough for the naive chain."""
+    while (model := awkward_network(rng, most_nodes=3)).regimes == 1:
+        pass
+    return with_delays(rng, model.replace(capacity=min(model.capacity, {1: 10, 2: 5, 3: 3}[model.nodes])))
+
+
 def random_thresholds(rng, model):
     """Bands that may overlap."""
     one, other = (np.sort(rng.choice(model.capacity, model.regimes - 1, replace=False)) for _ in range(2))

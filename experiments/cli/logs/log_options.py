@@ -29,7 +29,7 @@ _READING = {
 # By the names of `soqn.simulate`'s.
 _SIMULATION = {
     "log": _simulation(Path, "--log", "FILE", "Replay these arrivals, not the model's."),
-    "delay": _simulation(float, "--delay", "TIME", "From the order to switch until it takes effect. Default: 0."),
+    "delay": _simulation(float, "--delay", "TIME", "A fixed time for a switch, in place of the model's delays."),
     "down_delay": _simulation(float, "--down-delay", "TIME", "For a switch down. Default: the same as --delay."),
     "service": _simulation(
         str, "--service", "KIND", "exponential (the default), deterministic, gamma:SCV or lognormal:SCV; or one a node."

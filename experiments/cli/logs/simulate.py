@@ -6,7 +6,7 @@ import typer
 
 import soqn
 from soqn.objective import chosen_model
-from soqn.policy import describe_policy
+from soqn.policy import describe_assumption, describe_policy, describe_switching
 
 from .. import options
 from ..output import note, say, say_json, say_table
@@ -36,7 +36,9 @@ def simulate(
         say_json(estimates.to_dict() | {"time_unit": unit or None, "exact": exact and exact.to_dict()})
         return
 
-    say(*describe_policy(whole, policy, chosen), "")
+    is_fixed = "delay" in settings or "down_delay" in settings
+    say(*describe_policy(whole.replace(switching=None) if is_fixed else whole, policy, chosen))
+    say(*describe_switching(network, estimates), *(() if is_fixed else describe_assumption(network)), "")
     if arrivals is None:
         say(f"Simulated {estimates.events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
     else:
@@ -48,7 +50,8 @@ def simulate(
     _say_measures(network, estimates, exact)
     differences = {
         "the model's own arrivals": arrivals is not None,
-        "instant switches": bool(settings.get("delay") or settings.get("down_delay")),
+        "instant switches": not network.has_delays and bool(settings.get("delay") or settings.get("down_delay")),
+        "the model's own Erlang delays": network.has_delays and is_fixed,
         "exponential service": any(part.strip().lower() != "exponential" for part in service.split(",")),
     }
     if exact and any(differences.values()):

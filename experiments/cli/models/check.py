@@ -3,8 +3,12 @@
 import math
 
 import soqn
-from soqn.chain.size import count_states, in_bytes, in_figures, machine_memory, memory_needed, require_fit
+from soqn.chain.fit import require_fit
+from soqn.chain.size import count_states, footprint
+from soqn.chain.tables import tables_of
+from soqn.machine import in_bytes, in_figures, machine_memory
 from soqn.optimizers import PolicySpace
+from soqn.policy import describe_assumption
 
 from .. import options
 from ..output import say, say_json, say_table
@@ -13,10 +17,10 @@ from ..output import say, say_json, say_table
 def check(model: options.ModelArgument, json: options.Json = False) -> None:
     """Check a model, and show its arrivals, its load and its size."""
     network = soqn.load(model)
-    require_fit(network)
+    require_fit(tables := tables_of(network))
     arrivals, loads = network.arrivals.summary(), network.loads().tolist()
-    states, memory = count_states(network), memory_needed(network)
-    policies = PolicySpace.of(network).size if network.regimes <= network.capacity + 1 else 0
+    states, memory = count_states(tables), footprint(tables).memory
+    policies = PolicySpace.of(network).size if network.regimes <= network.threshold_limit + 1 else 0
     if json:
         finite_loads = [[load if math.isfinite(load) else None for load in row] for row in loads]
         sizes = {"capacity": network.capacity, "nodes": network.nodes, "regimes": network.regimes}
@@ -43,6 +47,8 @@ def check(model: options.ModelArgument, json: options.Json = False) -> None:
     say(
         "",
         f"States: {in_figures(states)} without hysteresis, more with it",
+        *(f"  {growth.cause} multiplies them by about {in_figures(growth.factor)}" for growth in tables.growths),
         f"Policies: {in_figures(policies)}" + ("" if policies else " (more regimes than levels: use --choose)"),
         f"Memory: about {in_bytes(memory)} a solve, of {in_bytes(machine_memory())}",
+        *describe_assumption(network),
     )

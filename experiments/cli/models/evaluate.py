@@ -4,9 +4,10 @@ from pathlib import Path
 
 import soqn
 from soqn import experiments
-from soqn.measures import table_of
+from soqn.measures.result import table_of
+from soqn.measures.revenue import revenue_breakdown
 from soqn.objective import chosen_model
-from soqn.policy import describe_policy
+from soqn.policy import describe_assumption, describe_policy, describe_switching
 
 from .. import options
 from ..output import note, say, say_json, say_table
@@ -26,13 +27,17 @@ def evaluate(
     network, policy = soqn.load(model), options.parse_thresholds(thresholds)
     chosen = options.parse_regimes(regimes)
     check_plots(plot)
-    measures = soqn.evaluate(chosen_model(network, chosen), policy, overlap=overlap, method=method)
+    used = chosen_model(network, chosen)
+    measures = soqn.evaluate(used, policy, overlap=overlap, method=method)
     write_policy_plots(plot, network, policy, measures, chosen)
     if json:
         say_json(measures.to_dict())
         return
-    say(*describe_policy(network, policy, chosen), "")
+    say(*describe_policy(network, policy, chosen), *describe_switching(used, measures), *describe_assumption(used), "")
     say_table(["measure", "value", "meaning"], table_of(measures))
+    if used.pays_for_starting:
+        paid = -revenue_breakdown(used, measures)["starting"]
+        say("", f"The revenue is less by {paid:.6g} for regimes that are paid for but not yet working.")
     say("", f"{measures.states:,} states, {measures.method} method, residual {measures.residual:.1e}.")
     say_unresolved(measures, [name for name in measures.to_entries() if not name.startswith("p_users")])
 

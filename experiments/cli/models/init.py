@@ -39,9 +39,11 @@ def _as_yaml(template: str) -> str:
     """The template's lists are valid YAML as they stand, so only its keys and tables change."""
     lines, indent = [], ""
     for line in template.splitlines():
-        if line.startswith("["):
-            lines.append(line[1:].replace("]", ":", 1))
+        if table := re.match(r"(# )?\[(\w+)\](.*)", line):
+            lines.append(f"{table[1] or ''}{table[2]}:{table[3]}")
             indent = "  "
+        elif line.startswith("# ") and lines and re.fullmatch(r"#( \w+:|   ).*", lines[-1]):  # a table, commented out
+            lines.append("#   " + re.sub(r"\b([a-z_]+) = ", r"\1: ", line[2:], count=1))
         else:
             lines.append((indent + re.sub(r"\b([a-z_]+) = ", r"\1: ", line)).rstrip())
     return "\n".join(lines) + "\n"

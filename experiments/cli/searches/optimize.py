@@ -83,7 +83,8 @@ def optimize(
     if json:
         say_json(result.to_dict())
     else:
-        verdict.say_result(network, result, trackers[0].how_to_open if trackers else None)
+        is_delayed = bool(simulation.get("delay") or simulation.get("down_delay"))
+        verdict.say_result(network, result, trackers[0].how_to_open if trackers else None, is_delayed)
     if result.presses_ordering:
         note("Two bands touch, so the ordering may hold this policy back. Try --overlap, which lets them overlap.")
     write_policy_plots(plot, network, result.thresholds, result.measures, result.regimes)

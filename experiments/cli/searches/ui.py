@@ -21,7 +21,7 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The port to ser
             f"MLFLOW_TRACKING_URI sends runs to a server, which has its own UI: open {location}. "
             "Unset it to see this folder's store."
         )
-    note("Starting MLflow, which takes some seconds.", "dim")
+    note("Starting MLflow, which takes some seconds.", style="dim")
     from ...tracking.server import HOST, serving
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that the server is stopped too

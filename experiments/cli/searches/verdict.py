@@ -1,10 +1,13 @@
 """A search's result in words."""
 
 import soqn
-from soqn.chain.size import in_figures
-from soqn.measures import revenue_breakdown, shown_value
+from soqn.machine import in_figures
+from soqn.measures.catalogue import counts_regimes
+from soqn.measures.result import shown_value
+from soqn.measures.revenue import revenue_breakdown
 from soqn.objective import chosen_model
 from soqn.optimizers import Proof, Result, best_single_regime
+from soqn.policy import describe_assumption
 
 from ..models.evaluate import say_unresolved
 from ..output import say
@@ -20,12 +23,14 @@ _PARTS = {
     "blocked": "users refused",
     "abandoned": "users who gave up",
     "regime": "running the regimes",
+    "starting": "regimes that are not yet working",
     "switch": "switches",
     "holding": "holding users",
 }
 
 
-def say_result(model: soqn.Model, result: Result, how_to_open: str | None) -> None:
+def say_result(model: soqn.Model, result: Result, how_to_open: str | None, is_delayed: bool) -> None:
+    """`is_delayed` says that a simulation had a delay of its own."""
     say(result, "", *_certainty(result))
     if result.proof and result.feasible:
         say(*_price_of_simplicity(model, result, result.proof))
@@ -43,6 +48,8 @@ def say_result(model: soqn.Model, result: Result, how_to_open: str | None) -> No
     else:
         say("", ", ".join(f"{name} {measures[name]:.4g} +/- {measures.half_width(name):.2g}" for name in names))
         say("These are estimates, and the winner is a little lucky. Check it with soqn simulate and another --seed.")
+    if not is_delayed:
+        say(*describe_assumption(chosen_model(model, result.regimes)))
     if how_to_open:
         say(how_to_open)
 
@@ -92,7 +99,7 @@ def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof) -> lis
 
 def _without_switching(model: soqn.Model, result: Result) -> list[str]:
     """Whether it is the switching or the network that stands in the way of the requirements."""
-    if any(limit.measure.startswith("p_regime[") for limit in result.problem.requirements):
+    if any(counts_regimes(limit.measure) for limit in result.problem.requirements):
         return []
     if regime := best_single_regime(result.problem)[0]:
         return [f"Staying in {model.regime_label(regime)} meets them. --choose can leave other regimes out."]

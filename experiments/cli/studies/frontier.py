@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import soqn
+from soqn.policy import describe_assumption
 
 from .. import options
 from ..exits import finish
@@ -74,6 +75,8 @@ def frontier(
     else:
         study.say_frame(found.to_frame(), join=space.names)
         say("", found.summary() + " For the exact front, add --prove." * (not prove and not found.exact))
+        study.note_switching(found.to_frame(measures=True)["switch_rate"])
+        note(*describe_assumption(network))
     if plot and found.nearest:
         note("Nothing is drawn, as the front is empty.")
     study.write_files(found, out, None if found.nearest else plot, found.plot)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import shlex
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
@@ -101,6 +101,13 @@ def say_frame(frame: pd.DataFrame, join: Sequence[str] = (), keys: int = 1) -> N
         header, *rows = zip(*columns[:keys], *part, strict=True)
         say(*[""] * bool(number))
         say_table(header, rows)
+
+
+def note_switching(rates: Iterable[float]) -> None:
+    """How often the policies of a table switch. A rate that is too small to resolve is NaN."""
+    if times := sorted(1 / rate for rate in rates if rate > 0):
+        span = " to ".join(dict.fromkeys(f"{time:.3g}" for time in (times[0], times[-1])))
+        note(f"These policies switch once in {span} units of time, which is how long a regime lasts on average.")
 
 
 def _shown(cell: object) -> str:

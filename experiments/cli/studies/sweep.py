@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import soqn
+from soqn.policy import describe_assumption
 
 from .. import options
 from ..exits import finish
@@ -55,6 +56,7 @@ def sweep(
     study.check_files(out, plot)
 
     from ...studies.sweep import sweep as run_sweep
+    from ...studies.tables import resolved
 
     with study.following("sweep", math.prod(map(len, axes.values())), no_track) as callbacks:
         found = run_sweep(
@@ -78,6 +80,9 @@ def sweep(
     else:
         study.say_frame(found.to_frame(), join=space.names, keys=len(axes))
         say("", found.summary() + " To settle it, add --prove." * (not prove and not found.proved))
+        study.note_switching(resolved(point.best.measures, ["switch_rate"])["switch_rate"] for point in found.points)
+        if not any("delay" in name for name in found.parameters):
+            note(*describe_assumption(network))
     if pressing := sum(point.presses_ordering for point in found.points):
         note(f"At {pressing} of the points two bands touch, so the ordering may hold the policy back. Try --overlap.")
     study.write_files(found, out, plot, found.plot)

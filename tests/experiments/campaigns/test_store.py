@@ -6,8 +6,9 @@ import pytest
 
 import soqn
 from soqn import InputError
+from soqn.evaluation import Task
 from soqn.experiments.campaigns.records import RunStore
-from soqn.experiments.campaigns.store import EvaluationStore, StoredSolver
+from soqn.experiments.campaigns.store import EvaluationStore, stored_evaluator
 
 from support.campaigns import QUEUE
 
@@ -17,8 +18,8 @@ FILE, POLICY = Path("evaluations.db"), (1, 3, 5, 7)
 def solve(model=QUEUE, policy=POLICY, method="auto"):
     """The measures, and whether they had to be solved."""
     with EvaluationStore(FILE) as store:
-        solver = StoredSolver(store)
-        return solver(model, policy, method), bool(solver.solved)
+        evaluator = stored_evaluator(store)
+        return evaluator.measures(Task(model, policy, method)), bool(evaluator.solved)
 
 
 def execute(statement):
@@ -54,11 +55,18 @@ def test_a_damaged_row_is_solved_again():
     assert not solve()[1]
 
 
+def test_a_row_is_read_by_the_names_of_its_measures():
+    solve()
+    execute("UPDATE evaluations SET measures = replace(measures, 'mean_waiting mean_busy', 'mean_busy mean_waiting')")
+    measures, solved = solve()
+    assert (measures.mean_busy, solved) == (soqn.evaluate(QUEUE, POLICY).mean_waiting, False)
+
+
 def test_a_newer_format_is_refused_and_left_alone():
     solve()
-    execute("PRAGMA user_version = 2")
+    execute("PRAGMA user_version = 3")
     before = FILE.read_bytes()
-    with pytest.raises(InputError, match=r"format 2, from a newer soqn.*Upgrade soqn"):
+    with pytest.raises(InputError, match=r"format 3, from a newer soqn.*Upgrade soqn"):
         solve()
     assert FILE.read_bytes() == before
 

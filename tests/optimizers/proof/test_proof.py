@@ -7,7 +7,7 @@ from hypothesis import given, settings
 import soqn
 from soqn.optimizers import Callback, PolicySpace, optimize
 
-from support.networks import awkward_network, in_other_time_unit, priced_network, seeds, with_phase_speed
+from support.networks import awkward_network, in_other_time_unit, priced_network, seeds, with_delays, with_phase_speed
 
 SPACES = {
     "plain": {},
@@ -75,6 +75,25 @@ def test_requirements(kind, seed):
         f"mean_users>={table['mean_users'].quantile(0.1) - 1e-6}",
     ]
     assert_like_the_grid(soqn.Objective(model, require=limits[: rng.integers(1, 4)]), space)
+
+
+@pytest.mark.parametrize("kind", ["plain", "overlap", "menu"])
+@settings(max_examples=5)
+@given(seeds)
+def test_delays(kind, seed):
+    rng = np.random.default_rng(seed)
+    model = with_delays(rng, priced_network(rng, capacity=6))
+    assert_like_the_grid(soqn.Objective(model), PolicySpace.of(model, **SPACES[kind]))
+
+
+@pytest.mark.parametrize("limit", ["p_loss<=", "mean_time<=", "regime_duration[2]>="])
+@settings(max_examples=3)
+@given(seeds)
+def test_requirements_under_delays_and_on_ratios(limit, seed):
+    rng = np.random.default_rng(seed)
+    model = with_delays(rng, priced_network(rng, capacity=6))
+    values = optimize(soqn.Objective(model), searcher="grid", workers=1).to_frame(measures=True)[limit[:-2]]
+    assert_like_the_grid(soqn.Objective(model, require=f"{limit}{values.quantile(0.4) * 1.000001}"))
 
 
 def test_it_proves_that_no_policy_meets_a_requirement_without_trying_all(paper):
@@ -161,7 +180,7 @@ def test_the_bound_holds_when_the_solver_does_not_converge(solved, monkeypatch):
     objective, optimum = solved
     noise = np.random.default_rng(0)
 
-    def scramble_and_claim_success(relaxation, row, reduction):
+    def scramble_and_claim_success(relaxation, rule, row, reduction):
         relaxation.biases.rows[row] += noise.normal(size=relaxation.biases.rows.shape[1])
         return 0.0, 0.0
 
@@ -180,7 +199,7 @@ def test_a_wider_tolerance_is_kept(solved):
     assert result.proof.boxes < prove(objective).proof.boxes
 
 
-@pytest.mark.parametrize("goal", [{"minimize": "mean_time"}, {"maximize": lambda m: 1}, {"require": "mean_time<=3"}])
+@pytest.mark.parametrize("goal", [{"minimize": "mean_time"}, {"maximize": lambda m: 1}])
 def test_only_the_grid_proves_what_is_not_linear(paper, goal):
     objective = soqn.Objective(paper.replace(capacity=4), **goal)
     with pytest.raises(soqn.InputError, match="Only the grid can prove it"):

@@ -10,6 +10,8 @@ from scipy import stats
 
 import soqn
 
+from support.networks import with_delays
+
 PAPER, POLICY = soqn.load("paper"), (5, 10, 15, 20)
 
 
@@ -45,10 +47,12 @@ def random_case(random):
 
 
 @pytest.mark.slow
-def test_intervals_cover_the_exact_values_at_their_stated_rate():
+@pytest.mark.parametrize("delayed", [False, True])
+def test_intervals_cover_the_exact_values_at_their_stated_rate(delayed):
     random, covered = np.random.default_rng(0), {}
     for seed in range(200):
         model, thresholds = random_case(random)
+        model = with_delays(random, model) if delayed else model
         exact = soqn.evaluate(model, thresholds, overlap=True).to_entries()
         estimates = soqn.simulate(model, thresholds, overlap=True, events=30_000, seed=seed)
         for name in exact.keys() - estimates.unresolved:
@@ -57,7 +61,7 @@ def test_intervals_cover_the_exact_values_at_their_stated_rate():
                 covered.setdefault(name.partition("[")[0], []).append(hit)
             else:
                 assert estimates[name] == pytest.approx(exact[name], abs=1e-4), name
-    assert len(covered) == 22
+    assert len(covered) == 23 + delayed
     assert np.concatenate(list(covered.values())).mean() == pytest.approx(0.95, abs=0.015)
     assert min(map(np.mean, covered.values())) > 0.89
 
@@ -161,6 +165,24 @@ def test_delays_in_a_run_worked_by_hand(delays, fast_time, total_stay):
     estimates = soqn.simulate(model, (0, 1), log=soqn.ArrivalLog([0, 2, 100]), service="deterministic", **delays)
     found = 100 * np.array([estimates["p_regime[2]"], estimates.mean_users, estimates.switch_rate])
     assert found == pytest.approx([fast_time, total_stay, 2 * bool(fast_time)])
+
+
+def test_the_models_erlang_delays():
+    model = PAPER.replace(capacity=12, switching={"up_delay": 1, "down_delay": 2, "stages": 2})
+    exact = soqn.evaluate(model, (1, 3, 5, 8))
+    names = ("mean_users", "switch_rate", "p_regime[2]", "p_paid[3]", "regime_duration[3]")
+    assert_covers(soqn.simulate(model, (1, 3, 5, 8), events=400_000), **{name: exact[name] for name in names})
+
+
+def test_a_fixed_delay_takes_the_place_of_the_models_and_is_paid_for():
+    """Up is ordered at 2 and works at 5. Down is ordered at 8, and comes at once."""
+    model = queue(service_rates=[[0.1], [0.5]], costs={"regime": [0, 1]}, switching={"up_delay": 40})
+    settings = {"log": soqn.ArrivalLog([0, 2, 100]), "service": "deterministic", "delay": 3, "down_delay": 0}
+    paid, free = (
+        soqn.SimulatedObjective(model.replace(switching={"pay_while_starting": flag}), **settings)((0, 1))
+        for flag in (True, False)
+    )
+    assert (paid, free) == pytest.approx((-6 / 100, -3 / 100))
 
 
 def test_a_delay_against_a_renewal_argument():

@@ -8,30 +8,38 @@ import soqn
 from soqn.chain.lines import choose_direction
 
 from support import naive
-from support.networks import awkward_network, random_thresholds, seeds
+from support.networks import awkward_network, delayed_network, random_thresholds, seeds
+
+families = pytest.mark.parametrize("family", [awkward_network, delayed_network])
 
 
-def draw(seed):
+def draw(seed, family):
     rng = np.random.default_rng(seed)
-    model = awkward_network(rng)
+    model = family(rng)
     return model, random_thresholds(rng, model)
 
 
-@settings(max_examples=120)
+@families
+@settings(max_examples=100)
 @given(seeds)
-def test_both_solvers_give_the_naive_measures(seed):
-    model, thresholds = draw(seed)
+def test_both_solvers_give_the_naive_measures(family, seed):
+    model, thresholds = draw(seed, family)
     direct, iterative = (soqn.evaluate(model, thresholds, overlap=True, method=m) for m in ("direct", "iterative"))
     assert direct.unresolved == []
     for name, expected in naive.measures(model, thresholds).items():
         assert getattr(direct, name) == pytest.approx(expected, rel=1e-11, abs=1e-12 * (name == "revenue")), name
+        if name == "regime_duration":  # a ratio has no absolute accuracy where both of its terms are tiny
+            is_marked = [f"{name}[{regime + 1}]" in iterative.unresolved for regime in range(model.regimes)]
+            assert np.where(is_marked, expected, iterative[name]) == pytest.approx(expected, rel=1e-6)
+            continue
         assert getattr(iterative, name) == pytest.approx(expected, rel=1e-8, abs=1e-9), name
 
 
-@settings(max_examples=120)
+@families
+@settings(max_examples=100)
 @given(seeds)
-def test_the_error_bound_holds_and_all_that_is_not_marked_has_six_digits(seed):
-    model, thresholds = draw(seed)
+def test_the_error_bound_holds_and_all_that_is_not_marked_has_six_digits(family, seed):
+    model, thresholds = draw(seed, family)
     exact = soqn.evaluate(model, thresholds, overlap=True, method="direct").to_entries()
     measures = soqn.evaluate(model, thresholds, overlap=True, method="iterative")
     for name, value in measures.to_entries().items():
@@ -60,12 +68,13 @@ def test_strongly_coupled_nodes_reach_their_product_form(nodes, capacity, stride
     assert soqn.evaluate(model, (5, 20), method="iterative").node_users == pytest.approx(mean, rel=1e-9)
 
 
+@families
 @given(seeds)
-def test_the_explicit_chain_is_the_naive_one(seed):
-    model, thresholds = draw(seed)
+def test_the_explicit_chain_is_the_naive_one(family, seed):
+    model, thresholds = draw(seed, family)
     chain = soqn.Chain(model, thresholds, overlap=True, method="direct")
     states, rates = naive.rates(model, thresholds)
-    ours = [(row[1] - 1, row[2] - 1, tuple(row[3:])) for row in chain.states.to_numpy().tolist()]
+    ours = [naive.state_of(model, row) for row in chain.states.to_dict("records")]
     assert sorted(ours) == sorted(states)
     order = [states.index(state) for state in ours]
     generator = rates - np.diag(rates.sum(axis=1))

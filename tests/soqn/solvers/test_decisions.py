@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from soqn.chain.operators import operators_of
-from soqn.measures import revenue_weights
+from soqn.chain.tables import tables_of
 from soqn.solvers.relaxation import Relaxation
-from soqn.solvers.stationary import palette_of
 
 from support import naive
 from support.networks import priced_network
@@ -18,9 +17,9 @@ def test_with_h_at_0_a_regret_is_the_price_of_the_switches_that_it_forces(thresh
     """Switches cost and gain nothing, so the rule puts them off: it is the box's policy with the widest bands."""
     model, widest = priced_network(np.random.default_rng(0), capacity=9), (0, 3, 4, 7)
     box = (0, 2, 4, 6), (1, 3, 5, 7)
-    relaxation = Relaxation(operators_of(model), palette_of(model), box, revenue_weights(model)[None], None, factors)
-    relaxation.bound(np.ones(1))
-    regrets = relaxation.regrets()
+    operators = operators_of(tables_of(model))
+    relaxation = Relaxation(operators, box, operators.rewards.quotient("revenue")[0][None], None, factors)
+    regrets = relaxation.regrets(relaxation.greedy_rule(np.ones(1)))
 
     is_upper = threshold % 2
     value = widest[threshold] + (-1 if is_upper else 1)

@@ -89,6 +89,20 @@ def test_storms_exact_fractions(method, paper):
     assert (small.mean_users, small.revenue) == pytest.approx((2.651051574988632, -3.525620245083321), abs=1e-10)
 
 
+@methods
+def test_marmotes_servers_that_take_time_to_start(method):
+    switching, costs = {"up_delay": 0.2, "pay_while_starting": False}, {"regime": [2, 6], "holding": 1}
+    model = queue(3, [[1], [1]], 10, servers=[[2], [6]], switching=switching, costs=costs)
+    expected = float(Fraction(-131979172594, 16811484641))
+    assert soqn.evaluate(model, (4, 6), method=method).revenue == pytest.approx(expected, abs=1e-10)
+
+
+@methods
+def test_lines_server_with_setup_and_delayed_shutdown(method):
+    model = queue(3, [[4], [4]], 160, servers=[[0], [1]], switching={"up_delay": 1, "down_delay": 0.5})
+    assert soqn.evaluate(model, (0, 0), method=method).mean_users == pytest.approx(57 / 11, abs=1e-9)
+
+
 def test_the_papers_arrival_statistics(paper):
     expected = [
         ("4.8606272", "1.7739272", "0.1816521"),

@@ -1,0 +1,54 @@
+"""What a feature of the model can do to the chain. It overrides only the steps that it needs."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...arrays import Floats, Integers
+from ...model.network import Model
+from ..events import Events
+from ..modes import Columns, Modes
+
+
+class Growth(NamedTuple):
+    """How much a feature adds to the chain."""
+
+    cause: str  # for messages
+    factor: int  # by which it multiplies the modes, roughly
+    moves: int  # more in each state
+    setting: str | None  # the whole number of the model file that makes it smaller
+
+
+class Feature:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def growth(self) -> Growth | None:
+        """Known before any table is built, so that a model too large is refused at once."""
+        return None
+
+    def columns(self) -> Columns:
+        """The columns that it adds to the modes."""
+        return {}
+
+    def extend(self, modes: Modes) -> Modes:
+        """The modes, with its own among them."""
+        return modes
+
+    def events(self, modes: Modes) -> Iterable[Events]:
+        """The events that it adds."""
+        return ()
+
+    def rewrite(self, modes: Modes, events: Events) -> Events:
+        """The events of all features, changed where this one bears on them."""
+        return events
+
+    def settle(self, modes: Modes) -> None:
+        """Bring its columns in line, in place, in modes whose regime ordered or regime in effect has just changed."""
+
+    def occupancies(self, modes: Modes) -> dict[str, Floats]:
+        """Measures that are time averages, by name, each with its value in each mode."""
+        return {}
+
+    def describe(self, modes: Modes) -> dict[str, Integers]:
+        """Its columns as users see them in an exported list of states, counted from 1."""
+        return {}

@@ -1,0 +1,84 @@
+"""Whether this machine holds a chain, and if not, what it would hold."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import comb, prod
+
+from ..errors import InputError
+from ..machine import in_bytes, in_figures, machine_memory
+from .features import Growth
+from .size import Corner, count_states, footprint
+from .tables import Tables
+
+MOST_SLOTS = 2**30  # the kernels index two vectors end to end with 32 bits
+MOST_MODES = 500_000
+
+
+def require_fit(tables: Tables, low: Corner = None, high: Corner = None) -> None:
+    """Refuse a policy (or the box from `low` to `high`) that this machine can't hold, and say what it can."""
+    if _all_policies_fit(tables, machine_memory()) or _fits(tables, low, high):
+        return
+    model = tables.model
+    if _count_modes(tables) > MOST_MODES:  # too many even to list
+        states = _count_modes(tables) // model.regimes * comb(model.capacity + model.nodes, model.nodes)
+        problem = f"it has about {in_figures(states)} states, in more than {MOST_MODES:,} modes"
+    else:
+        problem = (
+            f"{in_figures(count_states(tables, low, high))} states would take about "
+            f"{in_bytes(footprint(tables, low, high).memory)}, and this machine can give {in_bytes(machine_memory())}"
+        )
+    growths = sorted(tables.growths, key=lambda growth: -growth.factor)
+    remedies = [*(_smaller_part(tables, growth, low, high) for growth in growths), _lower_capacity(tables, low, high)]
+    raise InputError(f"The model is too large: {problem}. {''.join(remedies)}")
+
+
+def _fits(tables: Tables, low: Corner, high: Corner) -> bool:
+    if _count_modes(tables) > MOST_MODES:
+        return False
+    memory, slots = footprint(tables, low, high)
+    return memory <= machine_memory() and slots <= MOST_SLOTS
+
+
+@lru_cache(maxsize=64)
+def _all_policies_fit(tables: Tables, memory: int) -> bool:
+    """Saves a count for each policy. The answer holds for this `memory` only."""
+    count = 2 * tables.model.regimes - 2
+    return _fits(tables, [-1] * count, [tables.model.threshold_limit] * count)
+
+
+def _count_modes(tables: Tables) -> int:
+    return tables.model.arrivals.phases * tables.model.regimes * prod(growth.factor for growth in tables.growths)
+
+
+def _smaller_part(tables: Tables, growth: Growth, low: Corner, high: Corner) -> str:
+    cause = f"{growth.cause} multiplies the states by about {in_figures(growth.factor)}"
+    if growth.setting is None:
+        return f"{cause}. "
+    part, key = growth.setting.split(".")
+    current = int(min(getattr(getattr(tables.model, part), key), growth.factor + MOST_MODES))
+    fitting = _largest(lambda value: _fits(Tables(tables.model.replace(**{part: {key: value}})), low, high), current)
+    return f"{cause}; {key} of up to {fitting:,} would fit. " if fitting else f"{cause}. "
+
+
+def _lower_capacity(tables: Tables, low: Corner, high: Corner) -> str:
+    def at(capacity: int) -> Tables:
+        return Tables(tables.model.replace(capacity=capacity))
+
+    model = tables.model
+    fitting = _largest(lambda capacity: _fits(at(capacity), low, high), min(model.capacity, MOST_SLOTS))
+    if not fitting:
+        return "Make the model smaller, or use `soqn simulate`."
+    return (
+        f"With {model.nodes} nodes, a capacity of up to {fitting} would fit "
+        f"({in_figures(count_states(at(fitting), low, high))} states). "
+        "Lower the capacity, merge nodes, or use `soqn simulate`."
+    )
+
+
+def _largest(fits: Callable[[int], bool], too_large: int) -> int:
+    """The largest whole number below `too_large` that fits, or 0. It tries small ones first, as they cost least."""
+    fitting = 0
+    while fitting + 1 < too_large:
+        trial = min(2 * fitting + 1, (fitting + too_large) // 2)
+        fitting, too_large = (trial, too_large) if fits(trial) else (fitting, trial)
+    return fitting

@@ -1,0 +1,178 @@
+"""Every measure, with its meaning and its shape, and where it stands in a vector of all of them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Generic, Self, TypeVar, overload
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..errors import InputError, suggest
+from ..model.network import Model
+
+Shape = TypeVar("Shape", float, Floats)
+
+
+class _Measure(Generic[Shape]):
+    """`per` is the attribute of `Entries` that gives a list's length.
+
+    Any measure can be asked for by name. Tables and JSON list only those for which `listed(model)` holds.
+    """
+
+    def __init__(self, meaning: str, per: str = "", listed: Callable[[Model], object] = lambda model: True) -> None:
+        self.__doc__, self.per, self.listed = meaning, per, listed
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, measures: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, measures: "Catalogue", owner: type) -> Shape: ...
+    def __get__(self, measures: Any, owner: type) -> Any:
+        return self if measures is None else measures[self.name]
+
+
+def _switches(model: Model) -> bool:
+    return model.regimes > 1
+
+
+class Catalogue:
+    """Gives a class that has `__getitem__` each measure as an attribute. Revenue comes first, and `p_users` last."""
+
+    revenue = _Measure[float]("Income less all costs, per unit of time")
+    arrival_rate = _Measure[float]("Users who arrive, per unit of time")
+    throughput = _Measure[float]("Users who leave served, per unit of time")
+    switch_rate = _Measure[float]("Switches, up or down, per unit of time")
+    mean_users = _Measure[float]("Users in the network")
+    mean_waiting = _Measure[float]("Users in buffers")
+    mean_busy = _Measure[float]("Users in service")
+    mean_time = _Measure[float]("Stay of an admitted user")
+    p_blocked = _Measure[float]("Share of users refused at the entrance")
+    p_abandoned = _Measure[float]("Share of users who give up")
+    p_loss = _Measure[float]("Share of users lost either way")
+    p_served = _Measure[float]("Share of users served")
+    p_regime = _Measure[Floats]("Share of time in each regime", "regimes")
+    p_paid = _Measure[Floats]("Share of time that each regime is paid for", "regimes", lambda m: m.pays_for_starting)
+    regime_duration = _Measure[Floats]("How long each regime lasts at a stretch", "regimes", _switches)
+    node_users = _Measure[Floats]("Users at each node", "nodes")
+    node_waiting = _Measure[Floats]("Users in each node's buffer", "nodes")
+    node_busy = _Measure[Floats]("Users in service at each node", "nodes")
+    node_throughput = _Measure[Floats]("Users who leave served from each node, per unit of time", "nodes")
+    type_p_blocked = _Measure[Floats]("Share of each type's users who are refused", "nodes")
+    node_p_blocked = _Measure[Floats]("Share of all users who are refused at each node", "nodes")
+    node_p_abandoned = _Measure[Floats]("Share of all users who give up at each node", "nodes")
+    node_p_loss = _Measure[Floats]("Share of all users who are lost at each node", "nodes")
+    p_users = _Measure[Floats]("Share of time with 0, 1, ..., N users", "levels")
+
+
+MEASURES = {name: value for name, value in vars(Catalogue).items() if isinstance(value, _Measure)}
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Where each measure, and each entry of one, stands in a vector of all of them.
+
+    After the named entries comes the distribution by regime and level. `listed` names the measures that tables show.
+    """
+
+    nodes: int
+    regimes: int
+    levels: int
+    listed: tuple[str, ...] = tuple(MEASURES)
+
+    @staticmethod
+    def of(model: Model) -> "Entries":
+        return _entries_of(model)
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """The entries of each measure, and those of the distribution."""
+        spans, start = {}, 0
+        for name, measure in MEASURES.items():
+            spans[name] = slice(start, start := start + getattr(self, measure.per or "_", 1))
+        return spans | {"p_users_by_regime": slice(start, start + self.regimes * self.levels)}
+
+    @cached_property
+    def names(self) -> list[str]:
+        names = []
+        for name, measure in MEASURES.items():
+            first = int(measure.per != "levels")
+            numbers = range(first, first + getattr(self, measure.per or "_", 0))
+            names += [f"{name}[{number}]" for number in numbers] if measure.per else [name]
+        return names
+
+    @cached_property
+    def is_listed(self) -> Flags:
+        """For each named entry."""
+        listed = np.zeros(len(self.names), dtype=bool)
+        for name in self.listed:
+            listed[self.spans[name]] = True
+        return listed
+
+    @cached_property
+    def is_probability(self) -> Flags:
+        probability = np.zeros(self.size, dtype=bool)
+        for name, span in self.spans.items():
+            probability[span] = names_a_probability(name)
+        return probability
+
+    @property
+    def size(self) -> int:
+        return self.spans["p_users_by_regime"].stop  # type: ignore[no-any-return]
+
+    def place(self, name: str) -> int | slice:
+        if (place := self._places.get(name)) is not None:
+            return place
+        tidy = re.sub(r"\s", "", str(name)).lower()
+        if tidy in self._places:
+            return self._places[tidy]
+        whole = self._places.get(tidy.partition("[")[0])
+        if isinstance(whole, slice) and (entries := self.names[whole]):
+            raise InputError(f"There is no {tidy}. The entries run from {entries[0]} to {entries[-1]}.")
+        if tidy.startswith("time_p"):
+            raise InputError(f"The exact model has no percentiles such as {tidy}. Add --simulate (SimulatedObjective).")
+        raise InputError(f"There is no measure '{name}'. {suggest(tidy.partition('[')[0], self.listed)}")
+
+    def index(self, name: str) -> int:
+        """Of a name that must stand for a single number."""
+        place = self.place(name)
+        if isinstance(place, slice):
+            example = "".join(f", such as {entry}" for entry in self.names[place][-1:])
+            raise InputError(f"{name} is a list of numbers. Name one entry{example}.")
+        return place
+
+    @cached_property
+    def _places(self) -> dict[str, int | slice]:
+        lists = {name: self.spans[name] for name, measure in MEASURES.items() if measure.per}
+        return {**{name: index for index, name in enumerate(self.names)}, **lists}
+
+
+_shared_entries = lru_cache(maxsize=64)(Entries)
+
+
+@lru_cache(maxsize=256)
+def _entries_of(model: Model) -> Entries:
+    listed = tuple(name for name, measure in MEASURES.items() if measure.listed(model))
+    return _shared_entries(model.nodes, model.regimes, model.capacity + 1, listed)
+
+
+def names_a_probability(name: str) -> bool:
+    return name.startswith("p_") or "_p_" in name
+
+
+def is_measure(name: str) -> bool:
+    return name.partition("[")[0] in MEASURES
+
+
+def counts_regimes(name: str) -> bool:
+    """Whether this is an entry for one regime. With a menu, its number counts among the chosen regimes."""
+    measure = MEASURES.get(name.partition("[")[0])
+    return measure is not None and measure.per in ("regimes", "bands")
+
+
+def meaning_of(name: str) -> str:
+    """What a measure, or the measure that an entry belongs to, stands for."""
+    return str(MEASURES[name.partition("[")[0]].__doc__)

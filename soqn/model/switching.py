@@ -1,0 +1,47 @@
+"""How long a switch takes."""
+
+from ..errors import InputError
+from .part import Part, PartSchema
+from .schema import Count, Flag, NonNegative
+
+
+class SwitchingSchema(PartSchema):
+    up_delay: NonNegative = 0.0
+    down_delay: NonNegative = 0.0
+    stages: Count = 1
+    pay_while_starting: Flag = True
+
+
+class Switching(Part):
+    """The time from ordering a regime until it is in effect.
+
+    `up_delay` and `down_delay` are the mean times for a faster and for a slower regime. Each is Erlang with `stages`
+    stages. With `pay_while_starting`, the higher of the regime ordered and the regime in effect is paid for.
+    """
+
+    _KEY, _SCHEMA = "switching", SwitchingSchema
+
+    up_delay: float
+    down_delay: float
+    stages: int
+    pay_while_starting: bool
+
+    def __init__(
+        self, *, up_delay: float = 0, down_delay: float = 0, stages: int = 1, pay_while_starting: bool = True
+    ) -> None:
+        self._set_checked(locals())
+        if self.stages < 1:
+            raise InputError(f"switching.stages is {self.stages}, but must be 1 or more.")
+
+    @property
+    def is_instant(self) -> bool:
+        return not (self.up_delay or self.down_delay)
+
+    def in_words(self, time_unit: str = "") -> str:
+        """The delays as a sentence."""
+        up, down = (
+            f"{delay:g} {time_unit}".rstrip() + " after it is ordered" if delay else "at once"
+            for delay in (self.up_delay, self.down_delay)
+        )
+        spread = "exponential" if self.stages == 1 else f"Erlang with {self.stages} stages"
+        return f"A switch up takes effect {up}, and a switch down {down} (on average; {spread})."
