@@ -21,11 +21,13 @@ from .proof.scope import best_single_regime as best_single_regime
 from .proof.scope import obstacle_to_proof as obstacle_to_proof
 from .results import Proof, Result, Trial
 from .searchers import SEARCHERS as SEARCHERS
-from .searchers import Bayes, Grid, Local, Nevergrad, Random, Tpe
+from .searchers import Bayes, Grid, Guided, Local, Nevergrad, Random, Tpe
 from .searchers import resolve_searcher as resolve_searcher
 from .searchers.base import Score, Search, Searcher
 from .searchers.base import name_of as name_of
 from .searchers.grid import Listed as Listed
+from .searchers.guided import NEEDS_THE_MODEL as NEEDS_THE_MODEL
+from .searchers.guided import can_guide as can_guide
 from .searchers.libraries import WARNING_FILTERS as WARNING_FILTERS
 from .spaces.space import Policy as Policy
 from .spaces.space import PolicySpace
@@ -35,6 +37,7 @@ __all__ = [
     "Bayes",
     "Callback",
     "Grid",
+    "Guided",
     "Local",
     "Nevergrad",
     "Plan",

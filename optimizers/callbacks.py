@@ -6,11 +6,15 @@ from dataclasses import dataclass
 from .problem import PosedProblem
 from .results import Proof, Result, Trial
 from .searchers.base import Searcher
+from .spaces.space import Policy
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A search that is about to start. `budget` is at most the size of the space."""
+    """A search that is about to start. `budget` is at most the size of the space.
+
+    The policies in `start` come first, and count towards `budget`. If `may_stop`, the searcher may leave some unspent.
+    """
 
     problem: PosedProblem
     searcher: Searcher
@@ -19,6 +23,8 @@ class Plan:
     prove: bool
     tolerance: float | None
     timeout: float | None
+    start: tuple[Policy, ...] = ()
+    may_stop: bool = False
 
 
 class Callback:

@@ -4,6 +4,9 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+
+from soqn.measures.result import Measures, slimmed
 
 from .callbacks import Callback, Plan
 from .pools import Pool
@@ -35,7 +38,15 @@ class Ledger:
         return len(self.trials) == self.plan.problem.space.size
 
     def out_of_time(self) -> bool:
-        return time.monotonic() - self._start >= self._allowed
+        return self.time_left() <= 0
+
+    def time_left(self) -> float:
+        return self._allowed - (time.monotonic() - self._start)
+
+    def stop_if_late(self) -> None:
+        """A search needs one evaluation before it can end."""
+        if self.trials and self.out_of_time():
+            raise Stop("timeout")
 
     @contextmanager
     def half_the_time(self) -> Iterator[None]:
@@ -62,10 +73,10 @@ class Ledger:
                 best, best_value = None, value
             regimes, thresholds = self.plan.problem.space.split(policy)
             trial = Trial(len(self.trials), thresholds, regimes, value, miss, best_value, origin, measures)
-            self.trials[policy], self.best = trial, best or trial
+            kept = replace(trial, measures=slimmed(measures)) if isinstance(measures, Measures) else trial
+            self.trials[policy], self.best = kept, best or trial
             wishes = [callback.on_trial(trial) for callback in self.callbacks]
             if any(wishes):
                 raise Stop("callback")
-            if self.out_of_time():
-                raise Stop("timeout")
+            self.stop_if_late()
             waiting_since = time.perf_counter()

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from soqn import InputError, SoqnWarning
 from soqn.policy import check_thresholds
 
 from .ledger import Ledger
-from .results import Origin
-from .searchers.base import Search, name_of
+from .openings import focused_space
+from .results import Origin, StopReason
+from .searchers import Bayes, Guided, Local, Nevergrad, Tpe
+from .searchers.base import Converged, Insight, Search, name_of
 from .spaces.space import Policy, PolicySpace
 
 STALL = 50  # repeats in a row, after which the loop draws an unseen policy
@@ -22,39 +25,72 @@ class Loop:
         self._ledger = ledger
         self.searcher_seconds = 0.0
 
-    def run(self) -> None:
-        """Until the budget is spent."""
+    def run(self, first: Sequence[Policy]) -> StopReason:
+        """Evaluate the policies in `first`, and then the searcher's, until the budget is spent or it has converged."""
         ledger, plan = self._ledger, self._ledger.plan
         space = plan.problem.space
+        ledger.evaluate(first, "start", plan.budget)
         if space.size == 1:  # nothing to search, and some libraries refuse a space without a choice
             ledger.evaluate(space, "searcher")
-            return
+        if len(ledger.trials) == plan.budget:
+            return "budget"
         for_searcher, for_stalls = np.random.default_rng(plan.seed).spawn(2)
-        search = plan.searcher.start(space, for_searcher, plan.budget)
-        if not all(hasattr(search, method) for method in ("ask", "tell")):
-            raise InputError(
-                f"start() of the searcher {name_of(plan.searcher)} returned {search!r:.60}, "
-                "but must return an object with ask() and tell(policy, score)."
-            )
+        search = self._started(for_searcher)
+        for policy in first:
+            search.tell(policy, ledger.score(ledger.trials[policy]))
         unseen = self._unseen(space, for_stalls)
         repeats = 0
         while len(ledger.trials) < plan.budget:
-            start = time.perf_counter()
             origin: Origin = "searcher" if repeats < STALL else "stall"
-            proposals = self._proposals(search) if repeats < STALL else [next(unseen)]
-            self.searcher_seconds += time.perf_counter() - start
+            try:
+                with self.searchers_time():
+                    proposals = self._proposals(search) if repeats < STALL else [next(unseen)]
+            except Converged:
+                return "converged"
+            ledger.stop_if_late()
             repeats += not proposals
             for policy in proposals:
                 repeats = repeats + 1 if policy in ledger.trials else 0
             ledger.evaluate(proposals, origin, plan.budget - len(ledger.trials))
             if len(ledger.trials) < plan.budget:
-                start = time.perf_counter()
-                for policy in proposals:
-                    search.tell(policy, ledger.score(ledger.trials[policy]))
-                self.searcher_seconds += time.perf_counter() - start
+                with self.searchers_time():
+                    for policy in proposals:
+                        search.tell(policy, ledger.score(ledger.trials[policy]))
         if all(trial.origin == "stall" for trial in ledger.trials.values()):
             message = f"The searcher {name_of(plan.searcher)} proposed no policy, so all were drawn at random."
             warnings.warn(message, SoqnWarning, stacklevel=4)
+        return "budget"
+
+    @contextmanager
+    def searchers_time(self) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.searcher_seconds += time.perf_counter() - start
+
+    def _started(self, rng: np.random.Generator) -> Search:
+        """Our own searchers get a space that is focused on the levels that the network reaches. `random` must not."""
+        ledger, plan = self._ledger, self._ledger.plan
+        searcher, space = plan.searcher, plan.problem.space
+        if type(searcher) in (Guided, Local, Tpe, Nevergrad, Bayes):
+            with self.searchers_time():
+                space = focused_space(plan.problem)
+        if isinstance(searcher, Guided):
+
+            def method_of(policy: Policy) -> str:
+                return str(ledger.trials[policy].measures.method)
+
+            return searcher._start_inside(
+                Insight(plan.problem, space, plan.may_stop, method_of, ledger.stop_if_late), rng
+            )
+        search = searcher.start(space, rng, plan.budget - len(ledger.trials))
+        if not all(hasattr(search, method) for method in ("ask", "tell")):
+            raise InputError(
+                f"start() of the searcher {name_of(searcher)} returned {search!r:.60}, "
+                "but must return an object with ask() and tell(policy, score)."
+            )
+        return search
 
     def _proposals(self, search: Search) -> list[Policy]:
         asked = search.ask()

@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
-from soqn import InputError, SoqnWarning
+from soqn import InputError, SolveError, SoqnWarning
 
 from .callbacks import Callback, FunctionCallback
 from .cluster import Cluster, refuse_workers
@@ -17,14 +17,14 @@ from .proof.scope import USE_THE_GRID, obstacle_to_proof
 from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
-from .spaces.space import PolicySpace
+from .spaces.space import Policy, PolicySpace
 
 
 def optimize(
     objective: AnyObjective,
     space: PolicySpace | None = None,
     *,
-    searcher: str | Searcher = "local",
+    searcher: str | Searcher | None = None,
     budget: int | None = None,
     seed: int = 0,
     direction: str | None = None,
@@ -34,21 +34,25 @@ def optimize(
     workers: int | None = None,
     cluster: Cluster = None,
     callbacks: Iterable[Callback | Callable[[Trial], bool | None]] = (),
+    start: Iterable[Sequence[int]] = (),
 ) -> Result:
     """Search for the best policy. The same arguments give the same trials, however many workers there are.
 
     objective: a `soqn.Objective`, or any function of one policy, which is minimised unless `direction` is "maximize".
         Where such a function gives NaN or an infinitely bad value, the policy ranks last, with a warning.
     space: by default, all policies of the objective's model.
-    searcher: "local", "grid", "random", "tpe", "nevergrad", "bayes", or a searcher object.
-    budget: how many distinct policies the searcher may evaluate. By default 200, or the whole space for "grid".
+    searcher: "guided", "local", "grid", "random", "tpe", "nevergrad", "bayes", or a searcher object.
+        By default "guided" for a measure of the exact model, and "local" for a function or a simulation.
+    budget: how many distinct policies the searcher evaluates. By default "guided" ends by itself, "grid" takes the
+        whole space, and the others take 200.
     prove: go on until the answer is proved best to `tolerance`, a share of the value (by default 1e-7).
     timeout: in seconds, for search and proof together. Like Ctrl-C, it returns the best policy so far.
     workers: threads. By default all cores, or one for a plain function.
     cluster: a Dask scheduler's address, or a Dask client, to evaluate on. A proof's bounds stay on this machine.
     callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
+    start: policies to evaluate first, on top of the budget. The searcher is told of them.
     """
-    plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout)
+    plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout, start)
     if prove and plan.problem.is_simulated:
         raise InputError("A simulation proves nothing. Leave out prove, or use the exact soqn.Objective.")
     obstacle = obstacle_to_proof(plan.problem) if prove else None
@@ -65,7 +69,7 @@ def optimize(
                 listener = callback if isinstance(callback, Callback) else FunctionCallback(callback)
                 listener.on_start(plan)
                 started.append(listener)
-            result = _search(Ledger(plan, pool, started), prove and not obstacle, workers)
+            result = _search(Ledger(plan, pool, started), prove and not obstacle, workers, searcher is None)
         except BaseException as error:
             for listener in reversed(started):
                 listener.on_error(error)
@@ -75,20 +79,24 @@ def optimize(
     return result
 
 
-def _search(ledger: Ledger, prove: bool, workers: int | None) -> Result:
+def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) -> Result:
     problem, loop, prover = ledger.plan.problem, Loop(ledger), None
     reason: StopReason = "budget"
     try:
+        first = ledger.plan.start
+        if is_default and hasattr(problem.objective, "_nearest_exact"):
+            with loop.searchers_time():
+                first += _answer_of_the_exact_model(ledger, workers)
         if prove:
             from .proof.prover import Prover  # loads numba and SciPy
 
             with ledger.half_the_time():
-                loop.run()
+                reason = loop.run(first)
             prover = Prover(ledger, count_workers(problem, workers))
             if prover.run():
                 reason = "proved"
         else:
-            loop.run()
+            reason = loop.run(first)
     except Stop as stop:
         reason = stop.reason
     except KeyboardInterrupt:
@@ -104,7 +112,7 @@ def _search(ledger: Ledger, prove: bool, workers: int | None) -> Result:
     return Result(
         best=best,
         trials=tuple(ledger.trials.values()),
-        stop_reason="exhausted" if exhausted and reason == "budget" else reason,
+        stop_reason="exhausted" if exhausted and reason in ("budget", "converged") else reason,
         proved=settled or reason == "proved",
         bound=bound,
         proof=proof,
@@ -113,6 +121,22 @@ def _search(ledger: Ledger, prove: bool, workers: int | None) -> Result:
         solver_seconds=ledger.solver_seconds,
         run_id=next((callback.run_id for callback in ledger.callbacks if callback.run_id), None),
     )
+
+
+def _answer_of_the_exact_model(ledger: Ledger, workers: int | None) -> tuple[Policy, ...]:
+    """Where a search by simulation starts, if the exact model fits in memory and has the goal among its measures."""
+    plan, time_left = ledger.plan, ledger.time_left()
+    try:
+        exact = plan.problem.objective._nearest_exact()
+        timeout = max(time_left / 2, 1e-9) if math.isfinite(time_left) else None
+        result = optimize(
+            exact, plan.problem.space, searcher="guided", seed=plan.seed, timeout=timeout, workers=workers
+        )
+    except (InputError, SolveError):
+        return ()
+    if result.stop_reason == "interrupted":
+        raise KeyboardInterrupt
+    return (result.best.policy,)
 
 
 def _report_valueless(ledger: Ledger) -> None:

@@ -1,6 +1,9 @@
 """Checks a search's options before any work is done."""
 
 import warnings
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from soqn import InputError, SoqnWarning
 from soqn.chain.size import count_states
@@ -11,8 +14,10 @@ from soqn.policy import whole_number
 
 from .callbacks import Plan
 from .problem import PosedProblem
-from .searchers import Grid, resolve_searcher
+from .searchers import Grid, Guided, Local, resolve_searcher
 from .searchers.base import Searcher
+from .searchers.guided import NEEDS_THE_MODEL, can_guide
+from .spaces.space import Policy
 
 DEFAULT_BUDGET = 200
 LONGEST_GRID_SECONDS = 12 * 3600
@@ -22,14 +27,21 @@ _SECONDS_PER_STATE, _SECONDS_PER_POLICY = 4e-7, 1e-3
 
 def make_plan(
     problem: PosedProblem,
-    searcher: str | Searcher,
+    searcher: str | Searcher | None,
     budget: int | None,
     seed: int,
     prove: bool = False,
     tolerance: float | None = None,
     timeout: float | None = None,
+    start: Iterable[Sequence[int]] = (),
 ) -> Plan:
-    recipe = resolve_searcher(searcher)
+    recipe = default_searcher(problem) if searcher is None else resolve_searcher(searcher)
+    if isinstance(recipe, Guided) and not can_guide(problem):
+        raise InputError(NEEDS_THE_MODEL)
+    # By default, a space that fits the default budget is evaluated whole, since that proves the answer.
+    is_small = searcher is None and problem.space.size <= DEFAULT_BUDGET
+    may_stop = isinstance(recipe, Guided) and budget is None and not is_small
+    first = _checked_starts(problem, start)
     if budget is None:
         budget = problem.space.size if isinstance(recipe, Grid) else DEFAULT_BUDGET
     if whole_number("budget", budget) < 1:
@@ -42,7 +54,23 @@ def make_plan(
         raise InputError("tolerance applies to a proof only. Add --prove (prove=True), or leave it out.")
     if tolerance is not None and not 0 <= tolerance < 1:
         raise InputError(f"tolerance is {tolerance}, but must be a share of the value, from 0 to below 1.")
-    return Plan(problem, recipe, min(int(budget), problem.space.size), int(seed), prove, tolerance, timeout)
+    total = min(int(budget) + len(first), problem.space.size)
+    return Plan(problem, recipe, total, int(seed), prove, tolerance, timeout, first, may_stop)
+
+
+def default_searcher(problem: PosedProblem) -> Searcher:
+    return Guided() if can_guide(problem) else Local()
+
+
+def _checked_starts(problem: PosedProblem, start: Iterable[Sequence[int]]) -> tuple[Policy, ...]:
+    policies = list(start) if isinstance(start, Iterable) else [start]
+    for policy in policies:
+        if not isinstance(policy, tuple | list | np.ndarray) or policy not in problem.space:
+            raise InputError(
+                f"start holds {policy!r:.60}, which is not a policy of the space. "
+                f"Give a list of policies, each a tuple ({', '.join(problem.space.names)})."
+            )
+    return tuple(dict.fromkeys(tuple(map(int, policy)) for policy in policies))
 
 
 def check_whole_grid(plan: Plan, workers: int) -> None:
@@ -51,7 +79,9 @@ def check_whole_grid(plan: Plan, workers: int) -> None:
     states = count_states(tables_of(model)) if model and not plan.problem.is_simulated else 0
     seconds = plan.budget * round(1e6 * (_SECONDS_PER_POLICY + _SECONDS_PER_STATE * states)) // (workers * 10**6)
     estimate = f"The grid has {in_figures(plan.budget)} policies, and would take about {_duration(seconds)}."
-    instead = "The searcher 'local' needs a few hundred evaluations, and --prove (prove=True) can prove its answer."
+    instead = (
+        "The default searcher needs at most a few hundred evaluations, and --prove (prove=True) can prove its answer."
+    )
     trial_bytes = 1000 + (16 * Entries.of(model).size if model else 0)
     if seconds > LONGEST_GRID_SECONDS or plan.budget * trial_bytes > machine_memory():
         raise InputError(f"{estimate} That is too large to finish. {instead} To run the grid anyway, give a budget.")

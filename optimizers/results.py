@@ -15,8 +15,8 @@ from .spaces.space import Policy
 if TYPE_CHECKING:
     import pandas as pd
 
-StopReason = Literal["budget", "exhausted", "timeout", "interrupted", "callback", "proved"]
-Origin = Literal["searcher", "stall", "proof"]
+StopReason = Literal["budget", "converged", "exhausted", "timeout", "interrupted", "callback", "proved"]
+Origin = Literal["start", "searcher", "stall", "proof"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +24,7 @@ class Trial:
     """One evaluated policy. `number` counts from 0. `best_value` is that of the best policy up to here.
 
     `miss` is 0 if the requirements are met, else the sum of the misses, each as a share of its limit.
-    `origin` tells who proposed the policy: the searcher, the loop after a stall, or the proof.
+    `origin` tells where the policy came from: the starts given, the searcher, the loop after a stall, or the proof.
     """
 
     number: int

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from .chain.fit import require_fit
 from .chain.tables import tables_of
 from .errors import InputError, SolveError, suggest
-from .measures.result import Measures, Readings, is_resolved, lacks
+from .measures.result import Measures, Readings, is_resolved, lacks, readings_of, slimmed
 from .model.network import Model
 from .policy import Thresholds, check_thresholds
 
@@ -65,7 +65,7 @@ class SharedSolves:
         return self._known.get((task.model.fingerprint, *task[1:]))
 
     def keep(self, task: Task, readings: Readings) -> None:
-        self._known[task.model.fingerprint, *task[1:]] = readings
+        self._known[task.model.fingerprint, *task[1:]] = readings_of(slimmed(Measures(task.model, readings)))
 
 
 class Evaluator:

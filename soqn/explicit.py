@@ -12,7 +12,7 @@ from scipy import io, sparse
 from .arrays import Floats, Integers, frozen
 from .chain.fit import require_fit
 from .chain.lattice import build_lattice
-from .chain.layout import Layout, all_states, lay_out, transitions
+from .chain.layout import Layout, all_states, lay_out, strips_of_slots, transitions
 from .chain.size import count_states
 from .chain.tables import Tables, tables_of
 from .errors import InputError, suggest
@@ -118,8 +118,8 @@ def _sorted_states(tables: Tables, layout: Layout) -> tuple[Integers, pd.DataFra
     """The slot of each state, and the table `Chain.states`."""
     lattice, strips = layout.lattice, layout.strips
     slots = np.flatnonzero(all_states(layout))
-    strip = np.searchsorted(strips.start, slots, "right") - 1
-    counts = lattice.counts[strips.line[strip]] + (slots - strips.start[strip])[:, None] * lattice.slope
+    strip, point = strips_of_slots(layout, slots)
+    counts = lattice.counts[strips.line[strip]] + point[:, None] * lattice.slope
     modes = tables.modes[strips.mode[strip]]
     columns = {"users": counts.sum(axis=1), "regime": modes["regime"] + 1, "phase": modes["phase"] + 1}
     columns |= {f"node_{node + 1}": column for node, column in enumerate(counts.T)}

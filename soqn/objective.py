@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from .arrays import Flags
 from .chain.fit import require_fit
 from .chain.tables import tables_of
 from .errors import InputError, SoqnWarning
@@ -118,7 +119,7 @@ class Objective(MeasuredObjective):
         """The value, and whether the solve's error could change its first six digits."""
         if isinstance(self.goal, str):
             return measures[self.goal], not is_resolved(measures, self.goal)
-        if measures.method == "direct" or not doubtful_entries(measures).any():
+        if measures.method == "direct":
             return as_number(self.goal(measures), self.name), False
         return _probe(self.goal, self.name, model, measures)
 
@@ -161,6 +162,9 @@ class _Watched(Measures):
         self._read[place] = True
         return super()._with(place)
 
+    def _has_read(self, entries: Flags) -> bool:
+        return bool((entries & self._read[: len(entries)]).any())
+
 
 def _probe(function: Callable[[Measures], float], name: str, model: Model, measures: Measures) -> tuple[float, bool]:
     """A function's value, and whether it moves when the unresolved entries that it reads move by their errors."""
@@ -169,16 +173,16 @@ def _probe(function: Callable[[Measures], float], name: str, model: Model, measu
     try:
         value = as_number(function(watched), name)
         readings, doubtful = readings_of(watched), doubtful_entries(watched)
-        if not (doubtful & watched._read).any():
+        if not watched._has_read(doubtful):
             return value, False
-        if np.isinf(readings.errors[watched._read]).any():
+        if watched._has_read(np.isinf(readings.errors)):
             return value, True
         uneven = np.random.default_rng(0).uniform(0.5, 1, len(doubtful))  # so that no two nudges cancel
         nudge = np.where(doubtful & np.isfinite(readings.errors), readings.errors * uneven, 0)
         nudged = (readings._replace(values=np.maximum(readings.values + way * nudge, 0)) for way in (1, -1))
         moved = [function(Measures(model, other)) for other in nudged]
     except (ArithmeticError, ValueError):  # such as the logarithm of a probability that came out as 0
-        if (doubtful_entries(watched) & watched._read).any():
+        if watched._has_read(doubtful_entries(watched)):
             return math.nan, True
         raise
     return value, not all(abs(other - value) <= SIX_DIGITS * abs(value) for other in moved)

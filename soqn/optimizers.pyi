@@ -1,5 +1,6 @@
 from optimizers import *
 from optimizers import DEFAULT_BUDGET as DEFAULT_BUDGET
+from optimizers import NEEDS_THE_MODEL as NEEDS_THE_MODEL
 from optimizers import SEARCHERS as SEARCHERS
 from optimizers import USE_THE_GRID as USE_THE_GRID
 from optimizers import WARNING_FILTERS as WARNING_FILTERS
@@ -10,6 +11,7 @@ from optimizers import Listed as Listed
 from optimizers import Policy as Policy
 from optimizers import PosedProblem as PosedProblem
 from optimizers import best_single_regime as best_single_regime
+from optimizers import can_guide as can_guide
 from optimizers import connect as connect
 from optimizers import count_threads as count_threads
 from optimizers import count_workers as count_workers

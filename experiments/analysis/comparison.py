@@ -1,7 +1,7 @@
 """What a campaign returns."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -22,7 +22,7 @@ class Comparison:
     `runs`: run. One that failed, or met no requirement, has infinite regret.
     `summary`: problem and searcher.
     `tests`: problem and pair of searchers.
-    `searchers`: searcher, over all problems.
+    `searchers`: searcher, over all problems. `sees_model` marks one that looks inside the model.
 
     `run_id` and `how_to_open` are those of the parent run in MLflow, or None.
     """
@@ -39,6 +39,7 @@ class Comparison:
         seeds: int,
         seed: int,
         target: float,
+        seeing_model: Collection[str] = (),
     ) -> None:
         self.name, self.budget, self.seeds, self.seed, self.target = name, budget, seeds, seed, target
         self.run_id: str | None = None
@@ -61,6 +62,7 @@ class Comparison:
             {"searcher": searcher, "options": wording.options(options[str(searcher)]), **_totals(own)}
             for searcher, own in self.runs.groupby("searcher", sort=False)
         )
+        self.searchers["sees_model"] = self.searchers["searcher"].isin(seeing_model)
 
     def to_dict(self) -> dict[str, Any]:
         """All but the runs and the trials, as `soqn compare --json` prints it. What is not finite is None."""

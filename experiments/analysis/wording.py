@@ -49,7 +49,7 @@ def problem_section(comparison: Comparison, problem: Mapping[Any, Any]) -> Secti
     limits = f" with {problem['require']}" if problem["require"] else ""
     title = f"{name}: {problem['direction']} {problem['objective']}{limits}, {problem['policies']:,} policies, {best}"
     header = ["searcher", "median regret (quartiles)", "success", "evaluations to target (95%)", *_COSTS]
-    return Section(title, header, rows, list(verdict(comparison, name)))
+    return Section(title, header, rows, [*verdict(comparison, name), *insight(comparison)])
 
 
 def overall_section(comparison: Comparison) -> Section:
@@ -61,7 +61,7 @@ def overall_section(comparison: Comparison) -> Section:
         rows.append([row["searcher"], *standing, *_costs(row)])
     header = ["searcher", "median regret", "success", "clear wins", "clear losses", *_COSTS]
     remark = "Regrets are absolute, so across problems of different scales, go by the successes and the clear wins."
-    return Section("All problems", header, rows, [remark])
+    return Section("All problems", header, rows, [remark, *insight(comparison)])
 
 
 def tests_section(comparison: Comparison, problem: str) -> Section:
@@ -86,6 +86,12 @@ def verdict(comparison: Comparison, problem: str) -> Iterator[str]:
         yield f"There is {NO_DIFFERENCE} {'in the other pairs' if tests['better'].notna().any() else 'between them'}."
         if comparison.seeds < (needed := fewest_seeds(len(tests))):
             yield f"Even a large one may not show: {len(comparison.searchers)} searchers take at least {needed} seeds."
+
+
+def insight(comparison: Comparison) -> Iterator[str]:
+    """A searcher that looks inside the model doesn't compete on equal terms, so each table says which do."""
+    for searcher in comparison.searchers["searcher"][comparison.searchers["sees_model"]]:
+        yield f"{searcher} sees inside the model, not just its values. That extra work is in its searcher seconds."
 
 
 def setting(comparison: Comparison) -> str:

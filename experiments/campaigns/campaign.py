@@ -15,8 +15,11 @@ from filelock import FileLock, Timeout
 from soqn import InputError, Objective, SoqnWarning
 from soqn.optimizers import (
     DEFAULT_BUDGET,
+    NEEDS_THE_MODEL,
     SEARCHERS,
     Cluster,
+    Guided,
+    can_guide,
     connect,
     count_workers,
     make_plan,
@@ -83,6 +86,9 @@ class Campaign:
             raise InputError(f"target is {target!r:.60}, but must be a share of the best value, from 0 to below 1.")
         self.target, self.prove = float(target), prove
         for label, problem in self.problems.items():
+            for searcher in self.searchers.values():
+                if isinstance(searcher, Guided) and not can_guide(problem._posed):
+                    raise InputError(f"Can't run {label}. {NEEDS_THE_MODEL}")
             if prove and problem.optimum is None and (obstacle := obstacle_to_proof(problem._posed)):
                 raise InputError(f"Can't prove {label}. {obstacle} Leave out prove, or give its optimum.")
         self.out = Path(FOLDER, _folder_name(name)) if out is None else Path(out)
@@ -170,6 +176,7 @@ class Campaign:
     def _compare(self, schedule: Schedule) -> Comparison:
         options = {label: dict(options_of(searcher)) for label, searcher in self.searchers.items()}
         settings: dict[str, Any] = {key: getattr(self, key) for key in ("budget", "seeds", "seed", "target")}
+        settings["seeing_model"] = [label for label, searcher in self.searchers.items() if isinstance(searcher, Guided)]
         return Comparison(self.name, *tables_of(self.problems, schedule), options=options, **settings)
 
 

@@ -27,7 +27,7 @@ def members() -> dict[str, Member]:
 
 
 def suite(*names: str) -> list[Problem]:
-    """The ten bundled problems, or those named. Each maximises revenue over all policies of a small model."""
+    """The twelve bundled problems, or those named. Each maximises revenue over all policies of a small model."""
     for name in names:
         if name not in members():
             raise InputError(f"The suite has no problem '{name}'. {suggest(str(name), members())}")

@@ -49,9 +49,16 @@ Choose = Annotated[
     int | None, typer.Option(metavar="L", help="Pick the best L of the model's regimes.", rich_help_panel=_SPACE)
 ]
 
-Searcher = Annotated[str, typer.Option(help="local, grid, random, tpe, nevergrad or bayes.", rich_help_panel=_SEARCH)]
+Searcher = Annotated[
+    str | None,
+    typer.Option(help="guided (the default), local, grid, random, tpe, nevergrad or bayes.", rich_help_panel=_SEARCH),
+]
 Budget = Annotated[
-    int | None, typer.Option(help="Distinct policies to try. Default: 200, or all for grid.", rich_help_panel=_SEARCH)
+    int | None,
+    typer.Option(
+        help="Distinct policies to try. Default: guided ends by itself, grid takes all, others 200.",
+        rich_help_panel=_SEARCH,
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="The same seed repeats a run exactly.", rich_help_panel=_SEARCH)]
 Prove = Annotated[

@@ -30,7 +30,7 @@ class SearchProgress(Callback):
 
     def on_start(self, plan: Plan) -> None:
         self._bar, self._proving = progress_bar(), False
-        self._task = self._bar.add_task("Searching", total=min(plan.budget, 10**18))
+        self._task = self._bar.add_task("Searching", total=None if plan.may_stop else min(plan.budget, 10**18))
         self._bar.start()
 
     def on_trial(self, trial: Trial) -> None:

@@ -41,7 +41,7 @@ def frontier(
     minimize: str | Iterable[str] = (),
     require: str | Iterable[str] = (),
     searches: int | None = None,
-    searcher: str | Searcher = "local",
+    searcher: str | Searcher | None = None,
     budget: int | None = None,
     seed: int = 0,
     prove: bool = False,
@@ -61,7 +61,11 @@ def frontier(
     if searches is not None and whole_number("searches", searches) < 2:
         raise InputError(f"searches is {searches}, but must be 2 or more: one for each end of the front.")
     explorer = Explorer(base, space, goals, Searches(searcher, budget, seed, prove, workers, tuple(callbacks)))
-    if prove and not (isinstance(resolve_searcher(searcher), Grid) and (budget is None or budget >= space.size)):
+    if prove and not (
+        searcher is not None
+        and isinstance(resolve_searcher(searcher), Grid)
+        and (budget is None or budget >= space.size)
+    ):
         for goal in goals:
             if obstacle := obstacle_to_proof(pose(explorer.objective(goal), space)):
                 raise InputError(f"{obstacle} {USE_THE_GRID}")

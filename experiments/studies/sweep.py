@@ -37,7 +37,7 @@ def sweep(
     thresholds: Iterable[int] | None = None,
     regimes: Sequence[int] | None = None,
     measures: str | Iterable[str] = (),
-    searcher: str | Searcher = "local",
+    searcher: str | Searcher | None = None,
     budget: int | None = None,
     seed: int = 0,
     prove: bool = False,

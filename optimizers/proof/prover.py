@@ -9,9 +9,10 @@ import math
 import threading
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import cache, partial
-from itertools import count
+from functools import lru_cache
+from itertools import compress, count
 
 from soqn import SoqnWarning
 from soqn.chain.tables import tables_of
@@ -52,11 +53,14 @@ class Prover:
 
     def __init__(self, ledger: Ledger, workers: int) -> None:
         self._ledger, self._workers, self._problem = ledger, workers, ledger.plan.problem
-        self._bounds: Callable[[tuple[int, ...] | None], BoxBounds] = cache(self._bounds_for)
+        self._bounds: Callable[[tuple[int, ...] | None], BoxBounds] = lru_cache(maxsize=4 * _ROUND)(self._bounds_for)
         self._order = count()
         self._open: list[_Part] = []
         self._roots: dict[tuple[int, ...] | None, Bound] = {}
         self._closed_gain, self._closed_policies = -math.inf, 0
+        self._least_gains: dict[
+            tuple[int, ...] | None, float
+        ] = {}  # a box with a bound this low holds no feasible policy
         self._boxes = self._start_bytes = 0
         self._rounding = 0.0
         self._cancelled = threading.Event()
@@ -66,16 +70,14 @@ class Prover:
         """Whether the proof was finished. A time limit or a callback raises Stop."""
         space = self._problem.space
         self._warn_of_fine_limits()
-        self._single_regime = best_single_regime(self._problem)
+        self._single_regime = best_single_regime(self._problem, self._ledger.out_of_time)
         for regimes in space.menu or [None]:
             self._push(regimes, space.box, None)
-        self._least_gain = min(self._bounds(part.regimes).least_gain for part in self._open)
         with threads(self._workers) as executor:
             try:
                 while True:
                     parts = [self._pop() for _ in range(min(_ROUND, len(self._open)))]
-                    bounds = list(executor.map(partial(self._tighten, self._cutoff()), parts))
-                    self._apply(parts, bounds)
+                    self._apply(*self._bound_all(parts, executor))
                     if self._ledger.exhausted and self._all_roots_done():  # the values themselves settle it
                         self._open, self._closed_gain, self._closed_policies = [], -math.inf, space.size
                     elif not self._ledger.exhausted and self._value_is_noise():
@@ -89,6 +91,18 @@ class Prover:
                 self._cancelled.set()
         self._warn_of_wide_tolerance()
         return True
+
+    def _bound_all(self, parts: list[_Part], executor: Executor) -> tuple[list[_Part], list[Bound]]:
+        """The parts that were bounded, with their bounds. Once the time is up, those not yet begun stay open."""
+        to_beat = self._best_gain() + self._tolerance()
+
+        def in_time(part: _Part) -> Bound | None:
+            return self._tighten(to_beat, part) if part is parts[0] or not self._ledger.out_of_time() else None
+
+        bounds = list(executor.map(in_time, parts))
+        for part in compress(parts, (bound is None for bound in bounds)):
+            self._push(part.regimes, part.box, part.start)
+        return list(compress(parts, bounds)), [bound for bound in bounds if bound]
 
     def _bounds_for(self, regimes: tuple[int, ...] | None) -> BoxBounds:
         problem = self._problem
@@ -109,10 +123,13 @@ class Prover:
     def _tolerance(self) -> float:
         return max(self._wanted_tolerance(), _ROUNDING_MARGIN * self._rounding)
 
-    def _cutoff(self) -> float:
-        return max(self._best_gain() + self._tolerance(), self._least_gain)
+    def _cutoff(self, regimes: tuple[int, ...] | None, to_beat: float) -> float:
+        if regimes not in self._least_gains:
+            self._least_gains[regimes] = self._bounds(regimes).least_gain
+        return max(to_beat, self._least_gains[regimes])
 
-    def _tighten(self, cutoff: float, part: _Part) -> Bound:
+    def _tighten(self, to_beat: float, part: _Part) -> Bound:
+        cutoff = self._cutoff(part.regimes, to_beat)
         if part.start is not None and part.gain <= cutoff:
             return part.start
         return self._bounds(part.regimes).tighten(
@@ -127,12 +144,13 @@ class Prover:
             self._boxes += bound is not part.start
             if part.start is None:
                 self._roots[part.regimes] = bound
-                if bound.gain > max(self._best_gain(), self._least_gain):
+                if bound.gain > self._cutoff(part.regimes, self._best_gain()):
                     self._rounding = max(self._rounding, bound.goal_rounding)
-        cutoff, policies, single_gains = self._cutoff(), [], []
+        to_beat, policies, single_gains = self._best_gain() + self._tolerance(), [], []
         for part, bound in zip(parts, bounds, strict=True):
-            if bound.gain <= cutoff:
-                self._closed_gain = max(self._closed_gain, bound.gain)
+            if bound.gain <= (cutoff := self._cutoff(part.regimes, to_beat)):
+                if bound.gain > self._least_gains[part.regimes]:
+                    self._closed_gain = max(self._closed_gain, bound.gain)
                 self._closed_policies += part.box.size
             elif bound.regrets is None:  # a single policy
                 policies.append((part.regimes or ()) + part.box.low)
@@ -141,7 +159,7 @@ class Prover:
                 for half in halves(part.box, bound.regrets, bound.gain - cutoff):
                     self._push(part.regimes, half, bound)
         # A better policy rules out more, and the searcher's may have been poor.
-        if self._open and (top := self._open[0]).start and top.start.regrets and top.gain > cutoff:
+        if self._open and (top := self._open[0]).start and top.start.regrets and top.gain > to_beat:
             policies.append((top.regimes or ()) + likeliest_policy(top.box, top.start.regrets))
         try:
             self._ledger.evaluate(policies, "proof")
@@ -200,7 +218,7 @@ class Prover:
         space, best = self._problem.space, self._best_gain()
 
         def as_value(gain: float) -> float | None:
-            return -self._problem.sign * gain + 0.0 if self._least_gain < gain < math.inf else None
+            return -self._problem.sign * gain + 0.0 if min(self._least_gains.values()) < gain < math.inf else None
 
         whole_space = max(best, *(root.gain for root in self._roots.values()))
         is_tight = self._all_roots_done() and all(root.tight for root in self._roots.values())

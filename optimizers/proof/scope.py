@@ -1,5 +1,6 @@
 """What a proof can be asked, and the simple policies that its answer is set against."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from soqn import InputError, Objective, SolveError
@@ -27,7 +28,9 @@ def obstacle_to_proof(problem: PosedProblem) -> str | None:
     return None
 
 
-def best_single_regime(problem: PosedProblem) -> tuple[int, float] | tuple[None, None]:
+def best_single_regime(
+    problem: PosedProblem, give_up: Callable[[], bool] = lambda: False
+) -> tuple[int, float] | tuple[None, None]:
     """The best regime to stay in for good, and its value, among those that meet the requirements."""
     objective = alone = problem.objective
     shares = [limit for limit in objective.requirements if limit.measure.startswith("p_regime[")]
@@ -40,6 +43,8 @@ def best_single_regime(problem: PosedProblem) -> tuple[int, float] | tuple[None,
         )
     candidates = []
     for regime in range(1, objective.model.regimes + 1):
+        if give_up():
+            return None, None
         with suppress(InputError, SolveError):  # alone, a regime may trap users
             value, miss, _ = alone.assess((), (regime,))
             if not miss and not any(limit.miss(limit.measure == f"p_regime[{regime}]") for limit in shares):

@@ -8,15 +8,16 @@ from soqn.errors import suggest
 from .base import Searcher
 from .bayes import Bayes
 from .grid import Grid
+from .guided import Guided
 from .local import Local
 from .nevergrad import Nevergrad
 from .random import Random
 from .tpe import Tpe
 
-__all__ = ["SEARCHERS", "Bayes", "Grid", "Local", "Nevergrad", "Random", "Tpe", "resolve_searcher"]
+__all__ = ["SEARCHERS", "Bayes", "Grid", "Guided", "Local", "Nevergrad", "Random", "Tpe", "resolve_searcher"]
 
 SEARCHERS: dict[str, Callable[..., Searcher]] = {
-    kind.name: kind for kind in (Local, Grid, Random, Tpe, Nevergrad, Bayes)
+    kind.name: kind for kind in (Guided, Local, Grid, Random, Tpe, Nevergrad, Bayes)
 }
 
 

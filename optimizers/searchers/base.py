@@ -1,10 +1,11 @@
 """What a searcher is: a frozen recipe of options that starts a single-use ask/tell object."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from ..problem import PosedProblem
 from ..spaces.space import Policy, PolicySpace
 
 
@@ -30,6 +31,20 @@ class Search(Protocol):
 class Searcher(Protocol):
     def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
         """A fresh search, which takes all its randomness from `rng`. The space has two policies or more."""
+
+
+class Insight(NamedTuple):
+    """What the loop gives a searcher that sees inside the model."""
+
+    problem: PosedProblem
+    space: PolicySpace  # the problem's, perhaps focused
+    may_stop: bool  # no budget was given, so `ask` may raise Converged
+    method_of: Callable[[Policy], str]  # the solver that gave an evaluated policy its value
+    pause: Callable[[], None]  # to be called between long steps. It raises once the time is up
+
+
+class Converged(Exception):
+    """A searcher has checked all that it finds worth checking."""
 
 
 def name_of(searcher: Searcher) -> str:

@@ -3,6 +3,7 @@
 The methods are generators: they yield the policies whose scores they need, and go on once those are told.
 """
 
+import heapq
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,13 +12,13 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from ..spaces.moves import Move, band_moves, end_moves, regime_moves
+from ..spaces.moves import Move, band_moves, end_moves, evenly_spread, regime_moves
 from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
 
 _T = TypeVar("_T")
 _Asking = Generator[list[Policy], None, _T]
-_FIRST_STEP, _RESTART_STEP, _OUTSIDE_STEP = 6, 4, 10  # the capacity is divided by these
+_FIRST_STEP, _RESTART_STEP, _OUTSIDE_STEP = 6, 4, 10  # the space's reach is divided by these
 _FINES = [0.5 * 1.5**round_ for round_ in range(8)]  # as shares of what missing the requirements was seen to gain
 _RUNNERS_UP = 4
 
@@ -29,17 +30,18 @@ class Local:
     name: ClassVar[str] = "local"
 
     def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
-        return _Descents(space, rng)
+        return Descents(space, rng)
 
 
-class _Descents:
+class Descents:
     def __init__(self, space: PolicySpace, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
         self._bands, self._single = band_moves(space), regime_moves(space) + end_moves(space)
         self._all = self._single + self._bands
         self._last_way: dict[Move, int] = {}
         self._scores: dict[Policy, Score] = {}
-        self._expanded: set[Policy] = set()
+        self._leader: Policy | None = None
+        self._unexpanded: list[tuple[Score, int, Policy]] = []  # a heap of those whose neighbours were not asked for
         self._leapt_to: set[Policy] = set()
         self._proposals = self._restarts()
 
@@ -47,17 +49,23 @@ class _Descents:
         return next(self._proposals)
 
     def tell(self, policy: Policy, score: Score) -> None:
-        self._scores[policy] = score
+        if policy not in self._scores:
+            self._scores[policy] = score
+            heapq.heappush(self._unexpanded, (score, len(self._scores), policy))
+            if self._leader is None or score < self._scores[self._leader]:
+                self._leader = policy
 
     def _restarts(self) -> Iterator[list[Policy]]:
         space = self._space
-        yield from self._settle(_evenly_spread(space), space.capacity // _FIRST_STEP)
+        if self._leader is not None:  # it was told of policies to start from
+            yield from self._descend(self._leader, space.reach // _OUTSIDE_STEP)
+        yield from self._settle(evenly_spread(space), space.reach // _FIRST_STEP)
         yield from self._come_from_outside()
         while True:
             yield from self._look_around()
             yield from self._leap()
             yield [start := space.sample(self._rng)]  # even if known: repeats tell the loop that few policies are left
-            yield from self._descend(start, space.capacity // _RESTART_STEP)
+            yield from self._descend(start, space.reach // _RESTART_STEP)
 
     def _descend(self, here: Policy, step: int) -> _Asking[None]:
         here = yield from self._settle(here, step)
@@ -80,7 +88,7 @@ class _Descents:
         richest = min(scores.values(), key=lambda score: score.loss)
         if own.miss or richest.loss == own.loss:
             return
-        step = max(self._space.capacity // _OUTSIDE_STEP, 1)
+        step = max(self._space.reach // _OUTSIDE_STEP, 1)
         for fine in _FINES:
             rank = partial(_fined, fine * (own.loss - richest.loss) / richest.miss)
             start = min((rank(score), policy) for policy, score in scores.items())[1]
@@ -122,10 +130,7 @@ class _Descents:
         """A better policy may lie just behind a slightly worse one."""
         best = self._best()
         for _ in range(_RUNNERS_UP):
-            centre = min(
-                (p for p in self._scores if p not in self._expanded), key=self._scores.__getitem__, default=best
-            )
-            self._expanded.add(centre)
+            centre = heapq.heappop(self._unexpanded)[2] if self._unexpanded else best
             yield from self._score_all(move(centre, way) for move, way in product(self._all, (-1, 1)))
             if self._best() != best:
                 yield from self._descend(self._best(), 1)
@@ -139,7 +144,7 @@ class _Descents:
         yield from self._score_all(starts)
         if starts:
             self._leapt_to.add(start := min(starts, key=self._scores.__getitem__))
-            yield from self._descend(start, far // _RESTART_STEP)
+            yield from self._descend(start, self._space.reach // _RESTART_STEP)
 
     def _score(self, policy: Policy) -> _Asking[Score]:
         yield from self._score_all([policy])
@@ -151,19 +156,9 @@ class _Descents:
             yield unknown
 
     def _best(self) -> Policy:
-        return min(self._scores, key=self._scores.__getitem__)
+        assert self._leader is not None
+        return self._leader
 
 
 def _fined(fine: float, score: Score) -> Score:
     return Score(0.0, score.loss + fine * score.miss)
-
-
-def _evenly_spread(space: PolicySpace) -> Policy:
-    """The first start, whatever the seed: regimes and thresholds at even distances."""
-    count = len(space.box.low)
-    thresholds = space.box.nearest([(index + 1) * space.capacity // (count + 1) for index in range(count)])
-    if space.menu is None:
-        return thresholds
-    menu = np.array(space.menu)
-    even = np.linspace(menu.min(), menu.max(), 2 * space.regimes + 1)[1::2]
-    return space.menu[int(np.square(menu - even).sum(axis=1).argmin())] + thresholds

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from soqn.policy import Thresholds
 
+from .counting import Ways, count_ways, draw_policy
+
 Ordering = Literal["separate", "overlapping", "no_hysteresis"]
 
 
@@ -109,16 +111,18 @@ class Box:
     def size(self) -> int:
         if not self.low:
             return 1
+        if self.ordering == "overlapping":
+            return int(count_ways(self.low, self.high)[(len(self.low) // 2,) * 2][-1])
         for ways in self._completions(object):  # noqa: B007  only the last, for the first threshold, counts
             pass
         return int(ways.sum())
 
     def sample(self, rng: np.random.Generator) -> Thresholds:
         """Uniformly: each threshold is drawn in proportion to the ways to complete the policy."""
+        if self.ordering == "overlapping" and self.low:
+            return draw_policy(self.low, self.high, self._overlapping_ways, rng)
         drawn: list[int] = []
         for index, ways in enumerate(self._weights):
-            if ways.ndim == 2:  # overlapping bands: the threshold before matters too
-                ways = ways[drawn[-1] - self.low[index - 1]]
             allowed = self.values_after(drawn)
             odds = np.cumsum(ways[allowed.start - self.low[index] : allowed.stop - self.low[index]])
             drawn.append(allowed[min(int(np.searchsorted(odds, rng.random() * odds[-1], "right")), len(allowed) - 1)])
@@ -128,30 +132,20 @@ class Box:
     def _weights(self) -> list[NDArray[Any]]:
         return list(self._completions(float))[::-1]
 
-    def _completions(self, dtype: type) -> Iterator[NDArray[Any]]:
-        """From the last threshold to the first: the ways to go on from each of its values.
+    @cached_property
+    def _overlapping_ways(self) -> Ways:
+        return count_ways(self.low, self.high)
 
-        With overlap, a table has a row for each value of the threshold before.
-        """
-        values = [np.arange(least, most + 1) for least, most in zip(self.low, self.high, strict=True)]
+    def _completions(self, dtype: type) -> Iterator[NDArray[Any]]:
+        """From the last threshold to the first: the ways to go on from each of its values, for separate bands."""
         ways: Any = None
-        for index in reversed(range(len(values))):
-            own, is_lower = values[index], index % 2 == 0
+        for index in reversed(range(len(self.low))):
+            own, is_lower = np.arange(self.low[index], self.high[index] + 1), index % 2 == 0
             if ways is None:
-                shape = (len(values[index - 1]),) * (self.ordering == "overlapping") + (len(own),)
-                ways = np.ones(shape, dtype=dtype)
-            elif self.ordering == "no_hysteresis" and is_lower:
-                pass
-            else:
-                from_value_on = np.cumsum(ways[..., ::-1], axis=-1)[..., ::-1]
-                if self.ordering != "overlapping":
-                    least = own + (not is_lower)
-                elif index == 0:
-                    least = own
-                else:  # the next threshold must pass the one before this; an upper one, its own lower too
-                    least = np.maximum(values[index - 1][:, None] + 1, own * is_lower)
-                place = np.clip(least - self.low[index + 1], 0, len(values[index + 1]) - 1)
-                ways = from_value_on[place] if ways.ndim == 1 else from_value_on[np.arange(len(own)), place]
+                ways = np.ones(len(own), dtype=dtype)
+            elif not (self.ordering == "no_hysteresis" and is_lower):
+                from_value_on = np.cumsum(ways[::-1])[::-1]
+                ways = from_value_on[np.clip(own + (not is_lower) - self.low[index + 1], 0, len(ways) - 1)]
             if dtype is float:
                 ways = ways / ways.max()
             yield ways

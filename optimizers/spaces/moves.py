@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from soqn.arrays import Integers
 from .space import Policy, PolicySpace
 
 Move = Callable[[Policy, int], Policy]
+_SHORT_MENU = 20  # choices
 
 
 def band_moves(space: PolicySpace) -> list[Move]:
@@ -28,6 +30,34 @@ def regime_moves(space: PolicySpace) -> list[Move]:
         return []
     menu, places = np.array(space.menu), np.eye(space.regimes, dtype=int)
     return [partial(_rechoose, space, menu, way) for way in (*places, places.sum(axis=0))]
+
+
+def nearby_choices(space: PolicySpace, policy: Policy) -> list[tuple[int, ...]]:
+    """Other choices from the menu, the nearest first. A short menu is listed whole.
+
+    In a long one, one regime or all take a step, or one gives way to a regime in the middle of a gap or at an end.
+    """
+    if space.menu is None:
+        return []
+    own = policy[: space.regimes]
+    steps = [move(policy, way)[: space.regimes] for move in regime_moves(space) for way in (-1, 1)]
+    if len(space.menu) <= _SHORT_MENU:
+        return [*steps, *space.menu]
+    first, last = space.menu[0][0], max(choice[-1] for choice in space.menu)
+    newcomers = {first, last, *((one + other) // 2 for one, other in pairwise([first, *own, last]))}
+    swaps = (tuple(sorted({*own, newcomer} - {leaver})) for newcomer in sorted(newcomers) for leaver in own)
+    return steps + [choice for choice in swaps if choice + policy[space.regimes :] in space]
+
+
+def evenly_spread(space: PolicySpace) -> Policy:
+    """A first start, whatever the seed: regimes and thresholds at even distances."""
+    count = len(space.box.low)
+    thresholds = space.box.nearest([(index + 1) * space.reach // (count + 1) for index in range(count)])
+    if space.menu is None:
+        return thresholds
+    menu = np.array(space.menu)
+    even = np.linspace(menu.min(), menu.max(), 2 * space.regimes + 1)[1::2]
+    return space.menu[int(np.square(menu - even).sum(axis=1).argmin())] + thresholds
 
 
 def _free_ends(space: PolicySpace) -> list[list[int]]:

@@ -45,6 +45,7 @@ class PolicySpace:
                 "and each regime after the first needs a number of users of its own."
             )
         self.hysteresis, self.overlap = hysteresis, overlap
+        self.reach = self.capacity  # the levels on which a searcher should spend most of its effort
         self.fix = _checked_pins(fix or {}, self.regimes)
         self.menu = None if menu is None else _checked_menu(menu, self.regimes)
         self.box = self._pinned_box("no_hysteresis" if not hysteresis else "overlapping" if overlap else "separate")

@@ -16,7 +16,7 @@ MOST_MODES = 500_000
 
 def require_fit(tables: Tables, low: Corner = None, high: Corner = None) -> None:
     """Refuse a policy (or the box from `low` to `high`) that this machine can't hold, and say what it can."""
-    if _all_policies_fit(tables, machine_memory()) or _fits(tables, low, high):
+    if _all_policies_fit(tables, machine_memory()) or fits(tables, low, high):
         return
     model = tables.model
     if _count_modes(tables) > MOST_MODES:  # too many even to list
@@ -32,18 +32,19 @@ def require_fit(tables: Tables, low: Corner = None, high: Corner = None) -> None
     raise InputError(f"The model is too large: {problem}. {''.join(remedies)}")
 
 
-def _fits(tables: Tables, low: Corner, high: Corner) -> bool:
+def fits(tables: Tables, low: Corner, high: Corner, copies: int = 1) -> bool:
+    """Whether the memory holds that many solves of the box at once."""
     if _count_modes(tables) > MOST_MODES:
         return False
     memory, slots = footprint(tables, low, high)
-    return memory <= machine_memory() and slots <= MOST_SLOTS
+    return copies * memory <= machine_memory() and slots <= MOST_SLOTS
 
 
 @lru_cache(maxsize=64)
 def _all_policies_fit(tables: Tables, memory: int) -> bool:
     """Saves a count for each policy. The answer holds for this `memory` only."""
     count = 2 * tables.model.regimes - 2
-    return _fits(tables, [-1] * count, [tables.model.threshold_limit] * count)
+    return fits(tables, [-1] * count, [tables.model.threshold_limit] * count)
 
 
 def _count_modes(tables: Tables) -> int:
@@ -56,7 +57,7 @@ def _smaller_part(tables: Tables, growth: Growth, low: Corner, high: Corner) -> 
         return f"{cause}. "
     part, key = growth.setting.split(".")
     current = int(min(getattr(getattr(tables.model, part), key), growth.factor + MOST_MODES))
-    fitting = _largest(lambda value: _fits(Tables(tables.model.replace(**{part: {key: value}})), low, high), current)
+    fitting = _largest(lambda value: fits(Tables(tables.model.replace(**{part: {key: value}})), low, high), current)
     return f"{cause}; {key} of up to {fitting:,} would fit. " if fitting else f"{cause}. "
 
 
@@ -65,7 +66,7 @@ def _lower_capacity(tables: Tables, low: Corner, high: Corner) -> str:
         return Tables(tables.model.replace(capacity=capacity))
 
     model = tables.model
-    fitting = _largest(lambda capacity: _fits(at(capacity), low, high), min(model.capacity, MOST_SLOTS))
+    fitting = _largest(lambda capacity: fits(at(capacity), low, high), min(model.capacity, MOST_SLOTS))
     if not fitting:
         return "Make the model smaller, or use `soqn simulate`."
     return (
@@ -75,10 +76,10 @@ def _lower_capacity(tables: Tables, low: Corner, high: Corner) -> str:
     )
 
 
-def _largest(fits: Callable[[int], bool], too_large: int) -> int:
+def _largest(is_small_enough: Callable[[int], bool], too_large: int) -> int:
     """The largest whole number below `too_large` that fits, or 0. It tries small ones first, as they cost least."""
     fitting = 0
     while fitting + 1 < too_large:
         trial = min(2 * fitting + 1, (fitting + too_large) // 2)
-        fitting, too_large = (trial, too_large) if fits(trial) else (fitting, trial)
+        fitting, too_large = (trial, too_large) if is_small_enough(trial) else (fitting, trial)
     return fitting

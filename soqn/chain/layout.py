@@ -208,6 +208,29 @@ def spread(layout: Layout, per_strip: Floats) -> Floats:
     return vector
 
 
+@kernel
+def matching_slots(narrow: Strips, wide: Strips, length: Integers) -> tuple[Integers, Integers]:
+    """The slots of a box's states, and those of the same states in a larger box. `length` is that of each line.
+
+    The smaller box's strips are some of the larger one's, in the same order.
+    """
+    own, other = np.empty(narrow.slots, np.int32), np.empty(narrow.slots, np.int32)
+    match = count = 0
+    for strip, line in enumerate(narrow.line):
+        while wide.line[match] != line or wide.mode[match] != narrow.mode[strip]:
+            match += 1
+        for point in range(length[line]):
+            own[count], other[count] = narrow.start[strip] + point, wide.start[match] + point
+            count += 1
+    return own[:count], other[:count]
+
+
+def strips_of_slots(layout: Layout, slots: Integers) -> tuple[Integers, Integers]:
+    """For each slot: its strip, and its point on that strip's line."""
+    strip = np.searchsorted(layout.strips.start, slots, "right") - 1
+    return strip, slots - layout.strips.start[strip]
+
+
 def levels_of(layout: Layout) -> Integers:
     """[strip]: the number of users that the thresholds see."""
     return np.asarray(layout.lattice.users[layout.strips.line] + layout.control.queued[layout.strips.mode])

@@ -13,12 +13,13 @@ from .catalogue import Catalogue, Entries, meaning_of
 from .revenue import revenue_weights
 
 SIX_DIGITS = 5e-7
+_MOST_KEPT = 500  # entries of a distribution
 
 
 class Readings(NamedTuple):
     """All that a solve leaves behind. It doesn't depend on the costs, so stores keep this.
 
-    `values` and their error bounds are ordered like `Entries`. An entry that is not at hand is NaN.
+    `values` and their error bounds are ordered like `Entries`. An entry that is not at hand is NaN, or is cut off.
     """
 
     values: Floats
@@ -70,8 +71,7 @@ class Measures(Catalogue):
     @property
     def p_users_by_regime(self) -> Floats:
         """L x (N+1): the share of time in each regime with each number of users. Its columns sum to `p_users`."""
-        span = self._entries.spans["p_users_by_regime"]
-        return np.reshape(self._with(span).values[span], (self._entries.regimes, -1))
+        return levels_by_regime(self)
 
     @property
     def states(self) -> int:
@@ -146,6 +146,22 @@ class Measures(Catalogue):
 
 def readings_of(measures: Measures) -> Readings:
     return measures._readings
+
+
+def levels_by_regime(measures: Measures) -> Floats:
+    """[regime, level]: the share of time with that regime in effect, and that many users seen by the thresholds."""
+    span = measures._entries.spans["p_users_by_regime"]
+    return np.reshape(measures._with(span).values[span], (measures._entries.regimes, -1))
+
+
+def slimmed(measures: Measures) -> Measures:
+    """Without a long distribution, for keeping thousands of them. Reading it then takes another solve."""
+    entries, readings = measures._entries, measures._readings
+    kept = entries.spans["p_users"].start
+    if len(readings.values) - kept <= _MOST_KEPT:
+        return measures
+    short = readings._replace(values=readings.values[:kept], errors=readings.errors[:kept])
+    return Measures(measures._model, short, measures._solve)
 
 
 def lacks(measures: Measures, name: str) -> bool:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from ..errors import InputError
 from ..logs.log import ArrivalLog
+from ..measures.catalogue import is_measure
 from ..model.network import Model
-from ..objective import Assessment, MeasuredObjective, as_number, choose_goal, chosen_model
+from ..objective import Assessment, MeasuredObjective, Objective, as_number, choose_goal, chosen_model
 from ..policy import Thresholds, check_thresholds
 from ..requirements import Requirement, parse_requirements
 from .estimates import Estimates, entry_named
@@ -54,6 +56,19 @@ class SimulatedObjective(MeasuredObjective):
         value = estimates[self.goal] if isinstance(self.goal, str) else as_number(self.goal(estimates), self.name)
         miss = sum(limit.relative_miss(estimates[limit.measure]) for limit in self.requirements)
         return Assessment(value, float(miss), estimates)
+
+    def _nearest_exact(self) -> Objective:
+        """The same question to the exact model, less the requirements that it can't answer. Raises for such a goal."""
+        model, simulator = self.model, self._simulator
+        if not simulator.stages:  # two stages give nearly the rules that suit a fixed delay
+            up, down = simulator.delays
+            paid = model.pays_for_starting
+            model = model.replace(
+                switching={"up_delay": up, "down_delay": down, "stages": 2, "pay_while_starting": paid}
+            )
+        limits = [str(limit) for limit in self.requirements if is_measure(limit.measure)]
+        goal: dict[str, Any] = {self.direction: self.goal}
+        return Objective(model, require=limits, **goal)
 
     def __repr__(self) -> str:
         limits = "".join(f", {requirement}" for requirement in self.requirements)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..chain.layout import Layout
+from ..compiled import kernel
 from .decisions import Decisions
 from .factored import FactoredSystem
 from .iterative import rough_distribution
@@ -38,21 +39,27 @@ class Poisson:
     def __init__(self, layout: Layout, decisions: Decisions, live: Floats, effort: Effort) -> None:
         self._layout, self._live, self._effort = layout, live, effort
         self._stencil, self._rates = decisions.stencil, decisions.rates
-        self._states = np.flatnonzero(live)
         self._system = System(self._stencil, self._rates, live, effort.setting)
+        self._fastest = self._system.outflow.max()
         self._terms = int(np.diff(layout.moves.first_of_mode).max()) + 8  # in one entry of r + Q h
 
     def gain_range(self, reward: Floats, bias: Floats) -> tuple[float, float]:
         """The least and the largest entry of r + Q h."""
-        return self._range(reward + self._system.times(bias))
+        return self._range(self.gains(reward, bias))
+
+    def gains(self, reward: Floats, bias: Floats) -> Floats:
+        """r + Q h"""
+        gains = self._system.times(bias)
+        gains += reward
+        return gains
 
     def rounding(self, largest_reward: float, largest_bias: float) -> float:
         """A bound on the rounding error in an entry of r + Q h."""
-        return float(self._terms * EPSILON * (largest_reward + largest_bias * self._system.outflow.max()))
+        return float(self._terms * EPSILON * (largest_reward + largest_bias * self._fastest))
 
     def improve(self, reward: Floats, bias: Floats, reduction: float) -> tuple[float, float]:
         """Improve h in place, aiming to cut its residual to that share. Returns the range that then holds g."""
-        effort, gains = self._effort, reward + self._system.times(bias)
+        effort, gains = self._effort, self.gains(reward, bias)
         least, most = self._range(gains)
         noise = self.rounding(np.abs(reward).max(), np.abs(bias).max())
         while most - least > noise:
@@ -83,12 +90,14 @@ class Poisson:
             if self._effort.factors:
                 rough = self._factored.distribution()
             else:
-                rough = rough_distribution(self._layout, self._system.transposed(transpose.stencil, transpose.rates))
+                rough = rough_distribution(
+                    self._layout, self._system.transposed(transpose.stencil, transpose.rates), 1e-4
+                )
         return np.asarray(np.nan_to_num(rough).clip(0, 1))
 
     @cached_property
     def _factored(self) -> FactoredSystem:
-        return FactoredSystem(self._stencil, self._rates, self._system.outflow, self._states)
+        return FactoredSystem(self._stencil, self._rates, self._system.outflow, np.flatnonzero(self._live))
 
     def _cancel(self, uneven: Floats, reduction: float) -> Floats:
         if self._effort.factors:
@@ -96,5 +105,16 @@ class Poisson:
         return self._system.cancel(uneven, reduction, up_to_a_constant=True)
 
     def _range(self, vector: Floats) -> tuple[float, float]:
-        values = vector[self._states]
-        return float(values.min()), float(values.max())
+        return _range_where(self._live, vector)
+
+
+@kernel
+def _range_where(live: Floats, vector: Floats) -> tuple[float, float]:
+    """The least and the largest entry at the live slots. NaN if any is."""
+    least, most, is_number = np.inf, -np.inf, True
+    for slot in range(len(vector)):
+        value = vector[slot]
+        is_number &= value == value
+        least = value if live[slot] and value < least else least
+        most = value if live[slot] and value > most else most
+    return (least, most) if is_number else (np.nan, np.nan)

@@ -65,10 +65,10 @@ def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Iterator[
     yield best
 
 
-def rough_distribution(layout: Layout, balance: System) -> Floats:
+def rough_distribution(layout: Layout, balance: System, reduction: float) -> Floats:
     """One pass over the transposed generator, with no error bound."""
     guess = _even_over_levels(layout, balance.live)
-    return _normalised(guess, balance.cancel(balance.times(guess), _ROUGH))
+    return _normalised(guess, balance.cancel(balance.times(guess), reduction))
 
 
 def _even_over_levels(layout: Layout, live: Floats) -> Floats:

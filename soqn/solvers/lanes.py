@@ -54,9 +54,38 @@ def _zeros(_: Any, array: Any) -> Any:
     return Lanes(array.dtype)(array), generate
 
 
+def _filled(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = ir.Constant(context.get_value_type(signature.return_type), None)
+        for lane in range(WIDTH):
+            lanes = builder.insert_element(lanes, arguments[0], ir.IntType(32)(lane))
+        return lanes
+
+    return Lanes(value)(value), generate
+
+
+def _where_greater(_: Any, left: Any, right: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_greater = builder.fcmp_ordered(">", *arguments[:2])
+        return builder.select(is_greater, arguments[2], ir.Constant(arguments[2].type, None))
+
+    return values(left, right, values), generate
+
+
+def _any_positive(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_positive = builder.fcmp_ordered(">", arguments[0], ir.Constant(arguments[0].type, None))
+        return builder.icmp_unsigned("!=", builder.bitcast(is_positive, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+
+    return types.boolean(lanes), generate
+
+
 load = intrinsic(_load)  # load(array, index): array[index : index + WIDTH]
 store = intrinsic(_store)  # store(array, index, lanes)
 zeros = intrinsic(_zeros)  # zeros(array): of the array's precision
+filled = intrinsic(_filled)  # filled(value): that value in every lane
+where_greater = intrinsic(_where_greater)  # where_greater(left, right, values): values where left > right, else 0
+any_positive = intrinsic(_any_positive)  # any_positive(lanes)
 
 
 def _define(symbol: Any, instruction: str) -> None:

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..chain.layout import Corners, Strips, all_states
+from ..arrays import Floats
+from ..chain.layout import Corners, Strips, all_states, matching_slots
 from ..chain.operators import Operators
 from ..chain.size import direct_cost
-from ..compiled import kernel
 from .bias import MOST_TO_FACTOR, Effort, Poisson
 from .decisions import Decisions, Regrets
 from .stencil import palette_of
@@ -56,7 +55,9 @@ class Relaxation:
         self._per_switch = np.array([reward.per_switch * layout.moves.unit for reward in rewards])
         self.biases = Biases(layout.strips, np.zeros_like(self._rewards))
         if start is not None:
-            _carry_over(start, self.biases, operators.lattice.length)
+            own, inherited = matching_slots(layout.strips, start.strips, operators.lattice.length)
+            for row, old_row in zip(self.biases.rows, start.rows, strict=True):
+                row[own] = old_row[inherited]
         self.effort = Effort(direct_cost(operators.tables, *box)[0] <= MOST_TO_FACTOR, factors)
 
     def greedy_rule(self, mix: Floats) -> Rule:
@@ -88,15 +89,3 @@ class Relaxation:
 
 def _mixed(mix: Floats, rows: Floats) -> Floats:
     return np.asarray(np.einsum("i,i...->...", mix, rows))  # not BLAS, whose digits depend on its threads
-
-
-@kernel
-def _carry_over(wide: Biases, narrow: Biases, length: Integers) -> None:
-    """Copy the biases into a smaller box, whose strips are some of the larger one's, in the same order."""
-    old, new, match = wide.strips, narrow.strips, 0
-    for strip, line in enumerate(new.line):
-        while old.line[match] != line or old.mode[match] != new.mode[strip]:
-            match += 1
-        for row in range(len(wide.rows)):
-            for point in range(length[line]):
-                narrow.rows[row, new.start[strip] + point] = wide.rows[row, old.start[match] + point]

@@ -41,6 +41,8 @@ class Switches(NamedTuple):
     """A stencil's entries that switch the regime or might order one. States are the slots of an entry's first lane."""
 
     link: Integers
+    kind: Integers
+    pair: Integers  # L times the regime in effect, plus the regime in effect after the switch or the order
     entry: Integers
     run: Integers  # as assembled, before any decision
     source: Integers
@@ -74,8 +76,8 @@ def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stenci
 @kernel
 def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integers, Integers, Integers, Integers]:
     """Returns the fields of `Stencil` but `later`, and a row for each field of `Switches`."""
-    _, moves, lattice, strips, links = layout
-    chunks = strips.slots // WIDTH
+    control, moves, lattice, strips, links = layout
+    chunks, regimes = strips.slots // WIDTH, control.regime.max() + 1
     rows, columns = (links.target, links.source) if transposed else (links.source, links.target)
 
     # All chunks of a strip have the same number of entries, so counting by strip is enough.
@@ -95,7 +97,7 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
         first[chunk + 1] += first[chunk]
 
     neighbours, runs = np.empty(first[-1], dtype=np.uint32), np.empty(first[-1], dtype=np.uint32)
-    switches = np.empty((6, switch_entries), dtype=np.int64)
+    switches = np.empty((8, switch_entries), dtype=np.uint32)
     switch_entries = 0
     for link in range(len(rows)):  # an unsigned index needs no test for wrapping around
         row, column = np.uint64(rows[link]), np.uint64(columns[link])
@@ -117,13 +119,15 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
             runs[entry] = run_at[curve, np.uint64(users + slope * part * WIDTH)]
         kind = links.kind[link]
         if kind != PLAIN:
-            stay, switch = links.target[link - (kind == MAY_ORDER)], links.target[link + (kind == MAY_STAY)]
+            stay, order = links.target[link - (kind == MAY_ORDER)], links.target[link + (kind == MAY_STAY)]
+            pair = control.regime[strips.mode[source]] * regimes + control.regime[strips.mode[order]]
             source_shift, target_shift = (shift, 0) if transposed else (0, shift)
             for part in range(parts[row]):
-                entry, fields = first[chunk + part] + place, switches[:, switch_entries]
-                fields[0], fields[1], fields[2] = link, entry, runs[entry]
-                fields[3] = strips.start[source] + source_shift + part * WIDTH
-                fields[4] = strips.start[stay] + target_shift + part * WIDTH
-                fields[5] = strips.start[switch] + target_shift + part * WIDTH
+                entry, index = first[chunk + part] + place, np.uint64(switch_entries)
+                switches[0, index], switches[1, index], switches[2, index] = link, kind, pair
+                switches[3, index], switches[4, index] = entry, runs[entry]
+                switches[5, index] = strips.start[source] + source_shift + part * WIDTH
+                switches[6, index] = strips.start[stay] + target_shift + part * WIDTH
+                switches[7, index] = strips.start[order] + target_shift + part * WIDTH
                 switch_entries += 1
     return first, neighbours, runs, switches

@@ -1,4 +1,4 @@
-"""The six searchers, with the real libraries."""
+"""The searchers, with the real libraries."""
 
 import random
 import runpy
@@ -23,6 +23,7 @@ from support.networks import priced_network
 
 ROOT = Path(__file__).parents[2]
 LIBRARIES = ["tpe", "nevergrad", "bayes"]
+BLIND = [name for name in SEARCHERS if name != "guided"]  # these take any function
 SPACE = PolicySpace(40, 3)
 
 
@@ -34,7 +35,7 @@ def path_of(searcher, budget=14, seed=0):
     return [trial.policy for trial in optimize(bowl, SPACE, searcher=searcher, budget=budget, seed=seed).trials]
 
 
-@pytest.mark.parametrize("name", SEARCHERS)
+@pytest.mark.parametrize("name", BLIND)
 def test_ours_keep_the_contract(name):
     check_searcher(name, budget=12)
 
@@ -106,7 +107,7 @@ def test_each_runs_on_a_model_with_8_regimes_and_a_requirement(name):
     assert measures.mean_users <= limit
 
 
-@pytest.mark.parametrize("name", SEARCHERS)
+@pytest.mark.parametrize("name", BLIND)
 def test_each_exhausts_a_small_space(name):
     result = optimize(lambda policy: abs(policy[0] - 1) - policy[1], PolicySpace(5, 2), searcher=name)
     assert (result.thresholds, result.evaluations, result.stop_reason) == ((1, 4), 15, "exhausted")

@@ -137,3 +137,10 @@ def test_a_space_is_a_value():
 def test_bad_input_is_refused(build, message):
     with pytest.raises(soqn.InputError, match=message):
         build()
+
+
+def test_a_huge_space_with_overlap_has_the_size_that_lindstrom_gessel_and_viennot_give():
+    """The lower and the upper thresholds are two lattice paths that never cross."""
+    space = PolicySpace(5000, 12, overlap=True)
+    assert space.size == comb(5000, 11) ** 2 - comb(5000, 10) * comb(5000, 12)
+    assert space.sample(np.random.default_rng(0)) in space

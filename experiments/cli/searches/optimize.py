@@ -31,7 +31,7 @@ def optimize(
     no_hysteresis: options.NoHysteresis = False,
     overlap: options.Overlap = False,
     choose: options.Choose = None,
-    searcher: options.Searcher = "local",
+    searcher: options.Searcher = None,
     budget: options.Budget = None,
     seed: options.Seed = 0,
     prove: options.Prove = False,
@@ -86,6 +86,6 @@ def optimize(
         is_delayed = bool(simulation.get("delay") or simulation.get("down_delay"))
         verdict.say_result(network, result, trackers[0].how_to_open if trackers else None, is_delayed)
     if result.presses_ordering:
-        note("Two bands touch, so the ordering may hold this policy back. Try --overlap, which lets them overlap.")
+        note(f"Two bands touch, so {verdict.overlap_hint(result.proved)}")
     write_policy_plots(plot, network, result.thresholds, result.measures, result.regimes)
     finish(result.stop_reason == "interrupted", result.feasible)

@@ -14,6 +14,7 @@ from ..output import say
 
 _STOPS = {
     "budget": "the budget is spent",
+    "converged": "the runners-up are checked",
     "timeout": "the time is up",
     "interrupted": "interrupted",
     "callback": "stopped by a callback",
@@ -66,7 +67,7 @@ def _certainty(result: Result) -> list[str]:
         within = f", to within {proof.tolerance:.1e}" if result.feasible else ""
         return [f"Proved {claim}{within} (evaluations: {result.evaluations:,}, boxes: {proof.boxes:,})."]
     lines = [f"Not proved: {result.evaluations:,} of {policies} evaluated ({_STOPS[result.stop_reason]})."]
-    if proof is None and result.stop_reason == "budget":
+    if proof is None and result.stop_reason in ("budget", "converged"):
         lines[0] += " --prove or --searcher grid can settle it."
     elif proof and proof.bound is not None:
         way = "above" if result.problem.direction == "maximize" else "below"
@@ -86,7 +87,7 @@ def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof) -> lis
         )
     if proof.single_regime and proof.single_regime_value is not None:
         alone = proof.single_regime_value
-        verdict = "better" if result.problem.sign * (result.value - alone) <= 0 else "worse. Try --choose"
+        verdict = "better" if result.problem.sign * (result.value - alone) <= 0 else f"worse. {_remedy(result)}"
         margin = (
             f"{_margin(result.value, alone)} {verdict}" if abs(result.value - alone) > proof.tolerance else "as good"
         )
@@ -102,8 +103,22 @@ def _without_switching(model: soqn.Model, result: Result) -> list[str]:
     if any(counts_regimes(limit.measure) for limit in result.problem.requirements):
         return []
     if regime := best_single_regime(result.problem)[0]:
-        return [f"Staying in {model.regime_label(regime)} meets them. --choose can leave other regimes out."]
-    return ["No single regime meets them either. The model may need more capacity, or other regimes."]
+        return [f"Staying in {model.regime_label(regime)} meets them. {_remedy(result)}."]
+    need = "The model needs" if result.proved else "If --prove confirms that no policy does, the model needs"
+    return [f"No single regime meets them either. {need} more capacity, or other regimes."]
+
+
+def _remedy(result: Result) -> str:
+    """For thresholds that do worse than one regime. Until they are proved best, the search may be what is at fault."""
+    if result.proved:
+        return "Try --choose, which can leave other regimes out"
+    return "The search may have missed better thresholds: --prove, run to its end, settles that"
+
+
+def overlap_hint(proved: bool) -> str:
+    if proved:
+        return "the ordering may hold the policy back. Try --overlap, which lets bands overlap."
+    return "if --prove confirms the policy, --overlap may then gain more."
 
 
 def _margin(other: float, base: float) -> str:

@@ -33,7 +33,7 @@ def frontier(
         int | None,
         typer.Option(help="The most to run. Default: 20, or all that --prove needs.", rich_help_panel="How to search"),
     ] = None,
-    searcher: options.Searcher = "local",
+    searcher: options.Searcher = None,
     budget: options.Budget = None,
     seed: options.Seed = 0,
     prove: options.Prove = False,
@@ -51,7 +51,7 @@ def frontier(
     from ...studies.frontier import DEFAULT_SEARCHES
     from ...studies.frontier import frontier as find_front
 
-    whole_grid = searcher.lower() == "grid" and budget is None
+    whole_grid = str(searcher).lower() == "grid" and budget is None
     expected = 1 if whole_grid else searches or (None if prove else DEFAULT_SEARCHES)
     with study.following("frontier", expected, no_track) as callbacks:
         found = find_front(

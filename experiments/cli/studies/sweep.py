@@ -11,6 +11,7 @@ from soqn.policy import describe_assumption
 from .. import options
 from ..exits import finish
 from ..output import note, say, say_json
+from ..searches.verdict import overlap_hint
 from . import study
 
 
@@ -35,7 +36,7 @@ def sweep(
     no_hysteresis: options.NoHysteresis = False,
     overlap: options.Overlap = False,
     choose: options.Choose = None,
-    searcher: options.Searcher = "local",
+    searcher: options.Searcher = None,
     budget: options.Budget = None,
     seed: options.Seed = 0,
     prove: options.Prove = False,
@@ -84,7 +85,7 @@ def sweep(
         if not any("delay" in name for name in found.parameters):
             note(*describe_assumption(network))
     if pressing := sum(point.presses_ordering for point in found.points):
-        note(f"At {pressing} of the points two bands touch, so the ordering may hold the policy back. Try --overlap.")
+        note(f"At {pressing} of the points two bands touch, so {overlap_hint(found.proved)}")
     study.write_files(found, out, plot, found.plot)
     finish(not found.complete, any(point.best.feasible for point in found.points))
 

@@ -8,7 +8,7 @@ from soqn.optimizers import PolicySpace, optimize
 
 def test_the_suite_varies_regimes_load_burstiness_and_switching_cost():
     models = [problem.objective.model for problem in suite()]
-    assert len({model.name for model in models}) == 10
+    assert len({model.name for model in models}) == 12
     assert {model.regimes for model in models} == {2, 3, 4, 5, 6, 8}
     assert len({round(model.arrivals.rate, 3) for model in models}) >= 4
     assert {model.arrivals.phases for model in models} == {1, 2}

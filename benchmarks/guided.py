@@ -1,0 +1,83 @@
+"""How soon the default search finds the optimum, and at what cost. Prints the tables of docs/method/guided-search.md.
+
+The search was tuned on random networks with seeds from 1000, and these have seeds from 0.
+"""
+
+import argparse
+import statistics
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from models import PAPER
+from networks import random_network
+from peers import storm_unit_seconds, timed
+
+import soqn
+from soqn.experiments.campaigns.suite import members
+from soqn.optimizers import PolicySpace, Result, optimize
+
+TIE = 1e-9  # as a share of the optimum: values this close differ by the solver's error only
+FARMS = Path(__file__).parents[1] / "tests/data"
+CAPACITIES = {2: (12, 25), 3: (10, 17), 4: (9, 12)}  # by nodes
+
+
+def solves_until(result: Result, optimum: float) -> float:
+    return next((t.number + 1 for t in result.trials if t.value >= optimum - TIE * abs(optimum)), np.inf)
+
+
+def report(title: str, found: list[tuple[Result, float]]) -> None:
+    needed, spent = [solves_until(*pair) for pair in found], [result.evaluations for result, _ in found]
+    reached = [count for count in needed if count < np.inf]
+    print(
+        f"| {title} | {len(reached)} of {len(found)} | {statistics.median(reached):g}, {max(reached):g} "
+        f"| {statistics.median(spent):g}, {max(spent)} |",
+        flush=True,
+    )
+
+
+def with_proved_optimum(seed: int) -> tuple[Result, float]:
+    rng = np.random.default_rng([seed, 1])
+    nodes, regimes = int(rng.integers(2, 5)), int(rng.integers(3, 9))
+    objective = soqn.Objective(random_network(seed, nodes, regimes, int(rng.integers(*CAPACITIES[nodes]))))
+    proof = optimize(objective, prove=True, tolerance=TIE, workers=1)
+    assert proof.proved
+    return optimize(objective, searcher="guided", workers=1), proof.value
+
+
+def time_farms() -> None:
+    unit = storm_unit_seconds()
+    print("\n| Model | Policies | Revenue | Solves | Time | Storm solves |\n|---|---|---|---|---|---|")
+    for name, overlap in (("pool11", False), ("pool11", True), ("farm200", False), ("farm500", False)):
+        model = soqn.load(FARMS / f"{name}.json")
+        space = PolicySpace.of(model, overlap=overlap)
+        seconds, result = timed(partial(optimize, soqn.Objective(model), space))
+        cells = f"{space.size:.1e} | {result.value:.7g} | {result.evaluations} | {seconds:.2f} s | {seconds / unit:.1f}"
+        print(f"| `{name}`{', with overlap' * overlap} | {cells} |", flush=True)
+
+
+def time_a_million_states() -> None:
+    model = PAPER.replace(capacity=140)
+    seconds, result = timed(partial(optimize, soqn.Objective(model)))
+    single = statistics.median(timed(partial(soqn.evaluate, model, result.thresholds))[0] for _ in range(3))
+    print(f"\nN=140, {result.measures.states:,} states: {result!r}")
+    print(f"{seconds:.1f} s, or {seconds / single:.0f} single solves")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--networks", type=int, default=200)
+    networks = parser.parse_args().networks
+    print(
+        "| Problems | Optimum found | Solves to find it: median, most | Solves in all: median, most |\n|---|---|---|---|"
+    )
+    objectives = [(soqn.Objective(member.model), member.best) for member in members().values()]
+    report("The suite", [(optimize(objective), objective(best)) for objective, best in objectives])
+    if networks:
+        report("Random networks", [with_proved_optimum(seed) for seed in range(networks)])
+    time_farms()
+    time_a_million_states()
+
+
+if __name__ == "__main__":
+    main()

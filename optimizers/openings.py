@@ -1,0 +1,32 @@
+"""What a search can learn from the model before its first evaluation."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from soqn import InputError, Model, SolveError, evaluate
+from soqn.measures.result import levels_by_regime
+
+from .problem import PosedProblem
+from .spaces.focus import FocusedSpace
+from .spaces.space import PolicySpace
+
+_SMALL = 64  # levels: so few drown no searcher
+_RARELY, _MARGIN = 1e-6, 1.2
+
+
+def focused_space(problem: PosedProblem) -> PolicySpace:
+    """The problem's space, focused if the last regime alone keeps the network far below its capacity."""
+    space = problem.space
+    if problem.model is None or space.capacity <= _SMALL:
+        return space
+    reach = max(int(_MARGIN * _highest_level(problem.model)), _SMALL // 2, 4 * space.regimes)
+    return FocusedSpace(space, reach) if 2 * reach < space.capacity else space
+
+
+def _highest_level(model: Model) -> int:
+    """That the last regime alone passes more than rarely."""
+    with suppress(InputError, SolveError):  # too large to solve, or unstable
+        shares = levels_by_regime(evaluate(model.with_regimes([model.regimes])))[0]
+        return int(np.count_nonzero(shares[::-1].cumsum() > _RARELY))
+    return model.threshold_limit

@@ -1,0 +1,43 @@
+"""The searcher that forecasts every policy's value from the distribution and the bias of a solved one."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from soqn import InputError, Objective
+
+from ...problem import PosedProblem
+from ...spaces.space import PolicySpace
+from ..base import Insight, Search
+
+NEEDS_THE_MODEL = (
+    "The searcher guided looks inside the exact model, so its goal must be a measure of soqn.Objective, "
+    "not a function or a simulation. Use the searcher local."
+)
+
+
+@dataclass(frozen=True)
+class Guided:
+    """Finds the optimum in a handful of solves. Without a budget, it ends once its runners-up are checked."""
+
+    name: ClassVar[str] = "guided"
+
+    def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
+        """It can't work from the space alone, so the search loop starts it with the model at hand instead."""
+        raise InputError(NEEDS_THE_MODEL)
+
+    def _start_inside(self, insight: Insight, rng: np.random.Generator) -> Search:
+        from .search import GuidedSearch  # loads numba
+
+        return GuidedSearch(insight, rng)
+
+
+def can_guide(problem: PosedProblem) -> bool:
+    """A subclass with an `assess` of its own may give values that the measures don't foretell."""
+    objective = problem.objective
+    return (
+        isinstance(objective, Objective)
+        and isinstance(objective.goal, str)
+        and type(objective).assess is Objective.assess
+    )

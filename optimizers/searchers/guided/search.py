@@ -1,0 +1,117 @@
+"""The course of a guided search: solve, forecast, solve the forecast's winner, and at last check the runners-up.
+
+The methods are generators, like those of `local`: they yield the policies whose scores they need.
+"""
+
+from collections.abc import Generator, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from soqn import SolveError
+from soqn.policy import Thresholds
+
+from ...spaces.moves import evenly_spread, nearby_choices
+from ...spaces.space import Policy
+from ..base import Converged, Insight, Score
+from ..local import Descents
+from .landscape import clearly_beats
+from .outlook import Outlook
+
+_T = TypeVar("_T")
+_Asking = Generator[list[Policy], None, _T]
+
+_MOST_FAILURES = 3  # forecast winners in a row that bring no gain
+_RUNNERS_UP = 4  # solved side by side
+
+
+class GuidedSearch:
+    def __init__(self, insight: Insight, rng: np.random.Generator) -> None:
+        self._insight, self._space, self._rng = insight, insight.space, rng
+        self._scores: dict[Policy, Score] = {}
+        self._finisher: Descents | None = None
+        self._proposals = self._course()
+
+    def ask(self) -> list[Policy]:
+        return self._finisher.ask() if self._finisher else next(self._proposals)
+
+    def tell(self, policy: Policy, score: Score) -> None:
+        if self._finisher:
+            self._finisher.tell(policy, score)
+        else:
+            self._scores[policy] = score
+
+    def _course(self) -> Iterator[list[Policy]]:
+        start = self._best() if self._scores else evenly_spread(self._space)
+        try:
+            yield from self._search_menu(start)
+            if self._insight.may_stop and np.isfinite(self._scores[self._best()].miss):
+                raise Converged
+        except SolveError:  # of a forecast, not of an evaluation, so a search that needs none can still go on
+            pass
+        self._finisher = Descents(self._space, self._rng)
+        for policy, score in self._scores.items():
+            self._finisher.tell(policy, score)
+        yield self._finisher.ask()
+
+    def _search_menu(self, start: Policy) -> _Asking[None]:
+        """Each choice of regimes is a problem of its own. The search moves on to a nearby choice while that gains."""
+        untried, tried = [self._split(start)[0]], set()
+        while untried:
+            tried.add(choice := untried[0])
+            outlook = Outlook(self._insight, choice)
+            thresholds = self._split(self._best() if self._scores else start)[1]
+            best = yield from self._follow_forecasts(outlook, choice + thresholds)
+            while best == self._best() and (rival := (yield from self._check_runners_up(outlook, best))):
+                best = yield from self._follow_forecasts(outlook, rival)
+            untried = [other for other in nearby_choices(self._space, self._best()) if other not in tried]
+
+    def _follow_forecasts(self, outlook: Outlook, anchor: Policy) -> _Asking[Policy]:
+        """Solve the winner of the anchor's forecast and make it the anchor, until none is new. Returns the best."""
+        if outlook.is_exact:  # then one forecast tells all, and a choice that can't lead needs no solve
+            landscape = outlook.landscape(anchor)
+            winner = landscape.best(anchor, self._rng)
+            if not self._scores or clearly_beats(landscape.score(winner), self._scores[self._best()]):
+                yield from self._solve([winner])
+                return winner
+            return anchor
+        yield from self._solve([anchor])
+        best, failures = anchor, 0
+        while failures < _MOST_FAILURES and np.isfinite(self._scores[anchor].miss):
+            landscape = outlook.landscape(anchor)
+            winner = landscape.best(anchor, self._rng)
+            if winner not in self._scores and clearly_beats(landscape.score(winner), landscape.score(anchor)):
+                yield from self._solve([winner])
+                failures = 0 if clearly_beats(self._scores[winner], self._scores[best]) else failures + 1
+                anchor, best = winner, min(best, winner, key=self._scores.__getitem__)
+            elif anchor != best:
+                anchor = best
+            else:
+                break
+        return best
+
+    def _check_runners_up(self, outlook: Outlook, best: Policy) -> _Asking[Policy | None]:
+        """Solve the unsolved policies with the best forecasts, and those that would win but for the smallest misses.
+
+        Returns one that beats `best`, if any does.
+        """
+        if np.isinf((own := self._scores[best]).miss):
+            return None
+        landscape = outlook.landscape(best)
+        forecasts = {policy: landscape.score(policy) for policy in landscape.rivals(best) if policy not in self._scores}
+        ranked = sorted(forecasts, key=forecasts.__getitem__)
+        tempting = [policy for policy in ranked if forecasts[policy].miss and forecasts[policy].loss < own.loss]
+        yield from self._solve(ranked[:_RUNNERS_UP] + tempting[: _RUNNERS_UP // 2])
+        return self._best() if clearly_beats(self._scores[self._best()], own) else None
+
+    def _solve(self, policies: list[Policy]) -> _Asking[None]:
+        if unknown := [policy for policy in dict.fromkeys(policies) if policy not in self._scores]:
+            yield unknown
+
+    def _best(self) -> Policy:
+        return min(self._scores, key=self._scores.__getitem__)
+
+    def _split(self, policy: Policy) -> tuple[tuple[int, ...], Thresholds]:
+        """The regimes chosen from a menu, or () without one, and the thresholds."""
+        choice, thresholds = self._space.split(policy)
+        return choice or (), thresholds
