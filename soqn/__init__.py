@@ -4,12 +4,13 @@ import importlib as _importlib
 import pathlib as _pathlib
 import typing as _typing
 
-from .errors import InputError, SolveError, SoqnError, SoqnWarning
+from .errors import InputError, SolveError, SoqnError, SoqnWarning, UnstableError
 from .evaluation import evaluate
 from .measures.result import Measures
 from .model.arrivals import Arrivals
 from .model.costs import Costs
 from .model.network import Model
+from .model.outside import Orbit, WaitingRoom
 from .model.storage import load, save
 from .model.switching import Switching
 from .objective import Objective
@@ -57,11 +58,14 @@ __all__ = [
     "Measures",
     "Model",
     "Objective",
+    "Orbit",
     "SimulatedObjective",
     "SolveError",
     "SoqnError",
     "SoqnWarning",
     "Switching",
+    "UnstableError",
+    "WaitingRoom",
     "evaluate",
     "fit",
     "load",

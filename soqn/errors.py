@@ -12,6 +12,10 @@ class InputError(SoqnError, ValueError):
     """Bad input, or a problem past a stated limit."""
 
 
+class UnstableError(InputError):
+    """The users outside grow without end."""
+
+
 class SolveError(SoqnError, ArithmeticError):
     """No solver could give a number that deserves trust."""
 

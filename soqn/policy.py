@@ -1,7 +1,7 @@
 """A policy: the thresholds lower_1, upper_1, lower_2, upper_2, ... of a hysteresis rule.
 
 Regime l switches up when an admission brings the number of users above upper_l. Regime l+1
-switches down when a departure or an abandonment brings it to lower_l.
+switches down when a departure or an abandonment brings it to lower_l. Users in the waiting room count too.
 """
 
 from collections.abc import Iterable, Sequence
@@ -68,6 +68,8 @@ def describe_policy(model: Model, thresholds: Sequence[int], regimes: Sequence[i
     for label, lower, upper in zip(labels[1:], thresholds[::2], thresholds[1::2], strict=True):
         back = {0: "the network is empty", 1: "1 remains"}.get(lower, f"{lower} remain")
         sentences.append(f"Switch up to {label} when the {_ordinal(upper + 1)} user enters; back down when {back}.")
+    if len(labels) > 1 and model.waiting_room is not None:
+        sentences.append("These counts include the users waiting outside, in the room.")
     if len(labels) > 1 and model.has_delays:
         sentences.append(model.switching.in_words(model.time_unit))
     return sentences

@@ -1,5 +1,6 @@
 """The numbers of a model that a sweep can vary, by name."""
 
+import math
 import re
 from collections.abc import Mapping
 from operator import attrgetter
@@ -8,14 +9,23 @@ from typing import Any
 import numpy as np
 
 from soqn import InputError, Model
+from soqn.arrays import Floats
 from soqn.errors import suggest
-from soqn.model.costs import CostsSchema
+from soqn.model.keys import TABLES
 
-_COSTS = tuple(CostsSchema.model_fields)
-_DELAYS = ("switching.up_delay", "switching.down_delay", "switching.stages")
-_WHOLE = ("capacity", "servers", "switching.stages")
-_KEYS = ("capacity", "service_rates", "servers", "impatience", "routing", "arrivals.rates")
-PARAMETERS = ("load", "arrivals.rate", *_KEYS, *(f"costs.{key}" for key in _COSTS), *_DELAYS)
+_WHOLE = ("capacity", "servers", "switching.stages", "waiting_room.size", "waiting_room.watched", "orbit.size")
+_NOT_VARIED = ("arrivals.hidden", "arrivals.marked", "switching.pay_while_starting")
+_IN_TABLES = [f"{table}.{key}" for table, schema in TABLES.items() for key in schema.model_fields]
+_KEYS = ("capacity", "service_rates", "servers", "impatience", "routing", *_IN_TABLES)
+PARAMETERS = ("load", "arrivals.rate", *(key for key in _KEYS if key not in _NOT_VARIED))
+_IN_FORCE = {"arrivals.demand": "demand", "waiting_room.entry": "room_entry", "orbit.entry": "orbit_entry"}
+# A key on the left that is not given takes the value of the one on the right.
+_FOLLOWS = {
+    "costs.switch_up": "costs.switch",
+    "costs.switch_down": "costs.switch",
+    "orbit.persist": "orbit.join",
+    "waiting_room.watched": "capacity",
+}
 
 
 class Parameter:
@@ -23,6 +33,8 @@ class Parameter:
 
     A value replaces all the numbers named, or multiplies them if the name ends in "*".
     "load" multiplies the speed of the arrival flow, and "arrivals.rate" sets its total rate.
+    Indices follow the shape that the key has in the model. One index more picks from the key's finer shape, so
+    "impatience[3,1]" is that of regime 3 at node 1 even where all regimes share their impatience.
     """
 
     def __init__(self, text: str, model: Model) -> None:
@@ -31,21 +43,31 @@ class Parameter:
         if not found:
             raise InputError(f"Can't read the parameter '{text}'. Write load, costs.switch or service_rates[3,1].")
         self.name, self._key, self._multiplies = tidy, found[1], bool(found[3])
-        self._index = tuple(int(number) - 1 for number in found[2].split(",")) if found[2] else ()
+        index = tuple(int(number) - 1 for number in found[2].split(",")) if found[2] else ()
         if self._key not in PARAMETERS:
             meant = next((name for name in PARAMETERS if name.endswith(f".{self._key}")), self._key)
             raise InputError(f"There is no parameter '{self._key}' to vary. {suggest(meant, PARAMETERS)}")
         if self._key == "arrivals.rates" and model.arrivals.phases > 1:
             raise InputError("Only Poisson arrivals have arrivals.rates. Vary load, or the total: arrivals.rate.")
+        if self._key.endswith(".entry") and not (index and model.nodes > 1):
+            raise InputError(f"The shares of {self._key} sum to 1. Vary one of several, such as {self._key}[1].")
         if self._key == "load":
             self._key, self._multiplies = "arrivals.rate", True
-        self._numbers = numbers = np.array(attrgetter(self._key)(model), dtype=float)
+        given = _value_of(self._key, model)
+        # Only a value that replaces all of a key's numbers doesn't rest on its default.
+        self._rests_on = _FOLLOWS.get(self._key) if given is None and (index or self._multiplies) else None
+        numbers = np.array(_value_of(_FOLLOWS[self._key], model) if given is None else given, dtype=float)
+        if len(index) > numbers.ndim:
+            numbers = np.broadcast_to(numbers, _finest_shape(self._key, model) or numbers.shape)
         shape = numbers.shape
-        if len(self._index) > len(shape) or any(i not in range(n) for i, n in zip(self._index, shape, strict=False)):
+        if len(index) > len(shape) or any(i not in range(n) for i, n in zip(index, shape, strict=False)):
             size = f"It has {' x '.join(map(str, shape))} entries, counted from 1" if shape else "It is one number"
             raise InputError(f"There is no {tidy.rstrip('*')}. {size}.")
-        if self._multiplies and not np.any(numbers[self._index]):
-            raise InputError(f"{tidy.rstrip('*')} is 0, so a factor changes nothing. Leave out the *.")
+        if self._multiplies and not (np.any(numbers[index]) and np.isfinite(numbers).all()):
+            state = "0" if np.isfinite(numbers).all() else "infinite or not set"
+            raise InputError(f"{tidy.rstrip('*')} is {state}, so a factor changes nothing. Leave out the *.")
+        self._numbers, self._chosen = numbers, np.zeros(shape, dtype=bool)
+        self._chosen[index] = True
 
     @property
     def is_whole(self) -> bool:
@@ -55,7 +77,9 @@ class Parameter:
     def shares_numbers_with(self, other: "Parameter") -> bool:
         if {self._key, other._key} == {"arrivals.rate", "arrivals.rates"}:
             return True
-        return self._key == other._key and all(i == j for i, j in zip(self._index, other._index, strict=False))
+        if self._rests_on == other._key or other._rests_on == self._key:
+            return True
+        return self._key == other._key and (self._key.endswith(".entry") or bool((self._chosen & other._chosen).any()))
 
     def write(self, table: dict[str, Any], model: Model, value: float) -> None:
         """Into the keys of the model's file."""
@@ -63,15 +87,49 @@ class Parameter:
             if value <= 0:
                 raise InputError(f"{self.name} must be above 0.")
             factor = value if self._multiplies else value / model.arrivals.rate
-            table["arrivals"] = model.arrivals.scaled(factor).to_dict()
+            table["arrivals"] |= model.arrivals.scaled(factor).replace(demand=None).to_dict()
             return
         part, _, leaf = self._key.rpartition(".")
         holder = table.setdefault(part, {}) if part else table  # a key at its default is not in the table
-        numbers = np.array(holder.get(leaf, self._numbers), dtype=float)
-        numbers[self._index] = numbers[self._index] * value if self._multiplies else value
+        before = np.array(holder.get(leaf, self._numbers), dtype=float)
+        numbers = np.where(self._chosen, before * value if self._multiplies else value, before)
         if self._key in _WHOLE:
             numbers = numbers.round(9)  # 50 * 1.1 is not quite 55
+        if leaf == "entry":
+            numbers = self._with_the_rest_shared_out(numbers)
+        if self._key == "waiting_room.size":
+            holder.pop("watched", None)  # thresholds see all of a finite room
         holder[leaf] = numbers.tolist()
+
+    def _with_the_rest_shared_out(self, shares: Floats) -> Floats:
+        """The other nodes keep their proportions, or share alike if they had nothing."""
+        share, others = shares[self._chosen].sum(), np.where(self._chosen, 0, shares)
+        if not 0 <= share <= 1:
+            raise InputError(f"{self.name} gives the share {share:g}. Keep it from 0 to 1.")
+        weights = others if others.any() else 1.0 * ~self._chosen
+        return np.asarray(np.where(self._chosen, share, (1 - share) * weights / weights.sum()))
+
+
+def _value_of(key: str, model: Model) -> Any:
+    """A key of a table that the model lacks is at its default, or NaN if it has none."""
+    part, _, leaf = key.rpartition(".")
+    if key not in _IN_FORCE and part and getattr(model, part) is None:
+        field = TABLES[part].model_fields[leaf]
+        return math.nan if field.is_required() else field.default
+    return attrgetter(_IN_FORCE.get(key, key))(model)
+
+
+def _finest_shape(key: str, model: Model) -> tuple[int, ...] | None:
+    """Of a key that may be given by regime, by node or by band."""
+    regimes, nodes = model.regimes, model.nodes
+    return {
+        "impatience": (regimes, nodes),
+        "routing": (regimes, nodes, nodes),
+        "costs.served": (regimes,),
+        "costs.holding": (nodes,),
+        "costs.switch_up": (regimes - 1,),
+        "costs.switch_down": (regimes - 1,),
+    }.get(key)
 
 
 def describe_setting(setting: Mapping[str, float]) -> str:

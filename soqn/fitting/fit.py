@@ -75,7 +75,8 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | None = None
     """An MMAP with the log's rate, that fills queues as the log does. The same log always gives the same fit.
 
     The number of `phases` is chosen unless given. The result's model is a copy of `into` with the new
-    arrivals, which keep its shares of types if the log has none. Without `into`, the rest is a placeholder.
+    arrivals, which keep its `demand`, and its shares of types if the log has none. Without `into`, the rest is a
+    placeholder.
     """
     check_log(log)
     if phases is not None and not 1 <= (phases := whole_number("phases", phases)) <= MOST_PHASES:
@@ -101,7 +102,7 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | None = None
     for note in drift_warnings(log) + _doubts(log, flow, error) + ([] if into else _stray_types(log)):
         warnings.warn(note, SoqnWarning, stacklevel=2)
     return Fit(
-        model.replace(arrivals=arrivals, time_unit=log.time_unit),
+        model.replace(arrivals=arrivals.replace(demand=model.arrivals.demand), time_unit=log.time_unit),
         log,
         "calibrated" if calibrated else "likelihood",
         error,

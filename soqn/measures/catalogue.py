@@ -39,6 +39,10 @@ def _switches(model: Model) -> bool:
     return model.regimes > 1
 
 
+def _never(model: Model) -> bool:
+    return False
+
+
 class Catalogue:
     """Gives a class that has `__getitem__` each measure as an attribute. Revenue comes first, and `p_users` last."""
 
@@ -65,6 +69,13 @@ class Catalogue:
     node_p_blocked = _Measure[Floats]("Share of all users who are refused at each node", "nodes")
     node_p_abandoned = _Measure[Floats]("Share of all users who give up at each node", "nodes")
     node_p_loss = _Measure[Floats]("Share of all users who are lost at each node", "nodes")
+    mean_outside = _Measure[float]("Users in the waiting room", listed=lambda model: model.waiting_room)
+    mean_orbit = _Measure[float]("Users in the orbit, who will try again", listed=lambda model: model.orbit)
+    p_refused = _Measure[float]("Share of all attempts, retries included, that are refused", listed=lambda m: m.orbit)
+    blocked_rate = _Measure[float]("Users lost for good after a refusal, per unit of time", listed=_never)
+    abandoned_rate = _Measure[float]("Users who give up for good, per unit of time", listed=_never)
+    regime_throughput = _Measure[Floats]("Users who leave served in each regime, per unit of time", "regimes", _never)
+    band_switch_rate = _Measure[Floats]("Switches over each band, up or down, per unit of time", "bands", _never)
     p_users = _Measure[Floats]("Share of time with 0, 1, ..., N users", "levels")
 
 
@@ -86,6 +97,10 @@ class Entries:
     @staticmethod
     def of(model: Model) -> "Entries":
         return _entries_of(model)
+
+    @property
+    def bands(self) -> int:
+        return self.regimes - 1
 
     @cached_property
     def spans(self) -> dict[str, slice]:

@@ -7,24 +7,45 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, frozen
+from ..model.costs import switch_prices
 from ..model.network import Model
 from .catalogue import Entries
 
 
 def revenue_terms(model: Model) -> dict[str, dict[str, float]]:
-    """For each part of the revenue: the measures that it prices, with what one unit of each earns."""
-    costs, rate = model.costs, model.arrivals.rate
+    """For each part of the revenue: the measures that it prices, with what one unit of each earns.
+
+    A finer measure is priced only where its prices differ, so that stored solves which lack it stay usable.
+    """
+    costs = model.costs
+    # In the long run, each band is crossed up as often as down.
+    crossing = np.mean(switch_prices(costs, model.regimes), axis=0) if model.regimes > 1 else costs.switch
     terms = {
-        "served": {"throughput": costs.served},
-        "blocked": {"p_blocked": -costs.blocked * rate},
-        "abandoned": {"p_abandoned": -costs.abandoned * rate},
+        "served": _total_or_each("throughput", "regime_throughput", costs.served),
+        "blocked": _lost(model, "blocked", costs.blocked),
+        "abandoned": _lost(model, "abandoned", costs.abandoned),
         "regime": _each("p_regime", -costs.regime),
-        "switch": {"switch_rate": -costs.switch},
-        "holding": {"mean_users": -costs.holding},
+        "switch": _total_or_each("switch_rate", "band_switch_rate", -crossing),
+        "holding": _total_or_each("mean_users", "node_users", -costs.holding),
     }
     if model.pays_for_starting:
         terms["starting"] = _each("p_paid", -costs.regime) | _each("p_regime", costs.regime)
+    if costs.outside:
+        parts = {"mean_outside": model.waiting_room, "mean_orbit": model.orbit}
+        terms["outside"] = {name: -costs.outside for name, part in parts.items() if part is not None}
+    if costs.capacity:  # a constant, since the shares of the regimes sum to 1
+        terms["capacity"] = _each("p_regime", np.full(model.regimes, -costs.capacity * model.capacity))
     return terms
+
+
+def _lost(model: Model, way: str, cost: float) -> dict[str, float]:
+    """With varying demand, the share lost is a ratio of two rates that both depend on the policy."""
+    return {f"{way}_rate": -cost} if model.has_varying_demand else {f"p_{way}": -cost * model.arrivals.rate}
+
+
+def _total_or_each(total: str, each: str, prices: float | Floats) -> dict[str, float]:
+    listed = np.atleast_1d(prices)
+    return {total: float(listed[0])} if (listed == listed[0]).all() else _each(each, listed)
 
 
 def _each(measure: str, prices: Floats) -> dict[str, float]:
@@ -43,5 +64,6 @@ def revenue_weights(model: Model) -> Floats:
     entries = Entries.of(model)
     weights = np.zeros(entries.spans["p_users"].start)
     for prices in revenue_terms(model).values():
-        weights[list(map(entries.index, prices))] += list(prices.values())
+        for name, price in prices.items():
+            weights[entries.index(name)] += price
     return frozen(weights)

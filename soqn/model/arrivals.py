@@ -16,17 +16,12 @@ from .. import gth
 from ..arrays import Floats, frozen
 from ..errors import InputError, SoqnWarning
 from .graph import reachable
-from .schema import Array, Schema, require_nonnegative, require_shape, shape_in_words, validate
+from .keys import ArrivalsSchema
+from .schema import require_nonnegative, require_shape, require_shares, shape_in_words, validate
 from .value import Value
 
 PRINTED_ROUNDING = 1e-3  # how far a row may be off and still be repaired
 FLOAT_ROUNDING = 1e-12
-
-
-class ArrivalsSchema(Schema):
-    hidden: Array | None = None
-    marked: Array | None = None
-    rates: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -42,10 +37,15 @@ class FlowStatistics:
 
 
 class Arrivals(Value):
-    """An MMAP from `hidden` (V x V) and `marked` (K x V x V), or Poisson flows from `rates` (K)."""
+    """An MMAP from `hidden` (V x V) and `marked` (K x V x V), or Poisson flows from `rates` (K).
+
+    `demand`, if given, is the share of these arrivals who come at all in each regime. The rates and statistics here
+    are those of the whole flow.
+    """
 
     hidden: Floats
     marked: Floats
+    demand: Floats | None
 
     def __init__(
         self,
@@ -53,8 +53,9 @@ class Arrivals(Value):
         marked: ArrayLike | None = None,
         *,
         rates: ArrayLike | None = None,
+        demand: ArrayLike | None = None,
     ) -> None:
-        table = {"hidden": hidden, "marked": marked, "rates": rates}
+        table = {"hidden": hidden, "marked": marked, "rates": rates, "demand": demand}
         given = validate(ArrivalsSchema, table, "arrivals", "arrivals.")
         if given.rates is not None and given.hidden is None and given.marked is None:
             matrices = _poisson(given.rates)
@@ -63,7 +64,10 @@ class Arrivals(Value):
         else:
             raise InputError("arrivals needs either 'rates' alone (Poisson), or both 'hidden' and 'marked'.")
         _check_matrices(*matrices)
-        self._set(hidden=frozen(_balanced(*matrices)), marked=frozen(matrices[1]))
+        self._set(hidden=frozen(_balanced(*matrices)), marked=frozen(matrices[1]), demand=None)
+        if given.demand is not None:
+            require_shares("arrivals.demand", given.demand)
+            self._set(demand=frozen(given.demand))
 
     @property
     def phases(self) -> int:
@@ -106,16 +110,17 @@ class Arrivals(Value):
 
     def scaled(self, factor: float) -> Self:
         """The same flow, `factor` times as fast: the rate changes, variability and correlations don't."""
-        return type(self)(self.hidden * factor, self.marked * factor)
+        return type(self)(self.hidden * factor, self.marked * factor, demand=self.demand)
 
     def replace(self, **changes: Any) -> Self:
         kept = {} if "rates" in changes else {"hidden": self.hidden, "marked": self.marked}
-        return type(self)(**kept | changes)
+        return type(self)(**kept | {"demand": self.demand} | changes)
 
     def to_dict(self) -> dict[str, Any]:
+        demand = {} if self.demand is None else {"demand": self.demand.tolist()}
         if self.phases == 1:
-            return {"rates": self.marked.ravel().tolist()}
-        return {"hidden": self.hidden.tolist(), "marked": self.marked.tolist()}
+            return {"rates": self.marked.ravel().tolist(), **demand}
+        return {"hidden": self.hidden.tolist(), "marked": self.marked.tolist(), **demand}
 
     def _type_index(self, node: int) -> int:
         if not 1 <= node <= len(self.marked):

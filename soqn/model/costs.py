@@ -1,51 +1,88 @@
 """The prices that turn measures into revenue."""
 
-from typing import Any
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from .part import Part, PartSchema
-from .schema import Array, Number
+from .part import Part
+from .schema import collapsed, require_shape
 
-
-class CostsSchema(PartSchema):
-    served: Number = 0.0
-    blocked: Number = 0.0
-    abandoned: Number = 0.0
-    regime: Array = np.zeros(())
-    switch: Number = 0.0
-    holding: Number = 0.0
+_ALWAYS_WRITTEN = ("served", "blocked", "abandoned", "regime", "switch", "holding")
+_BY_BAND = ("switch_up", "switch_down")
 
 
 class Costs(Part):
-    """`served` is earned per user served. The others are paid.
+    """`served` is earned per user served: one price, or one for each regime. The others are paid.
 
-    `blocked`, `abandoned`: per user lost that way. `switch`: per switch, up or down.
-    `regime`: per unit of time in each regime. `holding`: per user in the network and unit of time.
+    `blocked`, `abandoned`: per user lost that way. `regime`: per unit of time in each regime.
+    `switch`: per switch, up or down, unless `switch_up` or `switch_down` gives one price or one for each band.
+    `holding`: per user in the network and unit of time, as one price or one for each node.
+    `outside`: per user in the waiting room or the orbit, and unit of time.
+    `capacity`: per place in the network and unit of time.
     """
 
-    _KEY, _SCHEMA = "costs", CostsSchema
+    _KEY = "costs"
 
-    served: float
+    served: float | Floats
     blocked: float
     abandoned: float
     regime: Floats
     switch: float
-    holding: float
+    holding: float | Floats
+    switch_up: float | Floats | None
+    switch_down: float | Floats | None
+    outside: float
+    capacity: float
 
     def __init__(
         self,
         *,
-        served: float = 0,
+        served: ArrayLike = 0,
         blocked: float = 0,
         abandoned: float = 0,
         regime: ArrayLike = 0,
         switch: float = 0,
-        holding: float = 0,
+        holding: ArrayLike = 0,
+        switch_up: ArrayLike | None = None,
+        switch_down: ArrayLike | None = None,
+        outside: float = 0,
+        capacity: float = 0,
     ) -> None:
         self._set_checked(locals())
+        for key in ("served", "holding", *_BY_BAND):
+            if (price := getattr(self, key)) is not None and price.ndim == 0:
+                self._set(**{key: float(price)})
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: np.asarray(getattr(self, key)).tolist() for key in CostsSchema.model_fields}
+        return {key: np.asarray(getattr(self, key)).tolist() for key in _ALWAYS_WRITTEN} | super().to_dict()
+
+    def _fitted(self, regimes: int, nodes: int) -> Self:
+        """Checked against a model's sizes. A list by band stays a list, since bands that merge add theirs up."""
+        lists = {"regime": (regimes, "regime"), "served": (regimes, "regime"), "holding": (nodes, "node")}
+        for key, (count, thing) in (lists | dict.fromkeys(_BY_BAND, (regimes - 1, "band between two regimes"))).items():
+            shapes = [(), (count,)] if count else [()]
+            require_shape(f"costs.{key}", np.asarray(getattr(self, key)), shapes, f"one cost, or one for each {thing}")
+        return self.replace(
+            regime=np.broadcast_to(self.regime, regimes),
+            served=collapsed(np.asarray(self.served), 0),
+            holding=collapsed(np.asarray(self.holding), 0),
+        )
+
+    def _of_regimes(self, rows: list[int]) -> Self:
+        """For the model that keeps these regimes, counted from 0."""
+        changes: dict[str, Any] = {"regime": self.regime[rows]}
+        if isinstance(self.served, np.ndarray):
+            changes["served"] = self.served[rows]
+        for key in _BY_BAND:
+            if isinstance(prices := getattr(self, key), np.ndarray):
+                changes[key] = [prices[min(ends) : max(ends)].sum() for ends in pairwise(rows)] or None
+        return self.replace(**changes)
+
+
+def switch_prices(costs: Costs, regimes: int) -> tuple[Floats, Floats]:
+    """What it costs to cross each band up, and down."""
+    up, down = (costs.switch if price is None else price for price in (costs.switch_up, costs.switch_down))
+    return np.broadcast_to(up, regimes - 1), np.broadcast_to(down, regimes - 1)

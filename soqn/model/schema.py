@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -44,6 +45,22 @@ def _parse_nonnegative(value: Any) -> float:
     if number < 0:
         raise ValueError(f"is {number:g}, but can't be negative. Write 0 or more")
     return number
+
+
+def _parse_share(value: Any) -> float:
+    number = parse_number(value)
+    if not 0 <= number <= 1:
+        raise ValueError(f"is {number:g}, but is a share. Write a number from 0 to 1")
+    return number
+
+
+def _parse_size(value: Any) -> int | float:
+    if str(value).strip().lower() in ("inf", "+inf", ".inf", "infinite", "infinity"):
+        return math.inf
+    with suppress(ValueError):
+        if (count := _parse_count(value)) >= 0:
+            return count
+    raise ValueError(f'is {value!r:.40}. Write a whole number from 0, or "inf"')
 
 
 def _parse_flag(value: Any) -> bool:
@@ -98,6 +115,8 @@ def _parse_array(value: Any) -> Floats:
 
 Number = Annotated[float, PlainValidator(parse_number)]
 NonNegative = Annotated[float, PlainValidator(_parse_nonnegative)]
+Share = Annotated[float, PlainValidator(_parse_share)]
+Size = Annotated[int | float, PlainValidator(_parse_size)]
 Flag = Annotated[bool, PlainValidator(_parse_flag)]
 Count = Annotated[int, PlainValidator(_parse_count)]
 Array = Annotated[Floats, PlainValidator(_parse_array)]
@@ -169,3 +188,14 @@ def require_nonnegative(key: str, array: Floats) -> None:
     for index in np.argwhere(array < 0)[:1]:
         place = f"{key} {entry_name(index, array.ndim)}".rstrip()
         raise InputError(f"{place} is {array[tuple(index)]:g}, but can't be negative. Write 0 or more.")
+
+
+def require_shares(key: str, array: Floats) -> None:
+    for index in np.argwhere((array < 0) | (array > 1))[:1]:
+        place = f"{key} {entry_name(index, array.ndim)}".rstrip()
+        raise InputError(f"{place} is {array[tuple(index)]:g}, but is a share. Write a number from 0 to 1.")
+
+
+def collapsed(array: Floats, dimensions: int) -> Floats:
+    """An array with one axis more than `dimensions` loses it, if nothing varies along it."""
+    return np.asarray(array[0]) if array.ndim > dimensions and (array == array[0]).all() else array

@@ -1,15 +1,7 @@
 """How long a switch takes."""
 
 from ..errors import InputError
-from .part import Part, PartSchema
-from .schema import Count, Flag, NonNegative
-
-
-class SwitchingSchema(PartSchema):
-    up_delay: NonNegative = 0.0
-    down_delay: NonNegative = 0.0
-    stages: Count = 1
-    pay_while_starting: Flag = True
+from .part import Part
 
 
 class Switching(Part):
@@ -19,7 +11,7 @@ class Switching(Part):
     stages. With `pay_while_starting`, the higher of the regime ordered and the regime in effect is paid for.
     """
 
-    _KEY, _SCHEMA = "switching", SwitchingSchema
+    _KEY = "switching"
 
     up_delay: float
     down_delay: float

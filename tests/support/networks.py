@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 import soqn
 
+from . import naive
+
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -76,9 +78,66 @@ def delayed_network(rng):
     return with_delays(rng, model.replace(capacity=min(model.capacity, {1: 10, 2: 5, 3: 3}[model.nodes])))
 
 
+def with_wider_keys(rng, model):
+    """A random combination of a finite room, a finite orbit, keys by regime, finer costs, Coxian service and delays."""
+    regimes, nodes = model.regimes, model.nodes
+
+    def some(*shape, zeros=0.3):
+        return rng.uniform(0.1, 1, shape) * (rng.random(shape) >= zeros)
+
+    def share():
+        return rng.choice([0, 1, rng.uniform(0.1, 0.9)], p=[0.2, 0.2, 0.6])
+
+    def shares(*shape):
+        weights = some(*shape)
+        weights[..., rng.integers(shape[-1])] += 0.1
+        return weights / weights.sum(axis=-1, keepdims=True)
+
+    def size():
+        return rng.choice([0, 1, 2, 3], p=[0.05, 0.3, 0.4, 0.25])
+
+    def shape():
+        general = {"rates": rng.uniform(0.5, 3, 3), "onward": [rng.uniform(0.2, 1), share()]}
+        return ["exponential", "erlang:2", "erlang:3", f"coxian:{rng.uniform(0.5, 3):.2f}", general][rng.integers(5)]
+
+    def chosen(chance=0.5, **keys):
+        return {key: value for key, value in keys.items() if rng.random() < chance}
+
+    while True:
+        room = {"size": size()} | chosen(impatience=some(), entry=shares(nodes))
+        orbit = {"retry_rate": rng.uniform(0.2, 2), "size": size()} | chosen(
+            0.6, join=share(), persist=share(), join_after_abandoning=share(), impatience=some(), entry=shares(nodes)
+        )
+        costs = chosen(served=3 * some(regimes), holding=some(nodes), outside=some(), capacity=some() / 10)
+        for key in ("switch_up", "switch_down"):
+            costs |= chosen(**{key: some(regimes - 1) if regimes > 1 and rng.random() < 0.7 else some()})
+        changes = chosen(waiting_room=room, orbit=orbit, service=[shape() for _ in range(nodes)]) | chosen(
+            0.35,
+            impatience=some(regimes, nodes),
+            routing=shares(regimes, nodes, nodes + 1)[..., :nodes],
+            arrivals={"demand": [share() for _ in range(regimes)]},
+        )
+        try:
+            wider = model.replace(costs=costs, **changes)
+        except soqn.InputError:
+            continue
+        return with_delays(rng, wider) if regimes > 1 and rng.random() < 0.35 else wider
+
+
+def wider_network(rng, most_states=400):
+    """An awkward one with such keys, small enough for the naive chain under any policy."""
+    while True:
+        model = awkward_network(rng, most_nodes=3, most_regimes=3)
+        model = with_wider_keys(rng, model.replace(capacity=min(model.capacity, {1: 5, 2: 3, 3: 2}[model.nodes])))
+        bands, top = range(model.regimes - 1), model.threshold_limit - model.regimes + 1
+        widest = [threshold for band in bands for threshold in (band, top + band)]
+        if len(naive.all_states(model, widest)) <= most_states:
+            return model
+
+
 def random_thresholds(rng, model):
     """Bands that may overlap."""
-    one, other = (np.sort(rng.choice(model.capacity, model.regimes - 1, replace=False)) for _ in range(2))
+    one, other = (np.sort(rng.choice(model.threshold_limit, model.regimes - 1, replace=False)) for _ in range(2))
     return tuple(np.column_stack([np.minimum(one, other), np.maximum(one, other)]).ravel().tolist())
 
 

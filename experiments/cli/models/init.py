@@ -37,13 +37,14 @@ def init(
 
 def _as_yaml(template: str) -> str:
     """The template's lists are valid YAML as they stand, so only its keys and tables change."""
-    lines, indent = [], ""
+    lines, indent, is_commented_out = [], "", False
     for line in template.splitlines():
         if table := re.match(r"(# )?\[(\w+)\](.*)", line):
             lines.append(f"{table[1] or ''}{table[2]}:{table[3]}")
-            indent = "  "
-        elif line.startswith("# ") and lines and re.fullmatch(r"#( \w+:|   ).*", lines[-1]):  # a table, commented out
+            indent, is_commented_out = "  ", bool(table[1])
+        elif is_commented_out and line.startswith("# "):
             lines.append("#   " + re.sub(r"\b([a-z_]+) = ", r"\1: ", line[2:], count=1))
         else:
+            is_commented_out = False
             lines.append((indent + re.sub(r"\b([a-z_]+) = ", r"\1: ", line)).rstrip())
     return "\n".join(lines) + "\n"

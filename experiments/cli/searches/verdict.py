@@ -26,6 +26,8 @@ _PARTS = {
     "starting": "regimes that are not yet working",
     "switch": "switches",
     "holding": "holding users",
+    "outside": "users waiting outside",
+    "capacity": "places in the network",
 }
 
 

@@ -1,6 +1,7 @@
 """`soqn init`, `check`, `evaluate` and `export`."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -117,3 +118,15 @@ def test_a_name_outside_the_outputs_code_page_is_escaped(paper):
     printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}).decode("cp1252")
     assert "mäßig" in printed
     assert r"\u9ad8" in printed
+
+
+@pytest.mark.parametrize("file", ["m.toml", "m.yaml"])
+def test_all_of_the_templates_examples_work_once_they_are_uncommented(file):
+    run(f"init {file}")
+    text = re.sub(r"(?m)^(routing|impatience)( =|:) .*\n", "", Path(file).read_text())
+    Path(file).write_text(re.sub(r"(?m)^( *)# (?=\[\w+\]$| *[a-z_]+( = |:))", r"\1", text))
+    model = soqn.load(file)
+    assert (model.routing.ndim, model.impatience.ndim, model.demand.tolist()) == (3, 2, [1, 0.9, 0.8])
+    assert [len(shape.rates) for shape in model.service_shapes] == [2, 1, 2]
+    assert (model.waiting_room.size, model.orbit.persist, model.regime_names[2]) == (10, 0.6, "fast")
+    assert (model.costs.switch_up.tolist(), model.costs.capacity, model.switching.stages) == ([0.5, 2], 0.01, 2)

@@ -1,0 +1,145 @@
+"""The keys of a model file, table by table, and where a stray key belongs."""
+
+import math
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from ..errors import suggest
+from .schema import Array, Count, Flag, NonNegative, Number, Schema, Share, Size, Text
+
+LABELS = ("name", "description", "time_unit", "node_names", "regime_names")
+_OTHER_WORDS = {
+    **dict.fromkeys(("retrial", "retrials", "retry", "retries", "redial", "redials"), "orbit"),
+    **dict.fromkeys(("room", "queue", "buffer"), "waiting_room"),
+}
+
+
+class _ModelTable(Schema):
+    @classmethod
+    def remedy_for_unknown(cls, key: str) -> str:
+        """In TOML, a key written below a table's header belongs to that table, which is an easy slip."""
+        here = get_close_matches(key, cls.model_fields, n=1)
+        if home := _home_of(key):
+            return home + "".join(f" Or did you mean '{name}'?" for name in here)
+        elsewhere = [*ModelSchema.model_fields, *(name for schema in TABLES.values() for name in schema.model_fields)]
+        for name in get_close_matches(key, [*cls.model_fields, *elsewhere], n=1, cutoff=0.8):
+            if name not in cls.model_fields:
+                return f"Did you mean '{name}'? {_home_of(name)}"
+        return suggest(key, cls.model_fields)
+
+
+class ArrivalsSchema(_ModelTable):
+    hidden: Array | None = None
+    marked: Array | None = None
+    rates: Array | None = None
+    demand: Array | None = None
+
+
+class CostsSchema(_ModelTable):
+    served: Array = np.zeros(())
+    blocked: Number = 0.0
+    abandoned: Number = 0.0
+    regime: Array = np.zeros(())
+    switch: Number = 0.0
+    holding: Array = np.zeros(())
+    switch_up: Array | None = None
+    switch_down: Array | None = None
+    outside: Number = 0.0
+    capacity: Number = 0.0
+
+
+class SwitchingSchema(_ModelTable):
+    up_delay: NonNegative = 0.0
+    down_delay: NonNegative = 0.0
+    stages: Count = 1
+    pay_while_starting: Flag = True
+
+
+class WaitingRoomSchema(_ModelTable):
+    size: Size
+    impatience: NonNegative = 0.0
+    entry: Array | None = None
+    watched: Count | None = None
+
+    @classmethod
+    def remedy_for_missing(cls, key: str) -> str:
+        return 'Add it, such as with size = 50 or size = "inf"'
+
+    @classmethod
+    def remedy_for_unknown(cls, key: str) -> str:
+        return super().remedy_for_unknown(key) + " The room's own places are its 'size'." * (key == "capacity")
+
+
+class OrbitSchema(_ModelTable):
+    retry_rate: Number
+    join: Share = 1.0
+    persist: Share | None = None
+    join_after_abandoning: Share = 0.0
+    impatience: NonNegative = 0.0
+    size: Size = math.inf
+    entry: Array | None = None
+
+    @classmethod
+    def remedy_for_missing(cls, key: str) -> str:
+        return "Add the rate at which each user in the orbit tries again, such as retry_rate = 0.5"
+
+    @classmethod
+    def remedy_for_unknown(cls, key: str) -> str:
+        if key in ("rate", "rates") or _OTHER_WORDS.get(key.removesuffix("_rate")) == "orbit":
+            return "Did you mean 'retry_rate'?"
+        return super().remedy_for_unknown(key) + " The orbit's own places are its 'size'." * (key == "capacity")
+
+
+class ModelSchema(_ModelTable):
+    capacity: Count
+    service_rates: Array
+    arrivals: Any
+    routing: Array | None = None
+    impatience: Array = np.zeros(())
+    servers: Array = np.ones(())
+    service: Any = "exponential"
+    costs: Any = None
+    switching: Any = None
+    waiting_room: Any = None
+    orbit: Any = None
+    name: Text = ""
+    description: Text = ""
+    time_unit: Text = ""
+    node_names: list[Text] | None = None
+    regime_names: list[Text] | None = None
+
+    @classmethod
+    def remedy_for_missing(cls, key: str) -> str:
+        if key == "arrivals":
+            return "Add it, such as with rates = [a rate for each node]"
+        return super().remedy_for_missing(key)
+
+    @classmethod
+    def remedy_for_unknown(cls, key: str) -> str:
+        if key in (*SwitchingSchema.model_fields, "delay", "delays"):
+            return "Delays belong in a table [switching], such as with up_delay = 75."
+        for word in get_close_matches(key, _OTHER_WORDS, n=1, cutoff=0.8):
+            return f"Did you mean '{_OTHER_WORDS[word]}'?"
+        return super().remedy_for_unknown(key)
+
+
+TABLES: dict[str, type[Schema]] = {
+    "arrivals": ArrivalsSchema,
+    "costs": CostsSchema,
+    "switching": SwitchingSchema,
+    "waiting_room": WaitingRoomSchema,
+    "orbit": OrbitSchema,
+}
+
+
+def _home_of(key: str) -> str:
+    """A sentence that says where a key belongs, or nothing if no table has it."""
+    if key in TABLES:
+        return f"It is a table of its own: write [{key}] at the top level."
+    if key in ModelSchema.model_fields:
+        return "It belongs at the top of the file, before any [table]."
+    homes = [table for table, schema in TABLES.items() if key in schema.model_fields]
+    places = " or ".join(f"[{table}], as {table}.{key}" for table in homes)
+    return f"It belongs in {places}." if homes else ""
