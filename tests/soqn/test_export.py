@@ -7,9 +7,10 @@ from hypothesis import assume, given, settings
 from scipy import io
 
 import soqn
+from soqn.prism import prism_program
 
 from support import naive
-from support.networks import awkward_network, delayed_network, random_thresholds, seeds
+from support.networks import awkward_network, delayed_network, random_thresholds, seeds, wider_network
 
 REWARDS = ("revenue", "throughput", "switch_rate", "mean_users", "p_blocked", "p_abandoned", "p_loss")
 
@@ -29,7 +30,7 @@ def storm_measures(path):
     algorithm = stormpy.SteadyStateDistributionAlgorithm.expected_visiting_times
     environment.model_checker_environment.steady_state_distribution_algorithm = algorithm
     distribution = stormpy.compute_steady_state_distribution(environment, chain).get_values()
-    return {name: np.dot(distribution, chain.reward_models[name].state_rewards) for name in REWARDS}
+    return {name: np.dot(distribution, reward.state_rewards) for name, reward in chain.reward_models.items()}
 
 
 @pytest.mark.parametrize("family", [awkward_network, delayed_network])
@@ -43,6 +44,26 @@ def test_storm_agrees_on_exported_models(tmp_path, family, seed):
     measures = soqn.evaluate(model, thresholds, overlap=True)
     assume(model.regimes == 1 or measures.switch_rate > 1e-9)  # Storm's solver misses switches that are rarer
     assert storm_measures(path) == pytest.approx({name: measures[name] for name in REWARDS}, rel=1e-8, abs=1e-9)
+
+
+@settings(max_examples=150)
+@given(seeds)
+def test_storm_agrees_with_the_naive_chain_on_all_keys(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    model = wider_network(rng)
+    thresholds = random_thresholds(rng, model)
+    (path := tmp_path / "model.prism").write_text(prism_program(model, thresholds))
+    expected = naive.measures(model, thresholds)
+    assume(not 0 < expected["switch_rate"] < 1e-9)  # Storm's solver misses switches that are rarer
+    names = [*REWARDS[:4], *["mean_outside"] * bool(model.waiting_room), *["mean_orbit"] * bool(model.orbit)]
+    names += ("arrival_rate", "blocked_rate", "abandoned_rate") if model.has_varying_demand else REWARDS[4:]
+    assert storm_measures(path) == pytest.approx({name: expected[name] for name in names}, rel=1e-8, abs=1e-9)
+
+
+@pytest.mark.parametrize("part", [{"waiting_room": {"size": "inf"}}, {"orbit": {"retry_rate": 1}}])
+def test_prism_takes_no_infinite_part(paper, part):
+    with pytest.raises(soqn.InputError, match=f"{next(iter(part))}.size is infinite"):
+        prism_program(paper.replace(**part), (5, 10, 15, 20))
 
 
 def test_a_name_stays_inside_its_comment(tmp_path, paper):
