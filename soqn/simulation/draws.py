@@ -13,7 +13,7 @@ from ..arrays import Floats, Integers
 from ..compiled import kernel
 from ..model.arrivals import Arrivals
 
-EXPONENTIAL, DETERMINISTIC, GAMMA, LOGNORMAL = range(4)
+EXPONENTIAL, DETERMINISTIC, GAMMA, LOGNORMAL, COXIAN = range(5)
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -72,8 +72,11 @@ def _normal(user: Any) -> float:
 
 @kernel
 def work(user: Any, family: int, scv: float) -> float:
-    """An amount of work with mean 1. A server does `service_rates` of it in a unit of time."""
-    if family == EXPONENTIAL:
+    """An amount of work with mean 1. A server does `service_rates` of it in a unit of time.
+
+    Coxian service is drawn a stage at a time, and the caller scales each.
+    """
+    if family in (EXPONENTIAL, COXIAN):
         return exponential(user)
     if family == DETERMINISTIC:
         return 1.0

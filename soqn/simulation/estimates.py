@@ -15,7 +15,8 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..measures.catalogue import Entries, meaning_of
 from ..model.network import Model
-from .events import Tallies
+from .ratios import can_lose_users, ratios_of
+from .records import Tallies, departures, empty_tallies
 
 PERCENTILES = {f"time_p{percent}": percent for percent in (50, 90, 95, 99)}
 _LEAST_BATCHES_SEEN = 0.4  # with an event in a smaller share of the batches, the t interval fails
@@ -27,7 +28,8 @@ class Estimates:
 
     Beside those measures are `time_p50`, `time_p90`, `time_p95` and `time_p99`: percentiles of the
     stay of an admitted user. `half_width(name)` gives the 95% interval. `unresolved` names the
-    entries that were seen too rarely for their interval to hold. `events` counts the arrivals measured.
+    entries that were seen too rarely for their interval to hold. `events` counts the arrivals measured,
+    with any who stayed away for want of demand.
     """
 
     def __init__(
@@ -45,14 +47,16 @@ class Estimates:
 
         `after` follows the users who were inside at each batch's last arrival.
         """
-        entries, batches = Entries.of(model), len(tallies.switches)
-        ratios, size = _ratios(model, tallies, after or empty_tallies(model, batches)), len(entries.names)
+        entries, batches = Entries.of(model), len(tallies.paid)
+        ratios, size = ratios_of(model, tallies, after or empty_tallies(model, batches)), len(entries.names)
         tops, bottoms = np.zeros((2, batches, size))
         possible = np.ones(size, bool)
         for name, (top, bottom, can_happen) in ratios.items():
             place = entries.place(name)
             columns = place if isinstance(place, slice) else slice(place, place + 1)
-            tops[:, columns], bottoms[:, columns] = top.reshape(batches, -1), bottom.reshape(batches, -1)
+            tops[:, columns], bottoms[:, columns] = (
+                part if part.ndim == 2 else part[:, None] for part in (top, bottom)
+            )
             possible[columns] = can_happen
         scale = np.where(bottoms.any(axis=0), bottoms.mean(axis=0), 1)
         values = tops.mean(axis=0) / scale
@@ -65,15 +69,17 @@ class Estimates:
         rare[entries.index("revenue")] = False
         # Nor does a server that was never seen idle, or a regime that was never left, show that this can't happen.
         is_stuck = (half_widths[:size] == 0) & (values > 0.5) & np.isclose(values, values.round(), rtol=1e-12)
-        for name in ("node_busy", "mean_busy", "p_served", *("p_regime", "p_paid") * (model.regimes > 1)):
+        shares = ["p_served"] * can_lose_users(model) + ["p_regime", "p_paid"] * (model.regimes > 1)
+        for name in ("node_busy", "mean_busy", *shares):
             rare[entries.spans[name]] |= is_stuck[entries.spans[name]]
         # Seeing none of n doesn't show that there are none: the usual bound is 3 / n.
-        least = 3 / tallies.offered.sum() * (rare & entries.is_probability[:size])
+        least = 3 / max(tallies.offered.sum(), 1) * (rare & entries.is_probability[:size])
         half_widths[:size] = np.maximum(half_widths[:size], least)
-        left = (tallies.served.sum() + tallies.abandoned.sum()) / batches
+        left = (departures(tallies).sum() - tallies.blocked.sum()) / batches
         thin = [name for name, percent in PERCENTILES.items() if left * (1 - percent / 100) < _LEAST_IN_TAIL]
         unresolved = [entries.names[index] for index in np.flatnonzero(rare & entries.is_listed)] + thin
-        return cls(entries, np.append(values, overall), half_widths, unresolved, round(tallies.offered.sum()))
+        events = round(tallies.offered.sum() + tallies.stayed_away.sum())
+        return cls(entries, np.append(values, overall), half_widths, unresolved, events)
 
     def __getitem__(self, name: str) -> Any:
         return self._pick(self._values, name)
@@ -149,51 +155,8 @@ def stay_percentiles(stays: Floats) -> Floats:
     return np.percentile(known, list(PERCENTILES.values())) if len(known) else np.zeros(len(PERCENTILES))
 
 
-def empty_tallies(model: Model, batches: int) -> Tallies:
-    by_regime, by_node = (batches, model.regimes), (batches, model.nodes)
-    shapes = by_regime, by_regime, (batches, model.capacity + 1), *[by_node] * 6, (batches,), by_regime
-    return Tallies._make(map(np.zeros, shapes))
-
-
 def _percentile_named(name: str) -> str | None:
     tidy = str(name).strip().lower()
     if tidy.startswith("time_p") and tidy not in PERCENTILES:
         raise InputError(f"There is no measure '{name}'. The percentiles are {', '.join(PERCENTILES)}.")
     return tidy if tidy in PERCENTILES else None
-
-
-def _ratios(model: Model, tallies: Tallies, after: Tallies) -> dict[str, tuple[Floats, Floats, Any]]:
-    """For each measure: numerator and denominator in each batch, and whether it can be above 0 at all."""
-    in_regime, paid, at_level, users, busy, offered, blocked, abandoned, served, switches, regimes_left = tallies
-    time, everyone, costs = in_regime.sum(axis=1), offered.sum(axis=1), model.costs
-    enters = model.arrivals.rates > 0
-    waits = model.visited & (model.servers < model.capacity).any(axis=0)
-    gives_up = waits & (model.impatience > 0)
-    # Rates and time averages end at the last arrival. Shares of users, and their stays, follow each one to the end.
-    all_served, all_abandoned, stays = served + after.served, abandoned + after.abandoned, users + after.users
-    by_node = {
-        ("node_users", "mean_users"): (users, time, model.visited),
-        ("node_busy", "mean_busy"): (busy, time, model.visited),
-        ("node_waiting", "mean_waiting"): (users - busy, time, waits),
-        ("node_throughput", "throughput"): (served, time, model.visited & (model.exit_probabilities > 0)),
-        ("node_p_blocked", "p_blocked"): (blocked, everyone, enters),
-        ("node_p_abandoned", "p_abandoned"): (all_abandoned, everyone, gives_up),
-        ("node_p_loss", "p_loss"): (blocked + all_abandoned, everyone, enters | gives_up),
-    }
-    income = (costs.served * served - costs.blocked * blocked - costs.abandoned * abandoned).sum(axis=1)
-    upkeep = paid @ costs.regime + costs.switch * switches + costs.holding * users.sum(axis=1)
-    ratios: dict[str, tuple[Floats, Floats, Any]] = {
-        "revenue": (income - upkeep, time, True),
-        "arrival_rate": (everyone, time, True),
-        "switch_rate": (switches, time, model.regimes > 1),
-        "mean_time": (stays.sum(axis=1), everyone - blocked.sum(axis=1), True),
-        "p_served": (all_served.sum(axis=1), (all_served + blocked + all_abandoned).sum(axis=1), True),
-        "p_regime": (in_regime, time, True),
-        "p_paid": (paid, time, True),
-        "regime_duration": (in_regime, regimes_left, True),
-        "p_users": (at_level, time, True),
-        "type_p_blocked": (blocked, offered, enters),
-    }
-    for (each, total), (top, bottom, can_happen) in by_node.items():
-        ratios[each], ratios[total] = (top, bottom, can_happen), (top.sum(axis=1), bottom, can_happen.any())
-    return ratios

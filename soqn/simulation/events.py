@@ -1,91 +1,51 @@
 """The event loop.
 
-Every user in the network holds a slot and has one event due: the end of its service, or of its
-patience. A tournament tree over the slots gives the next. A node keeps its users in a ring, in order
-of arrival: first those in service, then, from `frontier` on, those who wait. Slot `capacity + k` is
-the ring's anchor at node k. Nodes and regimes count from 0.
+Each event but a switch moves one user from a source to a target. These are the nodes from 0 to K - 1, and after them
+the waiting room, the orbit and the world beyond. Thresholds count the users up to the room.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import inlined, kernel
 from .delays import cross_band, next_change, start_clock, take_effect
-from .draws import exponential, start_stream, uniform, work
+from .draws import COXIAN, start_stream, uniform
+from .queues import change_regime, empty_queues, is_stalled, join, leave, schedule, start_next_stage, start_services
+from .records import Outside, Rules, Tallies
 
-USER = np.dtype(
-    [(name, np.float64) for name in ("due", "work", "since")]
-    + [(name, np.int64) for name in ("arrival", "node", "before", "after", "in_service")]
-    + [("stream", np.uint64)]
-)
-NODE = np.dtype(
-    [(name, np.float64) for name in ("rate", "impatience", "scv")]
-    + [(name, np.int64) for name in ("family", "servers", "anchor", "frontier", "users", "busy")]
-)
+FINISHED, OUT_OF_SLOTS, OUT_OF_RETRIES = range(3)
 _MOST_STEPS_TO_LEAVE = 10_000  # for each user: with no more arrivals, a low regime may keep some circling for ever
-
-
-class Rules(NamedTuple):
-    """`routes` holds the running sums of the routing rows. `delays` are those of a switch up and down.
-
-    They are Erlang with `stages` stages, or fixed if that is 0.
-    """
-
-    capacity: int
-    rates: Floats
-    servers: Integers
-    routes: Floats
-    lower: Integers
-    upper: Integers
-    delays: tuple[float, float]
-    stages: int
-    pays_for_starting: bool
-
-
-class Tallies(NamedTuple):
-    """A row for each batch. The first five are integrals over time, and the others are counts."""
-
-    in_regime: Floats
-    paid: Floats
-    at_level: Floats
-    users: Floats
-    busy: Floats
-    offered: Floats
-    blocked: Floats
-    abandoned: Floats
-    served: Floats
-    switches: Floats  # the bands crossed
-    regimes_left: Floats
+_STREAMS_A_VISIT = 2**40  # more than there can be arrivals
 
 
 @kernel
 def run_events(
-    rules: Rules, nodes: Any, times: Floats, entries: Integers, starts: Integers, key: np.uint64, tallies: Tallies
-) -> Floats:
+    rules: Rules,
+    outside: Outside,
+    nodes: Any,
+    times: Floats,
+    entries: Integers,
+    starts: Integers,
+    key: np.uint64,
+    tallies: Tallies,
+    most_users: int,
+    most_retries: int,
+) -> tuple[int, Floats]:
     """From an empty network until the last arrival. Batch b begins with the arrival `starts[b]`.
 
-    If the tallies have a further row, the run goes on into it until the users left inside have gone.
-    Returns each arrival's stay: NaN if it was refused, or is still there.
+    If the tallies have a further row, the run goes on into it until the users left have gone. Returns how the run
+    ended, and a stay for each first arrival and each accepted retry: NaN if it was refused, or is still there.
     """
-    capacity, rates, servers, routes, lower, upper = rules[:6]
-    in_regime, paid, at_level, node_users, node_busy, offered, blocked, abandoned, served, switches, left = tallies
-    users: Any = np.zeros(capacity + len(nodes), USER)
-    for slot in range(len(users)):
-        users[slot].due = np.inf
-    tree = np.arange(-capacity, capacity)
-    for match in range(capacity - 1, 0, -1):
-        tree[match] = tree[2 * match]
-    for k, node in enumerate(nodes):
-        node.anchor = node.frontier = users[capacity + k].before = users[capacity + k].after = capacity + k
-        node.rate, node.servers = rates[0, k], servers[0, k]
-    slots = np.arange(capacity)  # those from `present` on are free
+    capacity, lower, upper = rules.capacity, rules.lower, rules.upper
+    room, orbit, beyond = len(nodes) - 2, len(nodes) - 1, len(nodes)
+    users, tree = empty_queues(nodes, most_users)
+    slots = np.arange(most_users)  # those from `taken` on are free
     stays = np.full(len(times), np.nan)
-    clock = start_clock(len(rates), key)
-    switch_due = np.inf
-    now, present, regime, ordered, batch, arrival = 0.0, 0, 0, 0, 0, 0
-    steps_left = _MOST_STEPS_TO_LEAVE * capacity * (len(switches) > len(starts))
+    clock = start_clock(len(rules.rates), key)
+    now, switch_due, regime, ordered = 0.0, np.inf, 0, 0
+    counted, taken, batch, arrival, attempts, retries, steps_to_leave = 0, 0, 0, 0, 0, 0, 0
 
     while True:
         slot = tree[1]
@@ -93,128 +53,152 @@ def run_events(
         moment = min(switch_due, user.due)
         if arrival < len(times):
             moment = min(moment, times[arrival])
-        elif steps_left and present and moment < np.inf:
-            steps_left, batch = steps_left - 1, len(starts)
         else:
-            break
+            if batch < len(starts) < len(tallies.paid):
+                batch, steps_to_leave = len(starts), _MOST_STEPS_TO_LEAVE * max(capacity, taken)
+            if not (steps_to_leave and taken and moment < np.inf):
+                break
+            if user.node != orbit or is_stalled(nodes[:orbit]):  # retries may be many for each step of the network
+                steps_to_leave -= 1
         elapsed, now = moment - now, moment
-        in_regime[batch, regime] += elapsed
-        paid[batch, max(regime, ordered * rules.pays_for_starting)] += elapsed
-        at_level[batch, present] += elapsed
-        for k in range(len(nodes)):
-            node_users[batch, k] += elapsed * nodes[k].users
-            node_busy[batch, k] += elapsed * nodes[k].busy
+        tallies.in_regime[batch, regime] += elapsed
+        tallies.paid[batch, max(regime, ordered * rules.pays_for_starting)] += elapsed
+        tallies.at_level[batch, min(counted, capacity)] += elapsed
+        for k in range(room):
+            tallies.users[batch, k] += elapsed * nodes[k].users
+            tallies.busy[batch, k] += elapsed * nodes[k].busy
+        if taken > min(counted, capacity):
+            tallies.outside[batch, 0] += elapsed * nodes[room].users
+            tallies.outside[batch, 1] += elapsed * nodes[orbit].users
 
         if moment == switch_due:
             before, regime = regime, take_effect(clock, rules.delays, rules.stages, regime, ordered)
             switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
             if regime != before:
-                switches[batch] += abs(regime - before)
-                left[batch, before] += 1
-                for k in range(len(nodes)):
-                    _change_service(users, tree, nodes[k], rates[regime, k], servers[regime, k], now)
+                _switch(rules, users, tree, nodes, tallies, batch, before, regime, now)
             continue
 
-        if moment == user.due:
-            k, target = user.node, len(nodes)
-            if user.in_service:
-                point, target = uniform(user), 0
-                while target < len(nodes) and routes[k, target] < point:
-                    target += 1
-                served[batch, k] += target == len(nodes)
-            else:
-                abandoned[batch, k] += 1
-            _leave(users, nodes[k], slot)
-            _start_services(users, tree, nodes[k], now)
-            if target == len(nodes):
-                stays[user.arrival] = now - times[user.arrival]
-                _schedule(users, tree, slot, np.inf)
-                present -= 1
-                slots[present] = slot
-                if ordered > 0 and present == lower[ordered - 1]:
-                    ordered -= 1
-                    cross_band(clock, rules.stages, ordered, now)
-                    switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
-                continue
-        else:
+        is_full, has_orbit_place = counted == capacity + outside.room_size, nodes[orbit].users < outside.orbit_size
+        source, target = user.node if moment == user.due else beyond, beyond
+        if source == beyond:  # an arrival
             if batch + 1 < len(starts) and arrival == starts[batch + 1]:
                 batch += 1
-            target = entries[arrival]
-            offered[batch, target] += 1
+            entry, newcomer = entries[arrival], users[-1]
             arrival += 1
-            if present == capacity:
-                blocked[batch, target] += 1
+            start_stream(newcomer, ~key, arrival)
+            if not _happens(newcomer, rules.demand[regime]):
+                tallies.stayed_away[batch] += 1
                 continue
-            slot = slots[present]
-            users[slot].arrival = arrival - 1
-            start_stream(users[slot], key, arrival)
-            present += 1
-            if ordered < len(upper) and present > upper[ordered]:
+            tallies.offered[batch, entry] += 1
+            target = entry if counted < capacity else room
+            if is_full:
+                tallies.refused[batch, entry] += 1
+                target, attempts = orbit, attempts + 1
+                if not (has_orbit_place and _happens(newcomer, outside.join)):
+                    tallies.blocked[batch, entry] += 1
+                    continue
+            if taken == most_users:
+                return OUT_OF_SLOTS, stays
+            slot, taken = slots[taken], taken + 1
+            user = users[slot]
+            user.arrival, user.visits, user.stream = arrival, 0, newcomer.stream
+        elif user.in_service:  # the end of a service, or of a stage
+            node = nodes[source]
+            if node.family == COXIAN and start_next_stage(users, tree, node, slot, rules.stage_rates, rules.onward):
+                continue
+            point, target = uniform(user), 0
+            while target < room and rules.routes[regime * room + source, target] < point:
+                target += 1
+            if target == room:
+                tallies.served[batch, regime, source] += 1
+                target = beyond
+        elif source == orbit and _happens(user, outside.retry_share):  # a retry
+            retries += 1
+            if retries > most_retries:
+                return OUT_OF_RETRIES, stays
+            tallies.retries[batch, int(is_full)] += 1
+            if not is_full:
+                target = _draw_entry(user, outside.orbit_entry) if counted < capacity else room
+                if attempts + len(times) - arrival >= len(stays):
+                    stays = np.concatenate((stays, np.full(len(stays) // 2 + 1, np.nan)))
+            elif _happens(user, outside.persist):
+                target = orbit
+            else:
+                tallies.blocked[batch, _draw_entry(user, outside.orbit_entry)] += 1
+        elif source != orbit and has_orbit_place and _happens(user, outside.join_after_abandoning):
+            target = orbit
+        elif source < room:
+            tallies.abandoned[batch, source] += 1
+        else:
+            tallies.abandoned_outside[batch] += 1
+
+        if source != beyond:
+            leave(users, nodes[source], slot)
+            start_services(users, tree, nodes[source], now)
+        if target <= room < source:  # an attempt is accepted
+            user.attempt, user.accepted = attempts, now
+            attempts, counted = attempts + 1, counted + 1
+            if ordered < len(upper) and counted > upper[ordered]:
                 cross_band(clock, rules.stages, ordered, now)
                 ordered += 1
                 switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
-        users[slot].node = target
-        _join(users, tree, nodes[target], slot, now)
-    return stays
+        elif source <= room < target:  # a stay ends
+            stays[user.attempt] = now - user.accepted
+            counted -= 1
+            if ordered > 0 and counted == lower[ordered - 1]:
+                ordered -= 1
+                cross_band(clock, rules.stages, ordered, now)
+                switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
+            if source < room and nodes[room].users:
+                _admit_first_of_room(users, tree, nodes, outside.room_entry, key, now)
+        if target == beyond:
+            schedule(users, tree, slot, np.inf)
+            taken -= 1
+            slots[taken] = slot
+        else:
+            if target < room <= source:
+                _start_visit(user, key)
+            user.node = target
+            join(users, tree, nodes[target], slot, now)
+    return FINISHED, stays[:attempts]
 
 
 @inlined
-def _schedule(users: Any, tree: Integers, slot: int, due: float) -> None:
-    users[slot].due = due
-    match = (slot + len(tree) // 2) // 2
-    while match:
-        left, right = tree[2 * match], tree[2 * match + 1]
-        tree[match] = left if users[left].due <= users[right].due else right
-        match //= 2
+def _happens(user: Any, chance: float) -> bool:
+    return chance == 1 or (chance > 0 and uniform(user) < chance)
 
 
 @kernel
-def _join(users: Any, tree: Integers, node: Any, slot: int, now: float) -> None:
-    user, anchor = users[slot], users[node.anchor]
-    user.before, user.after = anchor.before, node.anchor
-    users[anchor.before].after = slot
-    anchor.before = slot
-    node.users += 1
-    user.work, user.in_service = work(user, node.family, node.scv), 0
-    patience = exponential(user) / node.impatience  # drawn even if unused, so that streams stay in step
-    if node.frontier == node.anchor:
-        node.frontier = slot
-    if node.busy < node.servers:
-        _start_services(users, tree, node, now)
-    else:
-        _schedule(users, tree, slot, now + patience)
+def _draw_entry(user: Any, running_sums: Floats) -> int:
+    return int(np.searchsorted(running_sums, uniform(user)))
 
 
 @inlined
-def _leave(users: Any, node: Any, slot: int) -> None:
+def _start_visit(user: Any, key: np.uint64) -> None:
+    """A user's draws in the network don't depend on what it met outside, so that all policies see the same work."""
+    start_stream(user, key, user.arrival + user.visits * _STREAMS_A_VISIT)
+    user.visits += 1
+
+
+@kernel
+def _admit_first_of_room(users: Any, tree: Integers, nodes: Any, entry: Floats, key: np.uint64, now: float) -> None:
+    room = nodes[-2]
+    slot = room.frontier
+    leave(users, room, slot)
     user = users[slot]
-    if node.frontier == slot:
-        node.frontier = user.after
-    users[user.before].after, users[user.after].before = user.after, user.before
-    node.users -= 1
-    node.busy -= user.in_service
+    user.node = _draw_entry(user, entry)
+    _start_visit(user, key)
+    join(users, tree, nodes[user.node], slot, now)
 
 
-@kernel
-def _start_services(users: Any, tree: Integers, node: Any, now: float) -> None:
-    while node.busy < node.servers and node.frontier != node.anchor:
-        user = users[node.frontier]
-        user.in_service, user.since = 1, now
-        _schedule(users, tree, node.frontier, now + user.work / node.rate if node.rate else np.inf)
-        node.busy += 1
-        node.frontier = user.after
-
-
-@kernel
-def _change_service(users: Any, tree: Integers, node: Any, rate: float, servers: int, now: float) -> None:
-    """Users keep the work that they have left. Those who lose their server are the first to wait."""
-    slot = users[node.anchor].after
-    for place in range(node.busy):
-        user = users[slot]
-        user.work = max(user.work - (now - user.since) * node.rate, 0)
-        if place >= servers:
-            user.in_service = 0
-            _schedule(users, tree, slot, now + exponential(user) / node.impatience)
-        slot = user.after
-    node.rate, node.servers, node.busy, node.frontier = rate, servers, 0, users[node.anchor].after
-    _start_services(users, tree, node, now)
+@inlined
+def _switch(
+    rules: Rules, users: Any, tree: Integers, nodes: Any, tallies: Tallies, batch: int, old: int, new: int, now: float
+) -> None:
+    for band in range(old, new):
+        tallies.rises[batch, band] += 1
+    for band in range(new, old):
+        tallies.falls[batch, band] += 1
+    tallies.regimes_left[batch, old] += 1
+    for k in range(len(nodes) - 2):
+        change_regime(users, tree, nodes[k], rules.rates[new, k], rules.servers[new, k], rules.impatience[new, k], now)

@@ -35,7 +35,7 @@ class SimulatedObjective(MeasuredObjective):
         log: ArrivalLog | None = None,
         delay: float | None = None,
         down_delay: float | None = None,
-        service: str | Sequence[str] = "exponential",
+        service: str | Sequence[str] | None = None,
         events: int = 200_000,
         seed: int = 0,
     ) -> None:
@@ -63,7 +63,7 @@ class SimulatedObjective(MeasuredObjective):
         """A run that sees no loss would seem to meet any limit, however small."""
         name, simulated = entry_named(self.model, requirement.measure), self._simulator.total_arrivals
         share = 1 - requirement.limit if name == "p_served" else requirement.limit
-        if re.search("p_(blocked|abandoned|loss|served)", name) and share * simulated < _LEAST_SEEN:
+        if re.search("p_(blocked|abandoned|loss|served|refused)", name) and share * simulated < _LEAST_SEEN:
             raise InputError(
                 f"{simulated:,} simulated arrivals can't check {requirement}: that is fewer than {_LEAST_SEEN} users. "
                 "Raise events, loosen the limit, or use the exact soqn.Objective."

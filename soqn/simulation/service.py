@@ -1,41 +1,57 @@
 """The distribution of service times at each node, such as "gamma:0.5"."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ..errors import InputError, suggest
+from ..model.network import Model
 from ..model.schema import parse_number
-from .draws import DETERMINISTIC, EXPONENTIAL, GAMMA, LOGNORMAL
+from ..model.service import FAMILIES, ServiceShape, parse_service, shape_of
+from .draws import COXIAN, DETERMINISTIC, EXPONENTIAL, GAMMA, LOGNORMAL
 
-_FAMILIES = {"exponential": EXPONENTIAL, "deterministic": DETERMINISTIC, "gamma": GAMMA, "lognormal": LOGNORMAL}
+_FAMILIES = {"deterministic": DETERMINISTIC, "gamma": GAMMA, "lognormal": LOGNORMAL}  # beside those of a model file
 _LEAST_SCV, _MOST_SCV = 1e-6, 100
 
 
 class Service(NamedTuple):
-    """The mean comes from the model's rates. `scv` is the squared coefficient of variation."""
+    """The mean comes from the model's rates.
+
+    `scv` is the squared coefficient of variation of a gamma or lognormal time, and `shape` holds a Coxian's stages.
+    """
 
     family: int
-    scv: float
+    scv: float = 0.0
+    shape: ServiceShape = shape_of("exponential")
 
 
-def parse_services(service: str | Sequence[str], nodes: int) -> list[Service]:
-    """From one description for all nodes, or one for each: in a list, or between commas."""
-    texts = list(service) if isinstance(service, list | tuple) else str(service).split(",")
-    services = [_parse(str(text)) for text in texts]
+def parse_services(service: str | Sequence[str] | None, model: Model) -> list[Service]:
+    """From one description for all nodes, or one for each: in a list, or between commas. None gives the model's."""
+    if service is None:
+        return list(map(_in_stages, model.service_shapes))
+    if isinstance(service, Mapping | ServiceShape):
+        return [_parse(service)] * model.nodes
+    nodes, given = model.nodes, service if isinstance(service, list | tuple) else str(service).split(",")
+    services = list(map(_parse, given))
     if len(services) not in (1, nodes):
         raise InputError(f"service has {len(services)} entries, but the model has {nodes} nodes. Give one, or {nodes}.")
     return services * (nodes // len(services))
 
 
-def _parse(text: str) -> Service:
-    name, colon, spread = (part.strip().lower() for part in text.partition(":"))
+def _in_stages(shape: ServiceShape) -> Service:
+    return Service(COXIAN if shape.onward else EXPONENTIAL, shape=shape)
+
+
+def _parse(text: Any) -> Service:
+    name, colon, spread = (part.strip().lower() for part in str(text).partition(":"))
+    if name in FAMILIES or isinstance(text, Mapping | ServiceShape):
+        return _in_stages(shape_of(parse_service(text)))
     if name not in _FAMILIES:
-        raise InputError(f"There is no service distribution '{name}'. {suggest(name, _FAMILIES)}")
+        raise InputError(f"There is no service distribution '{name}'. {suggest(name, [*FAMILIES, *_FAMILIES])}")
     family = _FAMILIES[name]
-    if family in (EXPONENTIAL, DETERMINISTIC):
+    if family == DETERMINISTIC:
         if colon:
             raise InputError(f"The service '{text}' takes no number: its mean comes from the model. Write '{name}'.")
-        return Service(family, float(family == EXPONENTIAL))
+        return Service(family)
     try:
         if _LEAST_SCV <= (scv := parse_number(spread)) <= _MOST_SCV:
             return Service(family, scv)

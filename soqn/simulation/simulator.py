@@ -14,13 +14,15 @@ from ..model.network import Model, require_known_keys
 from ..model.schema import parse_number
 from ..policy import Thresholds, check_thresholds, whole_number
 from .draws import draw_arrivals
-from .estimates import Estimates, empty_tallies, stay_percentiles
-from .events import NODE, Rules, Tallies, run_events
+from .estimates import Estimates, stay_percentiles
+from .growth import is_left_crowded, is_rising, may_grow_without_end, phase_decays, require_no_sure_growth
+from .records import Tallies
+from .runs import Run, Setup, run
 from .service import parse_services
 
 LEAST_EVENTS, MOST_EVENTS = 1000, 100_000_000
 MOST_CAPACITY = 100_000
-_MOST_STEPS = 2e10
+_MOST_STEPS, _MOST_RETRIES = 2e10, 2 * 10**9
 _BATCHES, _SLICES = 32, 4  # the slices of a batch show whether batches are long enough
 _WARM_UP = 0.1
 _MOST_CORRELATION = 0.4
@@ -28,13 +30,16 @@ _LEAST_REPLAYS, _MOST_REPLAYS = 10, 1000
 _MOST_STAYS_KEPT = 1_000_000  # of each replay
 _COMPARED = ("arrival_rate", "p_blocked", "p_abandoned", "mean_users")
 _NOTABLE_DIFFERENCE = 0.1
+_HEAD_START, _FIRST_PROBE = 100, 2048  # users beyond all that thresholds see, and arrivals after them
 _KNOWN_KEYS = """
-    capacity service_rates routing impatience servers arrivals.rates arrivals.hidden arrivals.marked
+    capacity service_rates routing impatience servers service
+    arrivals.rates arrivals.hidden arrivals.marked arrivals.demand
     costs.served costs.blocked costs.abandoned costs.regime costs.switch costs.holding
+    costs.switch_up costs.switch_down costs.outside costs.capacity
     switching.up_delay switching.down_delay switching.stages switching.pay_while_starting
+    waiting_room.size waiting_room.impatience waiting_room.entry waiting_room.watched
+    orbit.retry_rate orbit.join orbit.persist orbit.join_after_abandoning orbit.impatience orbit.size orbit.entry
 """
-
-Run = tuple[Tallies, Floats]  # with the stay of each arrival
 
 
 def simulate(
@@ -45,16 +50,18 @@ def simulate(
     log: ArrivalLog | None = None,
     delay: float | None = None,
     down_delay: float | None = None,
-    service: str | Sequence[str] = "exponential",
+    service: str | Sequence[str] | None = None,
     events: int = 1_000_000,
     seed: int = 0,
 ) -> Estimates:
     """The measures of a policy, estimated from about `events` arrivals.
 
     `delay` is a fixed time in the place of the model's Erlang delays: a switch takes effect that long after it is
-    ordered (a switch down after `down_delay`, if given), unless it is called off before. `service` is "exponential",
-    "deterministic", "gamma:SCV" or "lognormal:SCV", or one of these for each node; the means stay those of the model.
-    A `log` is replayed in place of the model's arrivals, with a warning if that changes the result.
+    ordered (a switch down after `down_delay`, if given), unless it is called off before. `service` takes the place of
+    the model's shapes: "exponential", "erlang:STAGES", "coxian:SCV", "deterministic", "gamma:SCV" or "lognormal:SCV",
+    or one of these for each node; the means stay those of the model. A `log` is replayed in place of the model's
+    arrivals, with a warning if that changes the result. If the users outside grow without end, this raises
+    `UnstableError`, or warns where the run is too short to be sure.
     """
     simulator = Simulator(model, log, delay, down_delay, service, events, seed)
     policy = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
@@ -73,7 +80,7 @@ class Simulator:
         log: ArrivalLog | None,
         delay: float | None,
         down_delay: float | None,
-        service: str | Sequence[str],
+        service: str | Sequence[str] | None,
         events: int,
         seed: int,
     ) -> None:
@@ -85,7 +92,7 @@ class Simulator:
         self.model, self.log = model, log
         self.events, self.seed = whole_number("events", events), whole_number("seed", seed)
         self.delays, self.stages = _delays(model, delay, down_delay)
-        self.services = parse_services(service, model.nodes)
+        self.services = parse_services(service, model)
         if self.seed < 0:
             raise InputError(f"seed is {seed}, but can't be negative. Give 0 or more.")
         if not LEAST_EVENTS <= self.events <= MOST_EVENTS:
@@ -117,15 +124,22 @@ class Simulator:
 
     def estimate(self, policy: Thresholds) -> Estimates:
         if self.log is not None:
-            return self._pooled(self._replay(policy, self.log, number) for number in range(self._replays))
-        warm_up, slices = int(self.events * _WARM_UP), _BATCHES * _SLICES
-        starts = np.append(0, warm_up + np.arange(slices) * self.events // slices)
-        random = self._random(0)
-        tallies, stays = self._run(policy, *draw_arrivals(self.model.arrivals, warm_up + self.events, random), starts)
-        self._check_length(Tallies._make(part[1:] for part in tallies))
-        batches = Tallies._make(part[1:].reshape(_BATCHES, _SLICES, *part.shape[1:]).sum(axis=1) for part in tallies)
-        percentiles = np.array([stay_percentiles(part) for part in np.split(stays, starts[1::_SLICES])[1:]])
-        return Estimates._from_batches(self.model, batches, percentiles, stays[warm_up:])
+            replays = (self._replay(policy, self.log, number) for number in range(self._replays))
+            return self._pooled(replays, is_replay=True)
+        may_grow = may_grow_without_end(self.model)
+        stays_crowded = may_grow and self._probe_a_crowd(policy)
+        warm_up, count = int(self.events * _WARM_UP), _BATCHES * _SLICES
+        starts = np.append(0, warm_up + np.arange(count) * self.events // count)
+        arrivals = draw_arrivals(self.model.arrivals, warm_up + self.events, self._random(0))
+        tallies, stays = self._run(policy, *arrivals, starts)
+        slices = Tallies._make(part[1:] for part in tallies)
+        if may_grow:
+            require_no_sure_growth(self.model, slices, max(self.delays))
+        self._check_length(slices, stays_crowded)
+        batches = Tallies._make(part.reshape(_BATCHES, _SLICES, *part.shape[1:]).sum(axis=1) for part in slices)
+        firsts = np.cumsum(tallies.offered.sum(axis=1) + tallies.retries[:, 0]).astype(int)[:-1:_SLICES]
+        percentiles = np.array([stay_percentiles(part) for part in np.split(stays, firsts)[1:]])
+        return Estimates._from_batches(self.model, batches, percentiles, stays[firsts[0] :])
 
     def compare_with_model(self, policy: Thresholds, replayed: Estimates, count: int) -> None:
         """Warns if the replay lies outside what logs of its length, drawn from the model, give."""
@@ -150,59 +164,84 @@ class Simulator:
         return np.random.default_rng([self.seed, number, 0])
 
     def _replay(self, policy: Thresholds, log: ArrivalLog, number: int) -> Run:
-        entries, arrivals = self._entries, self.model.arrivals
+        entries, arrivals, types = self._entries, self.model.arrivals, None
         if entries is None:
             entries = self._random(number).choice(self.model.nodes, len(log), p=arrivals.rates / arrivals.rate)
-        return self._run(policy, log.times.copy(), entries.astype(np.int32), number=number)
+        else:
+            types = np.bincount(entries, minlength=self.model.nodes).astype(float)
+        return self._run(policy, log.times.copy(), entries.astype(np.int32), number=number, types=types)
 
     def _run(
-        self, policy: Thresholds, times: Floats, entries: Integers, starts: Integers | None = None, number: int = 0
+        self,
+        policy: Thresholds,
+        times: Floats,
+        entries: Integers,
+        starts: Integers | None = None,
+        number: int = 0,
+        types: Floats | None = None,
     ) -> Run:
-        """Without `starts`, there is one batch, and a second row for what follows the last arrival."""
-        model, rows = self.model, 2 if starts is None else len(starts)
-        starts = np.zeros(1, np.int64) if starts is None else starts
-        nodes = np.zeros(model.nodes, NODE)
-        nodes["impatience"] = model.impatience
-        nodes["family"], nodes["scv"] = zip(*self.services, strict=True)
-        routes = model.routing.cumsum(axis=1)
-        closed = model.exit_probabilities == 0
-        routes[closed] /= routes[closed, -1:]
-        lower, upper = np.array(policy[::2], np.int64), np.array(policy[1::2], np.int64)
-        switching = self.delays, self.stages, model.pays_for_starting
-        rules = Rules(model.capacity, model.service_rates, model.servers, routes, lower, upper, *switching)
+        setup = Setup(self.model, self.services, self.delays, self.stages, _MOST_RETRIES // max(self._replays, 1))
         key = np.random.SeedSequence([self.seed, number, 1]).generate_state(1, np.uint64)[0]
-        tallies = empty_tallies(model, rows)
-        return tallies, run_events(rules, nodes, times, entries, starts, key, tallies)
+        return run(setup, policy, times, entries, key, starts, types)
 
-    def _pooled(self, runs: Iterable[Run]) -> Estimates:
+    def _probe_a_crowd(self, policy: Thresholds) -> bool:
+        """Starts ever longer runs with a crowd outside. Raises if that surely grows, and returns whether it may.
+
+        A run from an empty network could miss a crowd that is rare but never clears. And a growing orbit makes each
+        arrival cost more than the last, so it pays to notice early.
+        """
+        crowd, count = min(self.model.threshold_limit, 2 * MOST_CAPACITY) + _HEAD_START, 2 * _BATCHES
+        length = _FIRST_PROBE
+        while True:
+            times, entries = draw_arrivals(self.model.arrivals, crowd + length, self._random(1))
+            starts = np.append(0, crowd + np.arange(count) * length // count)
+            tallies, _ = self._run(policy, np.maximum(times - times[crowd - 1], 0), entries, starts, number=1)
+            slices = Tallies._make(part[1:] for part in tallies)
+            if not is_rising(self.model, slices, _HEAD_START):
+                return False
+            require_no_sure_growth(self.model, slices, max(self.delays))
+            if length >= self.events:
+                return True
+            length = min(4 * length, self.events)
+
+    def _pooled(self, runs: Iterable[Run], is_replay: bool = False) -> Estimates:
         """Independent runs, each a batch."""
         thinned = ((tallies, stays[:: 1 + len(stays) // _MOST_STAYS_KEPT].copy()) for tallies, stays in runs)
         tallies, stays = zip(*thinned, strict=True)
         during, after = (Tallies._make(np.array(part)[:, row] for part in zip(*tallies, strict=True)) for row in (0, 1))
+        if is_replay and is_left_crowded(self.model, during):
+            note = (
+                "The users outside are still piling up when the log ends, and may grow without end. These numbers "
+                "hold for a log of this length only."
+            )
+            warnings.warn(note, SoqnWarning, stacklevel=4)
         percentiles = np.array([stay_percentiles(part) for part in stays])
         return Estimates._from_batches(self.model, during, percentiles, np.concatenate(stays), after)
 
-    def _check_length(self, slices: Tallies) -> None:
+    def _check_length(self, slices: Tallies, stays_crowded: bool) -> None:
         """Intervals assume that batches are independent, which needs them long beside the system's memory."""
-        arrivals, time = self.model.arrivals, slices.in_regime.sum(axis=1)
-        decays = np.sort(-np.linalg.eigvals(arrivals.hidden + arrivals.marked.sum(axis=0)).real)[1:]
-        series = np.hstack([slices.users, slices.in_regime]) / time[:, None]
-        centred = series - series.mean(axis=0)
+        time = slices.in_regime.sum(axis=1)
+        centred = np.hstack([slices.users, slices.in_regime, slices.outside]) / time[:, None]
+        centred -= centred.mean(axis=0)
         centred = centred[:, centred.std(axis=0) > 0.01]  # a rare event that straddles two slices is no memory
         correlations = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
-        if (correlations > _MOST_CORRELATION).any() or (decays * time.mean() < 0.5).any():
+        has_slow_phases = (phase_decays(self.model.arrivals) * time.mean() < 0.5).any()
+        if stays_crowded or has_slow_phases or (correlations > _MOST_CORRELATION).any():
             note = (
                 f"{self.events:,} arrivals are few beside how slowly this system changes, so the intervals are too "
                 "narrow. Simulate ten times as many, with --events (events=)."
             )
-            warnings.warn(note, SoqnWarning, stacklevel=4)
+            doubt = " The users outside may even grow without end." * may_grow_without_end(self.model)
+            warnings.warn(note + doubt, SoqnWarning, stacklevel=4)
 
     def _check_effort(self) -> None:
         model, arrivals = self.model, self.model.arrivals
         phase_changes = -arrivals.hidden.diagonal() @ arrivals.phase_distribution
         top_speeds = (model.service_rates * np.minimum(model.servers, model.capacity)).max(axis=0)
         with np.errstate(invalid="ignore"):
-            visits = np.fmin(model.loads()[-1] * model.service_rates[-1] * model.servers[-1], top_speeds).sum()
+            offered = np.fmin(model.loads() * model.service_rates * model.servers, top_speeds)
+        stages = [np.cumprod([1, *service.shape.onward]).sum() for service in self.services]
+        visits = (offered[0 if model.routing.ndim == 3 or model.has_varying_demand else -1 :] @ stages).max()
         ticks = max(self.stages / max(delay, 0.5 / arrivals.rate) if delay else 0 for delay in self.delays)
         steps = (phase_changes + visits + ticks) / arrivals.rate
         if steps * self.total_arrivals > _MOST_STEPS:

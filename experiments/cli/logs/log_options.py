@@ -32,7 +32,11 @@ _SIMULATION = {
     "delay": _simulation(float, "--delay", "TIME", "A fixed time for a switch, in place of the model's delays."),
     "down_delay": _simulation(float, "--down-delay", "TIME", "For a switch down. Default: the same as --delay."),
     "service": _simulation(
-        str, "--service", "KIND", "exponential (the default), deterministic, gamma:SCV or lognormal:SCV; or one a node."
+        str,
+        "--service",
+        "KIND",
+        "In place of the model's: exponential, erlang:STAGES, coxian:SCV, deterministic, gamma:SCV or lognormal:SCV; "
+        "or one a node.",
     ),
     "events": _simulation(int, "--events", "N", "Arrivals for a policy. Default: 1,000,000, or 200,000 in a search."),
 }

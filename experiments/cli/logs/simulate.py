@@ -28,7 +28,7 @@ def simulate(
     whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
     network = chosen_model(whole, chosen)
     settings = simulation_settings(simulation)
-    arrivals, service = settings.get("log"), settings.get("service", "exponential")
+    arrivals = settings.get("log")
     estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
     exact = None if no_exact else _exact(network, policy)
     unit = network.time_unit if arrivals is None else arrivals.time_unit
@@ -48,14 +48,23 @@ def simulate(
             "The intervals cover the chance in service, routes and patience, not that of another day's log.",
         )
     _say_measures(network, estimates, exact)
+    has_other_service = _replaces_service(network, settings.get("service"))
+    is_exponential = set(network.service) == {"exponential"}
     differences = {
         "the model's own arrivals": arrivals is not None,
         "instant switches": not network.has_delays and bool(settings.get("delay") or settings.get("down_delay")),
         "the model's own Erlang delays": network.has_delays and is_fixed,
-        "exponential service": any(part.strip().lower() != "exponential" for part in service.split(",")),
+        "exponential service": has_other_service and is_exponential,
+        "the model's own service times": has_other_service and not is_exponential,
     }
     if exact and any(differences.values()):
         say(f"The exact values assume: {', '.join(filter(differences.get, differences))}.")
+
+
+def _replaces_service(model: soqn.Model, service: str | None) -> bool:
+    from soqn.simulation.service import parse_services
+
+    return parse_services(service, model) != parse_services(None, model)
 
 
 def _exact(model: soqn.Model, policy: tuple[int, ...]) -> soqn.Measures | None:

@@ -100,3 +100,11 @@ def test_refusals(command, message):
     assert (status, out) == (2, "")
     assert message in err
     assert not Path("mlruns").exists()
+
+
+@pytest.mark.parametrize(("option", "is_replaced"), [("", False), ("erlang:2", False), ("exponential", True)])
+def test_the_exact_values_assume_the_models_own_service_times(option, is_replaced):
+    soqn.save(soqn.Model(capacity=3, service_rates=[[2]], arrivals={"rates": [1]}, service="erlang:2"), "staged.toml")
+    out = run("simulate staged.toml --events 20000" + f" --service {option}" * bool(option)).out
+    assert ("The exact values assume: the model's own service times." in out) == is_replaced
+    assert "exponential" not in out

@@ -1,0 +1,123 @@
+"""One run of the event loop: turns a model into the loop's rules, and finds the slots that its users need."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..errors import InputError, UnstableError
+from ..model.network import Model
+from ..policy import Thresholds
+from .events import FINISHED, OUT_OF_RETRIES, run_events
+from .growth import may_grow_without_end
+from .queues import NODE
+from .records import Outside, Rules, Tallies, empty_tallies
+from .service import Service
+
+_SLOTS_OUTSIDE = (1000, 30_000, 1_000_000)  # a run that needs more than one of these starts again with the next
+
+
+class Setup(NamedTuple):
+    """What all runs of a simulation share. `stages` is 0 for delays of a fixed length."""
+
+    model: Model
+    services: list[Service]
+    delays: tuple[float, float]
+    stages: int
+    most_retries: int
+
+
+class Run(NamedTuple):
+    tallies: Tallies
+    stays: Floats
+
+
+def run(
+    setup: Setup,
+    policy: Thresholds,
+    times: Floats,
+    entries: Integers,
+    key: np.uint64,
+    starts: Integers | None = None,
+    types: Floats | None = None,
+) -> Run:
+    """Without `starts`, there is one batch, and a second row for what follows the last arrival.
+
+    `types` counts the arrivals at each node, where their shares are not the model's.
+    """
+    model, rows = setup.model, 2 if starts is None else len(starts)
+    starts = np.zeros(1, np.int64) if starts is None else starts
+    rules, outside = _rules(setup, policy), _outside(model, types)
+    for slots in _SLOTS_OUTSIDE:
+        tallies = empty_tallies(model, rows)
+        most_users = model.capacity + int(min(slots, outside.room_size + outside.orbit_size))
+        ending, stays = run_events(
+            rules, outside, _nodes(setup), times, entries, starts, key, tallies, most_users, setup.most_retries
+        )
+        if ending == FINISHED:
+            return Run(tallies, stays)
+        if ending == OUT_OF_RETRIES:
+            break
+    excess = f"{setup.most_retries:,} retries" if ending == OUT_OF_RETRIES else f"{slots:,} users outside at once"
+    problem = f"A run has over {excess}, which is the simulator's limit"
+    if may_grow_without_end(model):
+        raise UnstableError(
+            f"{problem}: the users outside seem to grow without end. Add capacity or speed, or let them give up."
+        )
+    raise InputError(f"{problem}. Lower --events (events=), or use the exact solver.")
+
+
+def _rules(setup: Setup, policy: Thresholds) -> Rules:
+    model = setup.model
+    routes = model.routing_by_regime.cumsum(axis=2).reshape(-1, model.nodes)
+    closed = model.exits_by_regime.ravel() == 0
+    routes[closed] /= routes[closed, -1:]
+    stage_rates, onward = np.zeros((2, model.nodes, max(len(service.shape.rates) for service in setup.services)))
+    for k, (rates, chances) in enumerate(service.shape for service in setup.services):
+        stage_rates[k, : len(rates)], onward[k, : len(chances)] = rates, chances
+    return Rules(
+        model.capacity,
+        model.service_rates,
+        model.servers,
+        model.impatience_by_regime,
+        routes,
+        model.demand,
+        stage_rates,
+        onward,
+        np.array(policy[::2], np.int64),
+        np.array(policy[1::2], np.int64),
+        setup.delays,
+        setup.stages,
+        model.pays_for_starting,
+    )
+
+
+def _outside(model: Model, types: Floats | None) -> Outside:
+    def entry(part: Any, shares: Floats) -> Floats:
+        sums = np.cumsum(types if types is not None and part and part.entry is None else shares)
+        return np.asarray(sums / sums[-1])
+
+    room, orbit = model.waiting_room, model.orbit
+    return Outside(
+        room_size=float(room.size if room else 0),
+        room_entry=entry(room, model.room_entry),
+        orbit_size=float(orbit.size if orbit else 0),
+        orbit_entry=entry(orbit, model.orbit_entry),
+        retry_share=orbit.retry_rate / (orbit.retry_rate + orbit.impatience) if orbit else 0.0,
+        join=orbit.join if orbit else 0.0,
+        persist=orbit.persistence if orbit else 0.0,
+        join_after_abandoning=orbit.join_after_abandoning if orbit else 0.0,
+    )
+
+
+def _nodes(setup: Setup) -> Any:
+    """In the first regime, followed by the room and the orbit. A retry, too, ends a user's patience in the orbit."""
+    model, room, orbit = setup.model, setup.model.waiting_room, setup.model.orbit
+    nodes = np.zeros(model.nodes + 2, NODE)
+    inner, outer = nodes[:-2], nodes[-2:]
+    inner["rate"], inner["servers"] = model.service_rates[0], model.servers[0]
+    inner["impatience"] = model.impatience_by_regime[0]
+    inner["family"], inner["scv"], shapes = zip(*setup.services, strict=True)
+    inner["first_stage_rate"], outer["first_stage_rate"] = [shape.rates[0] for shape in shapes], 1
+    outer["impatience"] = room.impatience if room else 0, orbit.retry_rate + orbit.impatience if orbit else 0
+    return nodes
