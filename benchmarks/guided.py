@@ -68,9 +68,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=200)
     networks = parser.parse_args().networks
-    print(
-        "| Problems | Optimum found | Solves to find it: median, most | Solves in all: median, most |\n|---|---|---|---|"
-    )
+    print("| Problems | Optimum found | Solves until then: median, most | Solves in all |\n|---|---|---|---|")
     objectives = [(soqn.Objective(member.model), member.best) for member in members().values()]
     report("The suite", [(optimize(objective), objective(best)) for objective, best in objectives])
     if networks:

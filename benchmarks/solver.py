@@ -19,6 +19,8 @@ MOST_FOR_STORM, MOST_FOR_LU = 1_000_000, 30_000  # states
 CASES = {
     "The paper's model": (PAPER, EXAMPLE, 31),
     "With `up_delay = 1` in two stages": (DELAYED, EXAMPLE, 11),
+    "With a waiting room of 40": (PAPER.replace(waiting_room={"size": 40}), EXAMPLE, 11),
+    "With an orbit of 20": (PAPER.replace(orbit={"retry_rate": 0.5, "size": 20}), EXAMPLE, 3),
     "The paper's, N=90": (PAPER.replace(capacity=90), EXAMPLE, 7),
     "The paper's, N=245": (PAPER.replace(capacity=245), EXAMPLE, 1),
     "Ring, K=5, N=30": (ring(5, 30), EXAMPLE, 3),

@@ -77,13 +77,10 @@ class Loop:
             with self.searchers_time():
                 space = focused_space(plan.problem)
         if isinstance(searcher, Guided):
-
-            def method_of(policy: Policy) -> str:
-                return str(ledger.trials[policy].measures.method)
-
-            return searcher._start_inside(
-                Insight(plan.problem, space, plan.may_stop, method_of, ledger.stop_if_late), rng
+            insight = Insight(
+                plan.problem, space, plan.may_stop, lambda policy: ledger.trials[policy].measures, ledger.stop_if_late
             )
+            return searcher._start_inside(insight, rng)
         search = searcher.start(space, rng, plan.budget - len(ledger.trials))
         if not all(hasattr(search, method) for method in ("ask", "tell")):
             raise InputError(

@@ -141,9 +141,15 @@ def _answer_of_the_exact_model(ledger: Ledger, workers: int | None) -> tuple[Pol
 
 def _report_valueless(ledger: Ledger) -> None:
     policies = [policy for policy, trial in ledger.trials.items() if math.isinf(trial.value)]
-    if policies:
+    problem = ledger.plan.problem
+    if policies and problem.model is not None:
+        if len(policies) == len(ledger.trials):
+            problem.objective.assess(*problem.space.split(policies[0])[::-1])  # raises, with the load
+        fact = f"Under {len(policies)} of the {len(ledger.trials)} policies evaluated, first at {list(policies[0])}"
+        warnings.warn(f"{fact}, the users outside grow without end. These rank last.", SoqnWarning, stacklevel=4)
+    elif policies:
         fact = (
-            f"The objective {ledger.plan.problem.name} is NaN or infinite at {len(policies)} of the "
+            f"The objective {problem.name} is NaN or infinite at {len(policies)} of the "
             f"{len(ledger.trials)} policies evaluated, first at {list(policies[0])}."
         )
         if len(policies) == len(ledger.trials):

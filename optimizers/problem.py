@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from soqn import InputError, Model, Objective
+from soqn.errors import UnstableError
+from soqn.evaluation import require_stable
 from soqn.measures.catalogue import Entries, counts_regimes
 from soqn.objective import Assessment, Direction, MeasuredObjective, as_number
 from soqn.requirements import Requirement
@@ -41,7 +43,10 @@ class PosedProblem:
                 return Assessment(self.sign * math.inf, math.inf)
         else:
             regimes, thresholds = self.space.split(policy)
-            assessment = self.objective.assess(thresholds, regimes)
+            try:
+                assessment = self.objective.assess(thresholds, regimes)
+            except UnstableError:  # worse than all others, and without measures
+                return Assessment(self.sign * math.inf, math.inf)
         if not math.isfinite(assessment.value):
             raise InputError(f"The objective {self.name} is {assessment.value} at {list(policy)}. It must be finite.")
         return assessment
@@ -71,9 +76,12 @@ def _pose_for_model(objective: MeasuredObjective, space: PolicySpace, direction:
     if space.capacity != model.threshold_limit or not fits:
         raise InputError(
             f"The space has capacity {space.capacity} and {space.regimes} regimes, but the model has capacity "
-            f"{model.capacity} and {model.regimes} regimes. Build it with PolicySpace.of(model, ...)."
+            f"{model.threshold_limit}{' (its waiting room included)' * bool(model.waiting_room)} and "
+            f"{model.regimes} regimes. Build it with PolicySpace.of(model, ...)."
         )
     for name in (objective.name, *(requirement.measure for requirement in objective.requirements)):
         if counts_regimes(name):  # with a menu, it counts among the chosen regimes
             Entries(model.nodes, space.regimes, 1).index(name)
+    if not space.menu and isinstance(objective, Objective):
+        require_stable(model)
     return PosedProblem(objective, space, objective.direction, objective.name, model, objective.requirements)

@@ -54,6 +54,7 @@ class Proof:
     `ruled_out` is a share of the space. `bound` is None before the first, or if no policy meets the requirements.
     `whole_space_bound` also covers rules that look at the whole state when they switch.
     `single_regime` is the best regime to stay in for good, if one meets the requirements.
+    `cut` holds the places at which the bounds cut an infinite "waiting_room" or "orbit".
     """
 
     bound: float | None
@@ -63,6 +64,7 @@ class Proof:
     whole_space_bound: float | None
     single_regime: int | None
     single_regime_value: float | None
+    cut: dict[str, int] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,7 +141,9 @@ class Result:
             columns=["step", *self.problem.space.names, "value", "best_value", "miss", "origin"],
         )
         if measures and self.measures is not None:
-            frame = frame.join(pd.DataFrame(trial.measures.to_entries() for trial in self.trials))
+            frame = frame.join(
+                pd.DataFrame(trial.measures.to_entries() if trial.measures else {} for trial in self.trials)
+            )
         return frame
 
     def to_dict(self) -> dict[str, Any]:
@@ -152,7 +156,7 @@ class Result:
             "direction": self.problem.direction,
             **{key: getattr(self, key) for key in scalars},
             "policies": self.problem.space.size,
-            "proof": self.proof and asdict(self.proof),
+            "proof": self.proof and {key: value for key, value in asdict(self.proof).items() if value != {}},
             "measures": None if self.measures is None else self.measures.to_dict(),
         }
 

@@ -8,6 +8,7 @@ from .chain.fit import require_fit
 from .chain.tables import tables_of
 from .errors import InputError, SolveError, suggest
 from .measures.result import Measures, Readings, is_resolved, lacks, readings_of, slimmed
+from .model.cut import Cut
 from .model.network import Model
 from .policy import Thresholds, check_thresholds
 
@@ -37,6 +38,14 @@ def evaluate(model: Model, thresholds: Iterable[int] = (), *, overlap: bool = Fa
     check_model(model)
     checked = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
     return Evaluator().measures(Task(model, checked, method))
+
+
+def require_stable(model: Model) -> None:
+    """Raises UnstableError if the users outside grow without end, even with the last regime in effect for good."""
+    if Cut.first(model).sizes():
+        from .solvers import stability  # loads numba
+
+        stability.require_stable(model)
 
 
 class Task(NamedTuple):
@@ -113,6 +122,6 @@ class Evaluator:
 def _solve(task: Task) -> Readings:
     model, thresholds, method = task
     require_fit(tables_of(model), thresholds)
-    from .solvers.stationary import solve  # numba loads slowly, and bad input shouldn't wait for it
+    from .solvers.cutting import solve_model  # numba loads slowly, and bad input shouldn't wait for it
 
-    return solve(tables_of(model), thresholds, method).readings
+    return solve_model(model, thresholds, method).readings

@@ -16,8 +16,9 @@ from .chain.layout import Layout, all_states, lay_out, strips_of_slots, transiti
 from .chain.size import count_states
 from .chain.tables import Tables, tables_of
 from .errors import InputError, suggest
-from .evaluation import check_method, check_model
+from .evaluation import check_method, check_model, evaluate
 from .machine import in_bytes, in_figures, machine_memory
+from .model.cut import Cut, cut_in_words
 from .model.network import Model
 from .policy import check_thresholds
 from .prism import prism_program
@@ -40,6 +41,12 @@ class Chain:
         check_model(model)
         self.model, self.method = model, method
         self.thresholds = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
+
+    @cached_property
+    def cut(self) -> dict[str, int]:
+        """The places at which an infinite "waiting_room" or "orbit" is cut: those that a solve needs."""
+        is_infinite = Cut.first(self.model).sizes()
+        return evaluate(self.model, self.thresholds, overlap=True, method=self.method).cut if is_infinite else {}
 
     @cached_property
     def states(self) -> pd.DataFrame:
@@ -65,7 +72,7 @@ class Chain:
     def distribution(self) -> Floats:
         """The stationary probability of each state. For six digits in the smallest ones, use method="direct"."""
         unvisited = self.states.to_numpy()[:, 3 : 3 + self.model.nodes][:, ~self.model.visited].sum(axis=1) > 0
-        layout, solved, _ = solve(self._tables, self.thresholds, self.method)
+        layout, solved, *_ = solve(self._tables, self.thresholds, self.method)
         probabilities = np.zeros(len(unvisited))
         probabilities[~unvisited] = solved[_sorted_states(self._tables, layout)[0]]
         return frozen(probabilities)
@@ -81,7 +88,7 @@ class Chain:
         if format in FORMATS and format != named and (named or path.suffix.lower() in _INPUT_ENDINGS):
             raise InputError(f"{path} is the name of another kind of file. End it in {FORMATS[format][0]}.")
         if format == "prism":
-            path.write_text(prism_program(self.model, self.thresholds), encoding="utf-8")
+            path.write_text(self._prism_text(), encoding="utf-8")
             return [path]
         if format != "mtx":
             problem = f"There is no format '{format}'" if format else f"The ending of {path} names no format"
@@ -96,14 +103,22 @@ class Chain:
 
     @cached_property
     def _tables(self) -> Tables:
-        require_fit(tables := tables_of(self.model), self.thresholds)
+        require_fit(tables := tables_of(self.model, Cut(**self.cut)), self.thresholds)
         return tables
+
+    def _prism_text(self) -> str:
+        remark = f"// Written with {cut_in_words(self.cut)}. The rest doesn't show in six digits.\n" * bool(self.cut)
+        return remark + prism_program(Cut(**self.cut).applied_to(self.model), self.thresholds)
 
     @cached_property
     def _layout(self) -> Layout:
         model, tables = self.model, self._tables
         states = count_states(tables, self.thresholds)
-        memory = states * 50 * (int(np.count_nonzero(model.routing)) + model.nodes * (1 + model.arrivals.phases))
+        memory = (
+            states
+            * 50
+            * (int(np.count_nonzero(model.routing_by_regime.any(axis=0))) + model.nodes * (1 + model.arrivals.phases))
+        )
         if memory > machine_memory():
             raise InputError(
                 f"Writing out {in_figures(states)} states would take about {in_bytes(memory)}, and this machine can "

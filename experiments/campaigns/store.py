@@ -1,5 +1,6 @@
 """The evaluation store. It keeps measures, not values, so a change of costs, goal or limits needs no new solve."""
 
+import json
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import Protocol
@@ -10,12 +11,13 @@ from soqn import Model
 from soqn.evaluation import SOLVER_VERSION, Evaluator, Task
 from soqn.measures.catalogue import Entries
 from soqn.measures.result import Readings
+from soqn.model.cut import Cut
 
 from .database import Database
 
 Key = tuple[str, str, str, str]  # the model's fingerprint, the solver's version, the method asked for, the thresholds
-# The method used, the states, the residual, the values and their errors, and the measures that those belong to.
-Row = tuple[str, int, float, bytes, str]
+# The method used, the states, the residual, the values and their errors, the measures that those belong to, the cut.
+Row = tuple[str, int, float, bytes, str, str]
 
 _MEASURES_OF_FORMAT_1 = (
     "revenue arrival_rate throughput switch_rate mean_users mean_waiting mean_busy mean_time p_blocked p_abandoned "
@@ -34,16 +36,19 @@ class EvaluationStore(Database):
     KIND, APPLICATION_ID, FORMAT = "evaluation store", 0x736F7145, 2
     SCHEMA = """CREATE TABLE evaluations (
         model TEXT, solver TEXT, method TEXT, thresholds TEXT,
-        method_used TEXT, states INTEGER, residual REAL, vectors BLOB, measures TEXT,
+        method_used TEXT, states INTEGER, residual REAL, vectors BLOB, measures TEXT, cut TEXT,
         PRIMARY KEY (model, solver, method, thresholds))"""
-    UPGRADES = (f"ALTER TABLE evaluations ADD COLUMN measures TEXT DEFAULT '{_MEASURES_OF_FORMAT_1}'",)
+    UPGRADES = (
+        f"""ALTER TABLE evaluations ADD COLUMN measures TEXT DEFAULT '{_MEASURES_OF_FORMAT_1}';
+        ALTER TABLE evaluations ADD COLUMN cut TEXT DEFAULT '{{}}'""",
+    )
 
     def get(self, key: Key) -> Row | None:
         rows = self._execute("SELECT * FROM evaluations WHERE (model, solver, method, thresholds) = (?, ?, ?, ?)", key)
         return rows[0][4:] if rows else None
 
     def __setitem__(self, key: Key, row: Row) -> None:
-        self._execute("INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (*key, *row))
+        self._execute("INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*key, *row))
 
     def of_models(self, models: Iterable[Model], most: int) -> Iterator[tuple[Key, Row]]:
         for model in models:
@@ -72,7 +77,7 @@ class _StoredSolves:
     def recall(self, task: Task) -> Readings | None:
         if not (row := self._rows.get(key_of(task))):
             return None
-        method, states, residual, packed, names = row
+        method, states, residual, packed, names, cut = row
         entries = Entries.of(task.model)
         vectors = np.full((2, entries.size), np.nan)
         try:
@@ -80,9 +85,10 @@ class _StoredSolves:
             vectors[:, places] = np.frombuffer(zlib.decompress(packed), dtype="<f8").reshape(2, len(places))
         except (zlib.error, KeyError, ValueError):  # damaged, or with a later version's measures: it is solved again
             return None
-        return Readings(vectors[0], vectors[1], states, residual, method)
+        return Readings(vectors[0], vectors[1], states, residual, method, Cut(**json.loads(cut)))
 
     def keep(self, task: Task, readings: Readings) -> None:
         packed = zlib.compress(np.array([readings.values, readings.errors], dtype="<f8").data, 1)
         names = " ".join(Entries.of(task.model).spans)
-        self._rows[key_of(task)] = readings.method, readings.states, readings.residual, packed, names
+        cut = json.dumps(readings.cut.sizes())
+        self._rows[key_of(task)] = readings.method, readings.states, readings.residual, packed, names, cut

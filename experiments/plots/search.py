@@ -10,6 +10,8 @@ from matplotlib.patches import Patch
 
 from soqn import InputError, Measures, Model, evaluate
 from soqn.evaluation import check_model
+from soqn.measures.result import levels_by_regime
+from soqn.model.cut import Cut
 from soqn.objective import chosen_model
 from soqn.optimizers import Result
 from soqn.policy import Thresholds, check_thresholds
@@ -39,9 +41,10 @@ def plot_policy(
     check_model(model)
     used = chosen_model(model, None if regimes is None else tuple(regimes))
     policy = check_thresholds(thresholds, used.threshold_limit, used.regimes, overlap=True)
-    shares = (measures or evaluate(used, policy, overlap=True)).p_users_by_regime
-    ranges = list(zip([0, *(lower + 1 for lower in policy[::2])], [*policy[1::2], used.capacity], strict=True))
-    if shares.shape != (used.regimes, used.capacity + 1) or _strays(used, shares, ranges):
+    shares = levels_by_regime(measures or evaluate(used, policy, overlap=True))
+    top_level = used.threshold_limit
+    ranges = list(zip([0, *(lower + 1 for lower in policy[::2])], [*policy[1::2], top_level], strict=True))
+    if shares.shape != (used.regimes, top_level + 1) or _strays(used, shares, ranges):
         raise InputError(f"The measures are not those of the thresholds {list(policy)} in this model. Leave them out.")
 
     colors = style.colors(used.regimes)
@@ -56,13 +59,18 @@ def plot_policy(
     else:
         axes = figure.add_subplot()
     last = _last_shown(shares, policy)
-    cut = f"\n({last + 1} to {used.capacity} users: under {_TAIL:.2%} of the time)" * (last < used.capacity)
+    is_open_ended = Cut.first(used).waiting_room is not None
+    rest = f"over {last}" if is_open_ended else f"{last + 1} to {top_level}"
+    cut = f"\n({rest} users: under {_TAIL:.2%} of the time)" * (last < top_level)
+    cut += f"\n(the last bar stands for {top_level} or more)" * (is_open_ended and last == top_level)
     heights = shares.sum(axis=0)
     second, top = np.sort(heights)[-2:]
     if top > _TOWERING * second and 1 - top > 2 * second:  # and the rest is more than a bar or two
         cut += f"\n(the bar at {heights.argmax()} is cut: {top:.1%} of the time)"
         top = 1.3 * second
-    style.style_axes(axes).set(xlabel=f"users in the network{cut}", ylabel="share of time")
+    style.style_axes(axes).set(
+        xlabel=f"users in the network{' and the waiting room' * bool(used.waiting_room)}{cut}", ylabel="share of time"
+    )
     handles = _draw_distribution(axes, shares[:, : last + 1], colors)
     axes.set_ylim(0, 1.05 * top)
     labels = [style.literal(model.regime_label(regime), 48) for regime in regimes or range(1, model.regimes + 1)]

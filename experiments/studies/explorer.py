@@ -99,7 +99,10 @@ class Explorer:
         searches = replace(self._searches, seed=seed, prove=prove)
         result = searches.run(objective, self._space, (point.policy for point in known))
         for trial in result.trials:
-            meets = not any(limit.miss(trial.measures[limit.measure]) for limit in self._base.requirements)
+            is_stable = trial.measures is not None
+            meets = is_stable and not any(
+                limit.miss(trial.measures[limit.measure]) for limit in self._base.requirements
+            )
             if meets and trial.policy not in self.seen:
                 self.points[trial.policy] = Point.of(trial.policy, trial.measures, self._goals)
             self.seen.add(trial.policy)

@@ -90,7 +90,7 @@ class Surface(Study):
         for trial in self.result.trials:
             row: dict[str, Any] = dict(zip(problem.space.names, trial.policy, strict=True))
             row |= self._cells(trial, self.measures) | ({"feasible": trial.feasible} if problem.requirements else {})
-            rows.append(row | resolved(trial.measures) if measures else row)
+            rows.append(row | resolved(trial.measures) if measures and trial.measures else row)
         return pd.DataFrame(rows)
 
     def table(self, measure: str | None = None) -> pd.DataFrame:
@@ -152,6 +152,8 @@ class Surface(Study):
 
     def _cells(self, trial: Trial, names: Sequence[str]) -> dict[str, float]:
         objective = self.result.problem.objective
+        if trial.measures is None:  # an unstable policy
+            return dict.fromkeys(names, np.nan)
         cells = resolved(trial.measures, (name for name in names if name != objective.name))
         cells[objective.name] = resolved_value(trial.value, trial.measures, objective.goal)
         return {name: cells[name] for name in names}

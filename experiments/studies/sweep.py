@@ -4,10 +4,12 @@ import math
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any, NamedTuple
 
 from soqn import InputError, Model, Objective, SoqnWarning
+from soqn.errors import UnstableError
 from soqn.evaluation import Evaluator, SharedSolves
 from soqn.model.schema import parse_number
 from soqn.objective import chosen_model, warn_if_nothing_is_priced, with_evaluator
@@ -144,8 +146,9 @@ def _case(
         chosen_model(model, keep and keep[1])
         goal: dict[str, Any] = {objective.direction: objective.goal}
         varied = Objective(model, require=map(str, objective.requirements), method=objective.method, **goal)
+        pose(varied, resized)  # refuses an unstable model
     except InputError as error:
-        raise InputError(f"At {describe_setting(named)}: {error}") from None
+        raise type(error)(f"At {describe_setting(named)}: {error}") from None
     return _Case(named, varied, resized)
 
 
@@ -159,7 +162,9 @@ def _search(
         value, miss, measures = with_evaluator(objective, reporting).assess(thresholds, regimes)
         return Outcome(thresholds, regimes, resolved_value(value, measures, objective.goal), not miss, measures)
 
-    kept = outcome(*keep) if keep and max(keep[0], default=0) < case.space.capacity else None
+    kept = None
+    with suppress(UnstableError):
+        kept = outcome(*keep) if keep and max(keep[0], default=0) < case.space.capacity else None
     result = searches.run(objective, case.space, [kept.policy, *neighbours] if kept else neighbours)
     best = outcome(result.thresholds, result.regimes)
     search = result.proved, result.presses_ordering, result.evaluations, result.stop_reason, result.run_id
@@ -170,8 +175,8 @@ def _warn_of_gaps(points: Sequence[SweepPoint], keep: _Keep, names: list[str]) -
     warn_of_unresolved((outcome.measures for p in points for outcome in (p.best, p.kept) if outcome), names)
     if keep and (unfit := [point for point in points if point.kept is None]):
         warnings.warn(
-            f"The kept thresholds {list(keep[0])} don't lie below the capacity at {len(unfit)} of the points, "
-            f"such as {describe_setting(unfit[0].parameters)}. Their cells are left empty.",
+            f"The kept thresholds {list(keep[0])} don't lie below the capacity, or are unstable, at {len(unfit)} "
+            f"of the points, such as {describe_setting(unfit[0].parameters)}. Their cells are left empty.",
             SoqnWarning,
             stacklevel=3,
         )

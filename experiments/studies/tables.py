@@ -64,7 +64,7 @@ def resolved_value(value: float, measures: Measures, goal: object) -> float:
 
 def warn_of_unresolved(solves: Iterable[Measures], names: Iterable[str]) -> None:
     wanted = {name for name in names if is_measure(name)}  # the goal may be a function
-    doubtful = [(name, solve.method) for solve in solves for name in wanted if not is_resolved(solve, name)]
+    doubtful = [(name, solve.method) for solve in solves if solve for name in wanted if not is_resolved(solve, name)]
     if doubtful:
         direct = all(method == "direct" for _, method in doubtful)
         remedy = "They lie below 1e-240." if direct else 'To get them, use --method direct (method="direct").'

@@ -38,7 +38,7 @@ def params_of(plan: Plan) -> dict[str, str]:
         {
             "model": model and model.name,
             "nodes": model and model.nodes,
-            "capacity": space.capacity,
+            "capacity": model.capacity if model else space.capacity,
             "regimes": space.regimes,
             "objective": problem.name,
             "direction": problem.direction,

@@ -11,13 +11,14 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import compress, count
 
 from soqn import SoqnWarning
 from soqn.chain.tables import tables_of
 from soqn.machine import machine_memory
 from soqn.measures.result import SIX_DIGITS
+from soqn.model.cut import Cut
 from soqn.objective import chosen_model
 from soqn.solvers.bounds import Bound, BoxBounds
 
@@ -26,7 +27,7 @@ from ..pools import threads
 from ..results import Proof
 from ..spaces.box import Box
 from .branching import halves, likeliest_policy
-from .scope import USE_THE_GRID, best_single_regime
+from .scope import USE_THE_GRID, best_single_regime, cut_for_bounds
 
 DEFAULT_TOLERANCE = 1e-7
 _ROUND = 16
@@ -61,8 +62,11 @@ class Prover:
         self._least_gains: dict[
             tuple[int, ...] | None, float
         ] = {}  # a box with a bound this low holds no feasible policy
-        self._boxes = self._start_bytes = 0
+        self._boxes = self._start_bytes = self._choices = 0
         self._rounding = 0.0
+        self._cuts: dict[tuple[int, ...] | None, Cut | None] = {}
+        # A share lies between 0 and 1, so every policy reaches the gain in the second place.
+        self._known_gain = max(self._best_gain(), min(-self._problem.sign, 0))
         self._cancelled = threading.Event()
         self.proof: Proof | None = None
 
@@ -71,8 +75,13 @@ class Prover:
         space = self._problem.space
         self._warn_of_fine_limits()
         self._single_regime = best_single_regime(self._problem, self._ledger.out_of_time)
+        is_finite = not Cut.first(self._problem.objective.model).sizes()
         for regimes in space.menu or [None]:
-            self._push(regimes, space.box, None)
+            if is_finite or self._ledger.out_of_time() or self._cut_for(regimes):
+                self._push(regimes, space.box, None)
+                self._choices += 1
+            else:  # unstable
+                self._closed_policies += space.box.size
         with threads(self._workers) as executor:
             try:
                 while True:
@@ -106,11 +115,17 @@ class Prover:
 
     def _bounds_for(self, regimes: tuple[int, ...] | None) -> BoxBounds:
         problem = self._problem
-        model = chosen_model(problem.objective.model, regimes)
-        return BoxBounds(tables_of(model), problem.name, -problem.sign, problem.requirements)
+        tables = tables_of(chosen_model(problem.objective.model, regimes), self._cut_for(regimes))
+        return BoxBounds(tables, problem.name, -problem.sign, problem.requirements, self._known_gain)
+
+    def _cut_for(self, regimes: tuple[int, ...] | None) -> Cut | None:
+        if regimes not in self._cuts:
+            cut, best = cut_for_bounds(self._problem, regimes), self._ledger.best
+            self._cuts[regimes] = cut.covering(Cut(**best.measures.cut)) if cut and best and best.measures else cut
+        return self._cuts[regimes]
 
     def _all_roots_done(self) -> bool:
-        return len(self._roots) == len(self._problem.space.menu or [None])
+        return len(self._roots) == self._choices
 
     def _best_gain(self) -> float:
         best = self._ledger.best
@@ -215,7 +230,7 @@ class Prover:
             )
 
     def _report(self) -> None:
-        space, best = self._problem.space, self._best_gain()
+        space, model, best = self._problem.space, self._problem.objective.model, self._best_gain()
 
         def as_value(gain: float) -> float | None:
             return -self._problem.sign * gain + 0.0 if min(self._least_gains.values()) < gain < math.inf else None
@@ -230,6 +245,7 @@ class Prover:
             whole_space_bound=as_value(whole_space) if is_tight else None,
             single_regime=self._single_regime[0],
             single_regime_value=self._single_regime[1],
+            cut=reduce(Cut.covering, filter(None, self._cuts.values()), Cut.first(model)).sizes(),
         )
         for callback in self._ledger.callbacks:
             callback.on_proof(self.proof)

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from soqn import InputError, Objective, SolveError
+from soqn import InputError, Objective, SolveError, evaluate
 from soqn.chain.fit import require_fit
 from soqn.chain.tables import tables_of
+from soqn.errors import UnstableError
+from soqn.evaluation import require_stable
 from soqn.measures.catalogue import counts_regimes
+from soqn.model.cut import Cut
 from soqn.objective import chosen_model
 
 from ..problem import PosedProblem
@@ -23,9 +26,30 @@ def obstacle_to_proof(problem: PosedProblem) -> str | None:
     require_fit(tables, space.box.low, space.box.high)
     from soqn.chain.operators import operators_of  # loads numba
 
-    if operators_of(tables).rewards.is_ratio(objective.goal):
+    rewards = operators_of(tables).rewards
+    if rewards.is_ratio(objective.goal) and not rewards.least_divisor(objective.goal):
         return f"A proof needs a goal that is linear in the distribution, and {objective.goal} is a ratio."
     return None
+
+
+def cut_for_bounds(problem: PosedProblem, regimes: tuple[int, ...] | None) -> Cut | None:
+    """Where bounds cut an infinite room or orbit: as late as the space's two extreme policies need.
+
+    None if the model with these regimes is unstable, so that none of its policies counts.
+    """
+    model, box = chosen_model(problem.objective.model, regimes), problem.space.box
+    cut = Cut.first(model)
+    try:
+        require_stable(model)
+    except UnstableError:
+        return None
+    # Only a last lower threshold at the very top can make a policy of a stable model unstable.
+    slowest = box.nearest([*box.high[:-2], *(min(end, model.threshold_limit - 2) for end in box.high[-2:])])
+    for thresholds in {box.low, slowest} if cut.sizes() else ():
+        with suppress(UnstableError):
+            cut = cut.covering(Cut(**evaluate(model, thresholds, overlap=True, method=problem.objective.method).cut))
+    require_fit(tables_of(model, cut), box.low, box.high)
+    return cut
 
 
 def best_single_regime(

@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from soqn import Measures
+
 from ..problem import PosedProblem
 from ..spaces.space import Policy, PolicySpace
 
@@ -39,7 +41,7 @@ class Insight(NamedTuple):
     problem: PosedProblem
     space: PolicySpace  # the problem's, perhaps focused
     may_stop: bool  # no budget was given, so `ask` may raise Converged
-    method_of: Callable[[Policy], str]  # the solver that gave an evaluated policy its value
+    measures_of: Callable[[Policy], Measures]  # of a policy that has been evaluated
     pause: Callable[[], None]  # to be called between long steps. It raises once the time is up
 
 

@@ -161,7 +161,7 @@ def _checked_menu(menu: Iterable[Sequence[int]], regimes: int) -> tuple[tuple[in
 
 
 def _valid_choices(model: Model, count: int) -> list[tuple[int, ...]]:
-    """Leaves out the choices whose last regime would trap users."""
+    """Leaves out the choices that would trap users, or would start without demand."""
     if not 1 <= count <= model.regimes:
         raise InputError(f"Can't choose {count} of the model's {model.regimes} regimes. Choose 1 to {model.regimes}.")
     if comb(model.regimes, count) > MOST_CHOICES:
@@ -170,10 +170,11 @@ def _valid_choices(model: Model, count: int) -> list[tuple[int, ...]]:
             f"past the limit of {MOST_CHOICES:,}. Shorten the menu."
         )
     all_on = [row[model.visited].all() and model.serving[-1, model.visited].all() for row in model.serving]
+    is_plain = model.routing.ndim == 2 and model.demand.all()  # so that only a node that is off can trap users
     valid = []
     for chosen in combinations(range(1, model.regimes + 1), count):
         with suppress(InputError):
-            if not all_on[chosen[-1] - 1]:
+            if not (is_plain and all_on[chosen[-1] - 1]):
                 model.with_regimes(chosen)
             valid.append(chosen)
     return valid

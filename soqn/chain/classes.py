@@ -11,7 +11,7 @@ def closed_class(layout: Layout) -> Floats:
     """1 at its states, else 0. A valid model has exactly one closed class under every policy."""
     exists = all_states(layout)
     source, target, _ = transitions(layout, exists)
-    return _closed_class(source, target, int(source[-1]), len(exists))
+    return _closed_class(source, target, int(np.flatnonzero(exists)[-1]), len(exists))
 
 
 @kernel

@@ -14,6 +14,7 @@ kind         flags that say what it means. Measures are sums over them
 node         the node that measures credit it to, or OUTSIDE
 """
 
+from collections.abc import Iterator
 from enum import IntFlag, auto
 from typing import Any
 
@@ -39,6 +40,8 @@ class Kind(IntFlag):
     SERVED = auto()  # the end of a user's last service
     GAVE_UP = auto()  # the end of a user's patience
     LOST = auto()  # with REFUSED or GAVE_UP: the user never comes back
+    PAST_ROOM = auto()  # in the place of LOST: the user is dropped only because an infinite room is cut
+    PAST_ORBIT = auto()
 
 
 def new_events(
@@ -82,6 +85,20 @@ def joined(tables: list[Events]) -> Events:
 def is_a(events: Events, kind: Kind) -> Flags:
     """Whether each event has all of these flags."""
     return np.asarray(events["kind"] & int(kind) == int(kind))
+
+
+def relabel(events: Events, chosen: Flags, old: Kind, new: Kind) -> None:
+    """Take the old flags from the chosen events, and give them the new."""
+    events["kind"][chosen] = events["kind"][chosen] & ~int(old) | int(new)
+
+
+def split_by_entry(departures: Events, shares: Floats) -> Iterator[Events]:
+    """Each departure once for each node at which the user who takes the free place may enter."""
+    for node in np.flatnonzero(shares):
+        events = departures.copy()
+        events["rate"] *= shares[node]
+        events["destination"] = node
+        yield events
 
 
 def rate_curves(events: Events, users: Integers) -> Floats:

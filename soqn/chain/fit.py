@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from functools import lru_cache
 from math import comb, prod
+from typing import Any
 
 from ..errors import InputError
 from ..machine import in_bytes, in_figures, machine_memory
-from .features import Growth
+from .features import Growth, features_of
 from .size import Corner, count_states, footprint
 from .tables import Tables
 
@@ -20,7 +21,9 @@ def require_fit(tables: Tables, low: Corner = None, high: Corner = None) -> None
         return
     model = tables.model
     if _count_modes(tables) > MOST_MODES:  # too many even to list
-        states = _count_modes(tables) // model.regimes * comb(model.capacity + model.nodes, model.nodes)
+        inside, full = (comb(model.capacity + nodes, nodes) for nodes in (model.nodes, model.nodes - 1))
+        places = prod(growth.factor for growth in tables.growths if growth.only_when_full)
+        states = _count_modes(tables) // (model.regimes * places) * (inside + (places - 1) * full)
         problem = f"it has about {in_figures(states)} states, in more than {MOST_MODES:,} modes"
     else:
         problem = (
@@ -51,19 +54,24 @@ def _count_modes(tables: Tables) -> int:
     return tables.model.arrivals.phases * tables.model.regimes * prod(growth.factor for growth in tables.growths)
 
 
+def growth_in_words(growth: Growth) -> str:
+    states = "those states in which the network is full" if growth.only_when_full else "the states"
+    return f"{growth.cause} multiplies {states} by about {in_figures(growth.factor)}"
+
+
 def _smaller_part(tables: Tables, growth: Growth, low: Corner, high: Corner) -> str:
-    cause = f"{growth.cause} multiplies the states by about {in_figures(growth.factor)}"
+    cause = growth_in_words(growth)
     if growth.setting is None:
         return f"{cause}. "
     part, key = growth.setting.split(".")
     current = int(min(getattr(getattr(tables.model, part), key), growth.factor + MOST_MODES))
-    fitting = _largest(lambda value: fits(Tables(tables.model.replace(**{part: {key: value}})), low, high), current)
+    fitting = _largest(lambda value: fits(_changed(tables, {part: {key: value}}), low, high), current)
     return f"{cause}; {key} of up to {fitting:,} would fit. " if fitting else f"{cause}. "
 
 
 def _lower_capacity(tables: Tables, low: Corner, high: Corner) -> str:
     def at(capacity: int) -> Tables:
-        return Tables(tables.model.replace(capacity=capacity))
+        return _changed(tables, {"capacity": capacity})
 
     model = tables.model
     fitting = _largest(lambda capacity: fits(at(capacity), low, high), min(model.capacity, MOST_SLOTS))
@@ -74,6 +82,12 @@ def _lower_capacity(tables: Tables, low: Corner, high: Corner) -> str:
         f"({in_figures(count_states(at(fitting), low, high))} states). "
         "Lower the capacity, merge nodes, or use `soqn simulate`."
     )
+
+
+def _changed(tables: Tables, keys: dict[str, Any]) -> Tables:
+    """For a model with other keys, cut in the same places. They stay out of the cache of tables."""
+    model = tables.model.replace(**keys)
+    return Tables(model, features_of(model, tables.cut), tables.cut)
 
 
 def _largest(is_small_enough: Callable[[int], bool], too_large: int) -> int:

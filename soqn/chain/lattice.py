@@ -13,6 +13,7 @@ from ..arrays import Flags, Integers
 from ..model.network import Model
 from .events import OUTSIDE
 from .lines import choose_direction
+from .modes import simplex
 from .tables import Moves, distinct_rows
 
 NO_LINE = -1
@@ -41,7 +42,7 @@ def build_lattice(model: Model, nodes: Flags, moves: Moves) -> Lattice:
     if rising is not None:
         slope[rising], slope[falling] = 1, -1
 
-    points = _simplex(len(axes), model.capacity)
+    points = simplex(len(axes), model.capacity)
     front = points @ np.arange(1, len(axes) + 1)
     order = np.argsort(front, kind="stable")
     points, front = points[order], front[order]
@@ -103,13 +104,3 @@ def _ranks(users: Integers) -> dict[str, Integers]:
     by_rank = np.argsort(users, kind="stable")
     first_rank = np.append(0, np.cumsum(np.bincount(users)))
     return {"by_rank": by_rank, "rank": np.argsort(by_rank), "first_rank": first_rank}
-
-
-def _simplex(dimensions: int, total: int) -> Integers:
-    """All vectors of whole numbers that sum to at most `total`, in lexicographic order."""
-    points = np.zeros((1, 0), dtype=np.int64)
-    for _ in range(dimensions):
-        choices = total + 1 - points.sum(axis=1)
-        last = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
-        points = np.column_stack([np.repeat(points, choices, axis=0), last])
-    return points

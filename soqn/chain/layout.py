@@ -75,7 +75,8 @@ def _list_strips(control: Control, lattice: Lattice, least: Integers, most: Inte
     """Strips are sorted by front and then by mode. The preconditioner depends on that order."""
     modes, capacity = len(control.ordered), len(lattice.first_rank) - 2
     first, stop, offset = np.empty(modes, np.int64), np.empty(modes, np.int64), np.empty(modes, np.int64)
-    next_in_front, count = np.zeros(lattice.front[-1] + 2, np.int64), 0
+    ahead = control.away  # a retry then leads to no later front, which takes the solver a third of the steps
+    next_in_front, count = np.zeros(lattice.front[-1] + ahead.max() + 2, np.int64), 0
     for mode, ordered in enumerate(control.ordered):
         fewest = max(least[2 * ordered] + 1 - control.queued[mode], control.fewest[mode])
         most_users = min(most[2 * ordered + 3] - control.queued[mode], capacity)
@@ -85,7 +86,7 @@ def _list_strips(control: Control, lattice: Lattice, least: Integers, most: Inte
         offset[mode] = count - first[mode]
         count += stop[mode] - first[mode]
         for rank in range(first[mode], stop[mode]):
-            next_in_front[lattice.front[lattice.by_rank[rank]] + 1] += 1
+            next_in_front[lattice.front[lattice.by_rank[rank]] + ahead[mode] + 1] += 1
     for front in range(1, len(next_in_front)):
         next_in_front[front] += next_in_front[front - 1]
 
@@ -94,8 +95,8 @@ def _list_strips(control: Control, lattice: Lattice, least: Integers, most: Inte
     for mode in range(modes):
         for rank in range(first[mode], stop[mode]):
             line = lattice.by_rank[rank]
-            strip = strip_at[offset[mode] + rank] = next_in_front[lattice.front[line]]
-            next_in_front[lattice.front[line]] += 1
+            strip = strip_at[offset[mode] + rank] = next_in_front[lattice.front[line] + ahead[mode]]
+            next_in_front[lattice.front[line] + ahead[mode]] += 1
             lines[strip], mode_of[strip] = line, mode
     slot = WIDTH
     for strip in range(count):

@@ -28,11 +28,11 @@ def choose_direction(model: Model, nodes: Flags) -> Direction:
     kept = np.flatnonzero(nodes)
     if len(kept) == 1:
         return Direction(None, int(kept[0]), 1)
-    service = (model.service_rates * np.minimum(model.servers, model.capacity)).sum(axis=0)
-    flow = service[:, None] * model.routing
+    service = model.service_rates * np.minimum(model.servers, min(model.capacity, 2**30))
+    flow = np.einsum("lk,lkj->kj", service, model.routing_by_regime)
     first, second = kept[np.array(np.triu_indices(len(kept), 1))]
     coupling = flow[first, second] + flow[second, first]
     pair = np.argmin(coupling)
     room = model.capacity // (len(kept) * WIDTH)  # shorter lines would be mostly padding
-    stride = min(max(room, 1), MOST_STRIDE) if coupling[pair] > _FREQUENT * service[kept].sum() else 1
+    stride = min(max(room, 1), MOST_STRIDE) if coupling[pair] > _FREQUENT * service[:, kept].sum() else 1
     return Direction(int(first[pair]), int(second[pair]), stride)

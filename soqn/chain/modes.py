@@ -41,6 +41,16 @@ def with_each(modes: Modes, **values: Any) -> Modes:
     return copies.ravel()
 
 
+def simplex(dimensions: int, total: int) -> Integers:
+    """All vectors of whole numbers that sum to at most `total`, in lexicographic order."""
+    points = np.zeros((1, 0), dtype=np.int64)
+    for _ in range(dimensions):
+        choices = total + 1 - points.sum(axis=1)
+        last = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
+        points = np.column_stack([np.repeat(points, choices, axis=0), last])
+    return points
+
+
 def rows_of(modes: Modes, wanted: Modes) -> Integers:
     """The row of `modes` that equals each wanted mode, or -1."""
     keys = _keys(modes)

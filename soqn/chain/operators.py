@@ -28,7 +28,7 @@ class Operators:
 
     @cached_property
     def _has_idle_regimes(self) -> bool:
-        return not self.model.serving[:, self.model.visited].all()
+        return not (self.model.serving[:, self.model.visited].all() and self.model.demand.all())
 
 
 operators_of = lru_cache(maxsize=16)(Operators)

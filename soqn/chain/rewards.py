@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Integers
 from ..compiled import kernel, summing_kernel
-from ..measures.catalogue import Entries
+from ..measures.catalogue import Entries, in_network
 from ..measures.revenue import revenue_weights
 from .events import OUTSIDE, UNLESS_FULL, WHEN_FULL, joined
 from .layout import SWITCH, Layout, link_flows, regimes_of
@@ -88,6 +88,11 @@ class Rewards:
     def is_ratio(self, measure: str) -> bool:
         return self.row(measure) in self.ratios
 
+    def least_divisor(self, measure: str) -> float:
+        """A lower bound on a ratio's denominator under any policy. It is above 0 only for shares of the arrivals."""
+        is_share = self.row("arrival_rate") in self.divisors[self.ratios == self.row(measure)]
+        return float(is_share * self._model.arrivals.rate * self._model.demand.min())
+
     def expected(self, layout: Layout, distribution: Floats) -> Floats:
         """[row]: the long-run value of every sum under a distribution."""
         entries, means = self.entries, np.zeros(self.size)
@@ -98,14 +103,14 @@ class Rewards:
         flows = link_flows(layout, distribution, switches) * layout.moves.unit
         by_pair = np.bincount(before * entries.regimes + after, flows, entries.regimes**2)
         means[self._table_rows] = self._by_gauge @ readings + self._by_switch @ by_pair
-        means[entries.spans["p_users"]] = by_level.sum(axis=0)
+        means[entries.spans["p_users"]] = in_network(by_level.sum(axis=0), entries.levels)
         return means
 
     def reward(self, layout: Layout, weights: Floats) -> Reward:
         """Of a weighted sum of the rows."""
         entries, in_tables = self.entries, weights[self._table_rows]
         by_level = weights[entries.spans["p_users_by_regime"]].reshape(entries.regimes, -1)
-        by_level = by_level + weights[entries.spans["p_users"]]
+        by_level = by_level + np.pad(weights[entries.spans["p_users"]], (0, entries.queued), "edge")
         per_state = _reward_of_states(layout, self._gauges, in_tables @ self._by_gauge, by_level)
         return Reward(per_state, (in_tables @ self._by_switch).reshape(entries.regimes, -1))
 

@@ -35,7 +35,8 @@ def footprint(tables: Tables, low: Corner = None, high: Corner = None) -> Footpr
     nodes = int(model.visited.sum())
     strips = choose_direction(model, model.visited).stride * _count_points(max(nodes - 1, 1), *users)
     slots = _count_points(nodes, *users) + (WIDTH - 1) * strips
-    shared = 40 * model.regimes * moves * model.arrivals.phases * model.capacity + 1500 * moves * len(tables.modes)
+    curves = model.regimes * moves * (model.arrivals.phases + sum(growth.factor for growth in tables.growths))
+    shared = 40 * curves * model.capacity + 1500 * moves * len(tables.modes)
     return Footprint(slots * (130 + 2 * moves) + strips * (20 * moves + 16 * model.nodes) + shared, slots)
 
 
@@ -57,7 +58,7 @@ def _users_by_mode(tables: Tables, low: Corner, high: Corner) -> tuple[Integers,
     """[mode]: the fewest and the most users in the network. Where the fewest are more, the mode doesn't exist."""
     model, modes = tables.model, tables.modes
     if low is None:
-        low = [model.capacity * (1 + index // 2) // model.regimes for index in range(2 * model.regimes - 2)]
+        low = [model.threshold_limit * (1 + index // 2) // model.regimes for index in range(2 * model.regimes - 2)]
     exact: Any = np.int64 if model.capacity < 2**60 else object
     lowers = np.array([-1, *low[::2]], dtype=exact)
     uppers = np.array([*(low if high is None else high)[1::2], model.capacity + 2**31], dtype=exact)
@@ -81,5 +82,5 @@ def _count_points(nodes: int, fewest: Integers, most: Integers) -> int:
 def _moves_per_state(tables: Tables) -> int:
     model, arrivals = tables.model, tables.model.arrivals
     changes = np.count_nonzero(arrivals.marked) + np.count_nonzero(arrivals.hidden)
-    plain = model.nodes + np.count_nonzero(model.routing) + changes // arrivals.phases
+    plain = model.nodes + np.count_nonzero(model.routing_by_regime.any(axis=0)) + changes // arrivals.phases
     return int(plain) + sum(growth.moves for growth in tables.growths)

@@ -61,24 +61,38 @@ def _add_flows(sums: Sums, tables: Tables) -> None:
     events = tables.events[np.append(model.visited, True)[tables.events["origin"]]]
 
     def add_share(name: str, chosen: Flags, node: int = OUTSIDE) -> None:
-        """Of all arrivals, or of those at one node. Their rate is known beforehand, which keeps a share linear."""
+        """Of all arrivals, or of those at one node. Where their rate is known beforehand, a share stays linear."""
         counted = events[chosen]
-        counted["rate"] /= model.arrivals.rate if node == OUTSIDE else model.arrivals.rates[node] or 1
+        if model.has_varying_demand:
+            sums.divisors[name] = "arrival_rate" if node == OUTSIDE else f"arrivals[{node + 1}]"
+        else:
+            counted["rate"] /= model.arrivals.rate if node == OUTSIDE else model.arrivals.rates[node] or 1
         sums.events[name].append(counted)
 
     served, arriving = is_a(events, Kind.SERVED), is_a(events, Kind.ARRIVAL)
     blocked, abandoned = is_a(events, Kind.REFUSED | Kind.LOST), is_a(events, Kind.GAVE_UP | Kind.LOST)
     lost = {"blocked": blocked, "abandoned": abandoned, "loss": blocked | abandoned}
-    sums.events["arrival_rate"].append(new_events(tables.modes, model.arrivals.rate))
-    sums.events["accepted"].append(events[is_a(events, Kind.ACCEPTED)])
-    sums.events["throughput"].append(events[served])
+    accepted, refused = is_a(events, Kind.ACCEPTED), is_a(events, Kind.REFUSED)
+    past_room, past_orbit = is_a(events, Kind.PAST_ROOM), is_a(events, Kind.PAST_ORBIT)
+    rates = {"throughput": served, "blocked_rate": blocked, "abandoned_rate": abandoned, "accepted": accepted}
+    rates |= {"p_refused": refused, "attempts": accepted | refused, "past_room": past_room, "past_orbit": past_orbit}
+    regime = tables.modes["regime"][events["mode"]]
+    rates |= {f"regime_throughput[{number + 1}]": served & (regime == number) for number in range(model.regimes)}
+    for name, chosen in rates.items():
+        sums.events[name].append(events[chosen])
+    sums.divisors["p_refused"] = "attempts"
+    steady = new_events(tables.modes, model.arrivals.rate)
+    sums.events["arrival_rate"].append(events[arriving] if model.has_varying_demand else steady)
+    add_share("p_dropped", past_room | past_orbit)
     add_share("p_served", served)
     for name, chosen in lost.items():
         add_share(f"p_{name}", chosen)
     for node in range(model.nodes):
         here = events["node"] == node
         sums.events[f"node_throughput[{node + 1}]"].append(events[served & here])
-        add_share(f"type_p_blocked[{node + 1}]", arriving & is_a(events, Kind.REFUSED) & here, node)
+        if model.has_varying_demand:
+            sums.events[f"arrivals[{node + 1}]"].append(events[arriving & here])
+        add_share(f"type_p_blocked[{node + 1}]", arriving & refused & here, node)
         for name, chosen in lost.items():
             add_share(f"node_p_{name}[{node + 1}]", chosen & here)
 
@@ -87,6 +101,8 @@ def _add_switches(sums: Sums, tables: Tables) -> None:
     before, after = np.indices((tables.model.regimes,) * 2)
     sums.switches["switch_rate"] = np.abs(after - before) * 1.0  # each band crossed counts
     sums.switches["net_rise"] = (after - before) * 1.0  # 0 in the long run, which makes it a check
+    for band in range(1, tables.model.regimes):
+        sums.switches[f"band_switch_rate[{band}]"] = ((before < band) != (after < band)) * 1.0
     for regime in range(tables.model.regimes):
         sums.switches[f"leaving[{regime + 1}]"] = ((before == regime) & (after != regime)) * 1.0
         sums.divisors[f"regime_duration[{regime + 1}]"] = f"leaving[{regime + 1}]"

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
+from ..model.cut import Cut
 from ..model.network import Model
 from .events import OUTSIDE, WHEN_FULL, Events, joined, rate_curves
-from .features import features_of
+from .features import Feature, features_of
 from .modes import Modes, plain_modes, rows_of
 
 
@@ -46,8 +47,8 @@ class Moves(NamedTuple):
 class Tables:
     """Each table is built when it is first read, so that counting the states of a huge model costs little."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.features = model, features_of(model)
+    def __init__(self, model: Model, features: Sequence[Feature], cut: Cut) -> None:
+        self.model, self.features, self.cut = model, features, cut
         self.growths = [growth for feature in self.features if (growth := feature.growth())]
 
     @cached_property
@@ -72,7 +73,8 @@ class Tables:
         for feature in self.features:
             events = feature.rewrite(self.modes, events)
         self._settle(events["after"])
-        return events[(events["rate"] > 0) & (events["reach"] > events["skipped"])]
+        is_possible = events["after"]["started"].sum(axis=1) <= self.model.capacity
+        return np.asarray(events[is_possible & (events["rate"] > 0) & (events["reach"] > events["skipped"])])
 
     @cached_property
     def control(self) -> Control:
@@ -87,7 +89,8 @@ class Tables:
         next_mode = rows_of(self.modes, events["after"])
         assert next_mode.min() >= 0, "an event leads to a mode that no feature has listed"
         has_effect = (next_mode != events["mode"]) | (events["origin"] != events["destination"])
-        events, next_mode = events[has_effect], next_mode[has_effect]
+        if has_effect.any():  # else the chain has one state, and keeps its moves so that no table is empty
+            events, next_mode = events[has_effect], next_mode[has_effect]
         effects = [events["mode"], events["origin"], events["destination"], next_mode, events["when"] == WHEN_FULL]
         (mode, origin, destination, next_mode, when_full), move_of_event = distinct_rows(effects)
 
@@ -109,7 +112,14 @@ class Tables:
             feature.settle(modes)
 
 
-tables_of = lru_cache(maxsize=16)(Tables)
+def tables_of(model: Model, cut: Cut | None = None) -> Tables:
+    """An infinite room or orbit gets the places of `cut`, by default those that a solve tries first."""
+    return _shared_tables(model, cut or Cut.first(model))
+
+
+@lru_cache(maxsize=16)
+def _shared_tables(model: Model, cut: Cut) -> Tables:
+    return Tables(model, features_of(model, cut), cut)
 
 
 def distinct_rows(columns: Sequence[Events]) -> tuple[list[Events], Integers]:

@@ -39,6 +39,10 @@ def _switches(model: Model) -> bool:
     return model.regimes > 1
 
 
+def _never(model: Model) -> bool:
+    return False
+
+
 class Catalogue:
     """Gives a class that has `__getitem__` each measure as an attribute. Revenue comes first, and `p_users` last."""
 
@@ -65,6 +69,13 @@ class Catalogue:
     node_p_blocked = _Measure[Floats]("Share of all users who are refused at each node", "nodes")
     node_p_abandoned = _Measure[Floats]("Share of all users who give up at each node", "nodes")
     node_p_loss = _Measure[Floats]("Share of all users who are lost at each node", "nodes")
+    mean_outside = _Measure[float]("Users in the waiting room", listed=lambda model: model.waiting_room)
+    mean_orbit = _Measure[float]("Users in the orbit, who will try again", listed=lambda model: model.orbit)
+    p_refused = _Measure[float]("Share of all attempts, retries included, that are refused", listed=lambda m: m.orbit)
+    blocked_rate = _Measure[float]("Users lost for good after a refusal, per unit of time", listed=_never)
+    abandoned_rate = _Measure[float]("Users who give up for good, per unit of time", listed=_never)
+    regime_throughput = _Measure[Floats]("Users who leave served in each regime, per unit of time", "regimes", _never)
+    band_switch_rate = _Measure[Floats]("Switches over each band, up or down, per unit of time", "bands", _never)
     p_users = _Measure[Floats]("Share of time with 0, 1, ..., N users", "levels")
 
 
@@ -75,17 +86,23 @@ MEASURES = {name: value for name, value in vars(Catalogue).items() if isinstance
 class Entries:
     """Where each measure, and each entry of one, stands in a vector of all of them.
 
-    After the named entries comes the distribution by regime and level. `listed` names the measures that tables show.
+    After the named entries comes the distribution by regime and level. Its levels count the users in the network, and
+    up to `queued` more in the waiting room. `listed` names the measures that tables show.
     """
 
     nodes: int
     regimes: int
     levels: int
     listed: tuple[str, ...] = tuple(MEASURES)
+    queued: int = 0
 
     @staticmethod
     def of(model: Model) -> "Entries":
         return _entries_of(model)
+
+    @property
+    def bands(self) -> int:
+        return self.regimes - 1
 
     @cached_property
     def spans(self) -> dict[str, slice]:
@@ -93,7 +110,7 @@ class Entries:
         spans, start = {}, 0
         for name, measure in MEASURES.items():
             spans[name] = slice(start, start := start + getattr(self, measure.per or "_", 1))
-        return spans | {"p_users_by_regime": slice(start, start + self.regimes * self.levels)}
+        return spans | {"p_users_by_regime": slice(start, start + self.regimes * (self.levels + self.queued))}
 
     @cached_property
     def names(self) -> list[str]:
@@ -156,7 +173,18 @@ _shared_entries = lru_cache(maxsize=64)(Entries)
 @lru_cache(maxsize=256)
 def _entries_of(model: Model) -> Entries:
     listed = tuple(name for name, measure in MEASURES.items() if measure.listed(model))
-    return _shared_entries(model.nodes, model.regimes, model.capacity + 1, listed)
+    return _shared_entries(
+        model.nodes, model.regimes, model.capacity + 1, listed, model.threshold_limit - model.capacity
+    )
+
+
+def in_network(by_level: Floats, levels: int) -> Floats:
+    """A distribution over the users in the network, from one whose last axis goes on into the waiting room."""
+    if by_level.shape[-1] == levels:
+        return by_level
+    return np.concatenate(
+        [by_level[..., : levels - 1], by_level[..., levels - 1 :].sum(axis=-1, keepdims=True)], axis=-1
+    )
 
 
 def names_a_probability(name: str) -> bool:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..model.cut import Cut
 from ..model.network import Model
-from .catalogue import Catalogue, Entries, meaning_of
+from .catalogue import Catalogue, Entries, in_network, meaning_of
 from .revenue import revenue_weights
 
 SIX_DIGITS = 5e-7
@@ -27,6 +28,7 @@ class Readings(NamedTuple):
     states: int
     residual: float
     method: str
+    cut: Cut
 
 
 class Measures(Catalogue):
@@ -71,7 +73,7 @@ class Measures(Catalogue):
     @property
     def p_users_by_regime(self) -> Floats:
         """L x (N+1): the share of time in each regime with each number of users. Its columns sum to `p_users`."""
-        return levels_by_regime(self)
+        return in_network(levels_by_regime(self), self._entries.levels)
 
     @property
     def states(self) -> int:
@@ -87,6 +89,11 @@ class Measures(Catalogue):
     def method(self) -> str:
         """The solver that gave these numbers: "iterative" or "direct"."""
         return self._readings.method
+
+    @property
+    def cut(self) -> dict[str, int]:
+        """The places at which an infinite "waiting_room" or "orbit" was cut. The error bounds allow for that."""
+        return self._readings.cut.sizes()
 
     @property
     def unresolved(self) -> list[str]:
@@ -109,7 +116,8 @@ class Measures(Catalogue):
     def to_dict(self) -> dict[str, Any]:
         """All measures as plain numbers and lists, as `--json` prints them."""
         values = {name: np.asarray(self[name]).tolist() for name in self._entries.listed}
-        return values | {key: getattr(self, key) for key in ("states", "residual", "method", "unresolved")}
+        about = ("states", "residual", "method", "unresolved", *["cut"] * bool(self.cut))
+        return values | {key: getattr(self, key) for key in about}
 
     def to_entries(self) -> dict[str, float]:
         """A number for every name, with lists taken apart: a row for a table."""
@@ -149,7 +157,10 @@ def readings_of(measures: Measures) -> Readings:
 
 
 def levels_by_regime(measures: Measures) -> Floats:
-    """[regime, level]: the share of time with that regime in effect, and that many users seen by the thresholds."""
+    """[regime, level]: the share of time with that regime in effect, and that many users seen by the thresholds.
+
+    With an infinite room, the last level stands for all from there on.
+    """
     span = measures._entries.spans["p_users_by_regime"]
     return np.reshape(measures._with(span).values[span], (measures._entries.regimes, -1))
 

@@ -51,9 +51,16 @@ class Bound(NamedTuple):
 
 
 class BoxBounds:
-    """Bounds `sign` times a measure of one model."""
+    """Bounds the gain, `sign` times a measure of one model.
 
-    def __init__(self, tables: Tables, measure: str, sign: int, requirements: Sequence[Requirement]) -> None:
+    If the measure is a ratio top / bottom, `known` must be a gain that the best policy reaches. A policy whose gain g
+    is higher then earns at least g of the linear reward known + (sign * top - known * bottom) / (the least bottom).
+    So the bounds hold for all policies that gain more than `known`, which are the ones that matter.
+    """
+
+    def __init__(
+        self, tables: Tables, measure: str, sign: int, requirements: Sequence[Requirement], known: float = 0.0
+    ) -> None:
         self._operators = operators_of(tables)
         excesses = []
         for requirement in requirements:
@@ -63,7 +70,12 @@ class BoxBounds:
                 limit = requirement.sign * self._resolution(requirement.measure)
             size = (abs(limit) or 1) * self._largest_divisor(requirement.measure)
             excesses.append((top - limit * bottom) * requirement.sign / size)
-        self._weights = np.array([sign * self._operators.rewards.quotient(measure)[0], *excesses])
+        rewards = self._operators.rewards
+        top, bottom = rewards.quotient(measure)
+        gain, self._is_ratio = sign * top, rewards.is_ratio(measure)
+        if self._is_ratio:
+            gain = known * rewards.quotient("revenue")[1] + (gain - known * bottom) / rewards.least_divisor(measure)
+        self._weights = np.array([gain, *excesses])
 
     @property
     def least_gain(self) -> float:
@@ -104,6 +116,7 @@ class BoxBounds:
         tight = best <= cutoff or best - reachable <= _TIGHT_GAP * abs(best) + 4 * rounding
         regrets = relaxation.regrets(rule) if best > cutoff and box[0] != box[1] else None
         factors = relaxation.effort.factors
+        tight &= not self._is_ratio  # its bound is stretched by how far the divisor may exceed the least
         return Bound(best, rounding, goal_rounding, tight, regrets, multipliers, relaxation.biases, factors)
 
     def is_too_fine(self, requirement: Requirement) -> bool:

@@ -60,7 +60,9 @@ def solve_direct(layout: Layout, live: Floats) -> Solution:
     distribution[slots] = probabilities
     flows = distribution[source] * rate
     imbalance = np.bincount(target, flows, len(live)) - np.bincount(source, flows, len(live))
-    return Solution(distribution, SMALLEST, RELATIVE_ERROR, float(np.abs(imbalance).sum() / flows.sum()), "direct")
+    return Solution(
+        distribution, SMALLEST, RELATIVE_ERROR, float(np.abs(imbalance).sum() / (flows.sum() or 1)), "direct"
+    )
 
 
 @kernel

@@ -33,6 +33,7 @@ class Solved(NamedTuple):
     layout: Layout
     distribution: Floats
     readings: Readings
+    overflow: Floats  # the flows past the cuts of the room and of the orbit, and in a second row their error bounds
 
 
 def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
@@ -53,7 +54,7 @@ def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
         for solution in solve_iterative(layout, palette_of(operators), live):
             if solution.absolute_error <= (_TRUSTED if falls_back else _USABLE):
                 try:
-                    solved = Solved(layout, solution.distribution, _measure(operators, layout, solution, live, states))
+                    solved = _measure(operators, layout, solution, live, states)
                 except SolveError:  # a closer solution, or the direct solver, may still pass the self-checks
                     continue
                 if _has_six_digits(operators, solved.readings):
@@ -69,7 +70,7 @@ def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
             )
     live = closed_class(layout)
     solution = solve_direct(layout, live)
-    return Solved(layout, solution.distribution, _measure(operators, layout, solution, live, states))
+    return _measure(operators, layout, solution, live, states)
 
 
 def _has_six_digits(operators: Operators, readings: Readings) -> bool:
@@ -79,7 +80,7 @@ def _has_six_digits(operators: Operators, readings: Readings) -> bool:
     return not (doubtful_entries(Measures(operators.model, readings))[:before] & entries.is_listed[:before]).any()
 
 
-def _measure(operators: Operators, layout: Layout, solution: Solution, live: Floats, states: int) -> Readings:
+def _measure(operators: Operators, layout: Layout, solution: Solution, live: Floats, states: int) -> Solved:
     """Every measure with its error bound. Raises SolveError if the solution fails a self-check."""
     rewards, at = operators.rewards, operators.rewards.row
     values = rewards.expected(layout, solution.distribution)
@@ -88,14 +89,15 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
     is_zero = (values == 0) & (errors > 0)
     if is_zero[: len(rewards.entries.names)].any() or is_zero[rewards.divisors].any():
         errors[rewards.expected(layout, live) == 0] = 0  # no state of the class earns these
-    values[at("arrival_rate")], errors[at("arrival_rate")] = operators.model.arrivals.rate, 0
+    if not operators.model.has_varying_demand:
+        values[at("arrival_rate")], errors[at("arrival_rate")] = operators.model.arrivals.rate, 0
     if not values[at("accepted")] > 2 * errors[at("accepted")]:
         raise SolveError("Too few users are admitted for this solve to count them. Lower the load.")
     values[rewards.ratios], errors[rewards.ratios] = _divided(
         values[rewards.ratios], errors[rewards.ratios], values[rewards.divisors], errors[rewards.divisors]
     )
 
-    fates = [at("p_loss"), at("p_served")]
+    fates = [at("p_loss"), at("p_served"), at("p_dropped")]
     checks = {
         "the balance equations": (solution.residual, 1e-9),
         "the two formulas for loss": (values[fates].sum() - 1, errors[fates].sum() + _ROUNDING),
@@ -104,9 +106,11 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
     for subject, (gap, allowed) in checks.items():
         if not abs(gap) <= allowed:
             raise SolveError(f"The {solution.method} solve failed its own check: {subject} are off by {gap:.1e}.")
+    overflow = np.array([[part[at(name)] for name in ("past_room", "past_orbit")] for part in (values, errors)])
     values, errors = values[: rewards.entries.size], errors[: rewards.entries.size]
     np.minimum(values, 1, out=values, where=rewards.entries.is_probability)
-    return Readings(values, errors, states, solution.residual, solution.method)
+    readings = Readings(values, errors, states, solution.residual, solution.method, operators.tables.cut)
+    return Solved(layout, solution.distribution, readings, overflow)
 
 
 def _divided(top: Floats, top_error: Floats, bottom: Floats, bottom_error: Floats) -> tuple[Floats, Floats]:

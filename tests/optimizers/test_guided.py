@@ -18,7 +18,7 @@ from soqn.objective import with_evaluator
 from soqn.optimizers import Callback, PolicySpace, optimize
 
 from support import naive
-from support.networks import awkward_network, priced_network, random_thresholds, seeds, with_delays
+from support.networks import awkward_network, priced_network, random_thresholds, seeds, with_delays, with_wider_keys
 
 DATA = Path(__file__).parents[1] / "data"
 short_runs = pytest.mark.filterwarnings("ignore:.* arrivals are few")
@@ -106,6 +106,19 @@ def test_delays_and_requirements(measure, seed):
     assert assert_finds_the_grids_best(model, require=f"{measure}<={limit}").evaluations <= 25
 
 
+@settings(max_examples=15)
+@given(seeds)
+def test_users_outside_coxian_service_and_keys_by_regime(seed):
+    rng = np.random.default_rng(seed)
+    assert_finds_the_grids_best(with_wider_keys(rng, priced_network(rng, capacity=5, nodes=rng.integers(1, 3))))
+
+
+@pytest.mark.parametrize("part", [{"waiting_room": {"size": "inf", "watched": 3}}, {"orbit": {"retry_rate": 0.7}}])
+def test_an_infinite_part(part):
+    model = priced_network(np.random.default_rng(2), capacity=5).replace(**part, costs={"outside": 0.3})
+    assert assert_finds_the_grids_best(model).stop_reason == "converged"
+
+
 @pytest.mark.parametrize("nodes", [1, 2])
 def test_a_requirement_on_a_tiny_probability(nodes):
     model = priced_network(np.random.default_rng(1), capacity=11, nodes=nodes)
@@ -121,6 +134,12 @@ def test_by_default_the_suite_is_solved_in_a_handful_of_solves(name):
     assert result.value == pytest.approx(objective(members()[name].best), rel=1e-9)
     assert (result.best.number < 10, result.evaluations <= 25, result.stop_reason) == (True, True, "converged")
     assert all(trial.value == objective(trial.thresholds) for trial in result.trials[:3])
+
+
+def test_where_lumps_forget_too_much_the_search_trusts_its_forecasts_less_far():
+    """In this tandem, the queue at the middle node outlasts a switch, so far forecasts are too hopeful."""
+    result = optimize(soqn.Objective(soqn.load("warehouse")))
+    assert (result.thresholds, result.evaluations <= 15) == ((6, 13, 14, 18), True)
 
 
 @pytest.mark.parametrize(("name", "best_known"), [("pool11", -8.01204), ("farm200", 64.4242), ("farm500", 161.24379)])

@@ -3,9 +3,10 @@
 import math
 
 import soqn
-from soqn.chain.fit import require_fit
+from soqn.chain.fit import growth_in_words, require_fit
 from soqn.chain.size import count_states, footprint
 from soqn.chain.tables import tables_of
+from soqn.evaluation import require_stable
 from soqn.machine import in_bytes, in_figures, machine_memory
 from soqn.optimizers import PolicySpace
 from soqn.policy import describe_assumption
@@ -18,6 +19,7 @@ def check(model: options.ModelArgument, json: options.Json = False) -> None:
     """Check a model, and show its arrivals, its load and its size."""
     network = soqn.load(model)
     require_fit(tables := tables_of(network))
+    require_stable(network)
     arrivals, loads = network.arrivals.summary(), network.loads().tolist()
     states, memory = count_states(tables), footprint(tables).memory
     policies = PolicySpace.of(network).size if network.regimes <= network.threshold_limit + 1 else 0
@@ -47,7 +49,7 @@ def check(model: options.ModelArgument, json: options.Json = False) -> None:
     say(
         "",
         f"States: {in_figures(states)} without hysteresis, more with it",
-        *(f"  {growth.cause} multiplies them by about {in_figures(growth.factor)}" for growth in tables.growths),
+        *(f"  {growth_in_words(growth)}." for growth in tables.growths),
         f"Policies: {in_figures(policies)}" + ("" if policies else " (more regimes than levels: use --choose)"),
         f"Memory: about {in_bytes(memory)} a solve, of {in_bytes(machine_memory())}",
         *describe_assumption(network),

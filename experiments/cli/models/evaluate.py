@@ -6,6 +6,7 @@ import soqn
 from soqn import experiments
 from soqn.measures.result import table_of
 from soqn.measures.revenue import revenue_breakdown
+from soqn.model.cut import cut_in_words
 from soqn.objective import chosen_model
 from soqn.policy import describe_assumption, describe_policy, describe_switching
 
@@ -39,6 +40,7 @@ def evaluate(
         paid = -revenue_breakdown(used, measures)["starting"]
         say("", f"The revenue is less by {paid:.6g} for regimes that are paid for but not yet working.")
     say("", f"{measures.states:,} states, {measures.method} method, residual {measures.residual:.1e}.")
+    say_cut(measures)
     say_unresolved(measures, [name for name in measures.to_entries() if not name.startswith("p_users")])
 
 
@@ -52,6 +54,11 @@ def write_policy_plots(
     write_plots(files, lambda: experiments.plot_policy(model, thresholds, regimes=regimes, measures=measures))
     for file in files or ():
         note(f"Wrote {file}.")
+
+
+def say_cut(measures: soqn.Measures) -> None:
+    if measures.cut:
+        say(f"Solved with {cut_in_words(measures.cut)}. The rest doesn't show in six digits.")
 
 
 def say_unresolved(measures: soqn.Measures, shown: list[str]) -> None:

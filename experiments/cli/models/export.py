@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import soqn
+from soqn.model.cut import cut_in_words
 from soqn.objective import chosen_model
 
 from .. import options
@@ -29,6 +30,6 @@ def export(
     chain = soqn.Chain(network, options.parse_thresholds(thresholds), overlap=overlap)
     files = [str(path) for path in chain.export(out, format)]
     if json:
-        say_json({"files": files})
+        say_json({"files": files} | ({"cut": chain.cut} if chain.cut else {}))
     else:
-        say(f"Wrote {' and '.join(files)}.")
+        say(f"Wrote {' and '.join(files)}{f', with {cut_in_words(chain.cut)}' * bool(chain.cut)}.")

@@ -2,14 +2,15 @@
 
 import soqn
 from soqn.machine import in_figures
-from soqn.measures.catalogue import counts_regimes
+from soqn.measures.catalogue import Entries, counts_regimes
 from soqn.measures.result import shown_value
 from soqn.measures.revenue import revenue_breakdown
+from soqn.model.cut import Cut, cut_in_words
 from soqn.objective import chosen_model
 from soqn.optimizers import Proof, Result, best_single_regime
 from soqn.policy import describe_assumption
 
-from ..models.evaluate import say_unresolved
+from ..models.evaluate import say_cut, say_unresolved
 from ..output import say
 
 _STOPS = {
@@ -27,12 +28,14 @@ _PARTS = {
     "starting": "regimes that are not yet working",
     "switch": "switches",
     "holding": "holding users",
+    "outside": "users waiting outside",
+    "capacity": "places in the network",
 }
 
 
 def say_result(model: soqn.Model, result: Result, how_to_open: str | None, is_delayed: bool) -> None:
     """`is_delayed` says that a simulation had a delay of its own."""
-    say(result, "", *_certainty(result))
+    say(result, "", *_certainty(result), *_coverage(model, result))
     if result.proof and result.feasible:
         say(*_price_of_simplicity(model, result, result.proof))
     elif not result.feasible and result.stop_reason != "interrupted" and result.problem.space.regimes > 1:
@@ -43,8 +46,10 @@ def say_result(model: soqn.Model, result: Result, how_to_open: str | None, is_de
         say("", f"Revenue per unit of time{unit}: {result.measures.revenue:.6g}")
         say(*(f"  {amount:>+12.6g}  {_PARTS[key]}" for key, amount in parts.items() if amount))
     names = list(dict.fromkeys([*(limit.measure for limit in result.problem.requirements), "p_loss", "mean_time"]))
+    names += [name for name in ("mean_outside", "mean_orbit") if name in Entries.of(model).listed and name not in names]
     if isinstance(measures := result.measures, soqn.Measures):
         say("", ", ".join(f"{name} {shown_value(measures, name)}" for name in names))
+        say_cut(measures)
         say_unresolved(measures, [result.problem.name, *names])
     else:
         say("", ", ".join(f"{name} {measures[name]:.4g} +/- {measures.half_width(name):.2g}" for name in names))
@@ -74,6 +79,16 @@ def _certainty(result: Result) -> list[str]:
         gap = f" No policy is more than {_margin(proof.bound, result.value)} {way} this." if result.feasible else ""
         lines.append(f"The bound is {proof.bound:.7g}, with {proof.ruled_out:.2%} of the space ruled out.{gap}")
     return lines
+
+
+def _coverage(model: soqn.Model, result: Result) -> list[str]:
+    """What a proof covers, where the model is infinite."""
+    covered = [f"thresholds below {model.threshold_limit:,} (waiting_room.watched)"] * bool(
+        Cut.first(model).waiting_room
+    )
+    if result.proof and result.proof.cut:
+        covered.append(f"the model with {cut_in_words(result.proof.cut)}")
+    return [f"The proof covers {', and '.join(covered)}."] if covered and (result.proved or result.proof) else []
 
 
 def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof) -> list[str]:

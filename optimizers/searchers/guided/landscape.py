@@ -25,7 +25,7 @@ class Landscape:
         self._reach, self._pause = insight.space.reach, insight.pause
         count = len(box.low)
         rules = np.array(order_rules(count, box.ordering), dtype=np.int64).reshape(-1, 3)
-        self._region = Region(_array(box.low), _array(box.high), rules)
+        self._whole = Region(_array(box.low), _array(box.high), rules)
         sharing = count // 2 + 1 if box.ordering == "overlapping" else 2
         self._folds = new_folds(forecast.chain, _array(box.low), sharing)
         self._means = np.empty(forecast.chain.rewards.shape[-1])
@@ -34,7 +34,8 @@ class Landscape:
         bands = [(unit[end], unit[end + 1], unit[end] + unit[end + 1]) for end in range(0, count, 2)]
         self._near = _array(bands).reshape(3 * count // 2, count)  # each threshold, and each band
         self._wide = np.vstack([self._near, *pairs])
-        self._ends: set[Policy] = set()  # of the descents
+        self._region = self._whole  # to which moves are confined
+        self._ends: set[Policy] = set()  # of the latest search's descents
 
     def score(self, policy: Policy) -> Score:
         return self._score(_array(policy[len(self._choice) :]))
@@ -42,12 +43,16 @@ class Landscape:
     def rivals(self, policy: Policy) -> list[Policy]:
         """Those one step away in one threshold or two, and those at which a descent has ended."""
         here = _array(policy[len(self._choice) :])
+        self._region = self._whole
         adopt(self._folds, here)  # which makes scoring them quick
         moved = (self._shifted(here, direction, way) for direction in self._wide for way in (-1, 1))
         return sorted({*map(self._policy, moved), *self._ends})
 
-    def best(self, start: Policy, rng: np.random.Generator) -> Policy:
-        leader = Leader(_array(start[len(self._choice) :]), np.full(2, np.inf))
+    def best(self, start: Policy, rng: np.random.Generator, radius: int) -> Policy:
+        """Among those with no threshold further than `radius` from the start's."""
+        leader, (low, high, rules) = Leader(_array(start[len(self._choice) :]), np.full(2, np.inf)), self._whole
+        self._region = Region(np.maximum(low, leader.policy - radius), np.minimum(high, leader.policy + radius), rules)
+        self._ends.clear()
         self._descend(leader.policy, self._near, self._reach // 8, np.inf, leader)
         fair_fine = self._fair_fine(leader)
         patience = (_PATIENCE + _PATIENCE_PER_THRESHOLD * len(leader.policy)) * (

@@ -21,7 +21,7 @@ from .outlook import Outlook
 _T = TypeVar("_T")
 _Asking = Generator[list[Policy], None, _T]
 
-_MOST_FAILURES = 3  # forecast winners in a row that bring no gain
+_MOST_FAILURES = 3  # forecast winners that miss a requirement, or disappoint even a single step away
 _RUNNERS_UP = 4  # solved side by side
 
 
@@ -67,27 +67,37 @@ class GuidedSearch:
             untried = [other for other in nearby_choices(self._space, self._best()) if other not in tried]
 
     def _follow_forecasts(self, outlook: Outlook, anchor: Policy) -> _Asking[Policy]:
-        """Solve the winner of the anchor's forecast and make it the anchor, until none is new. Returns the best."""
+        """Solve the winner of the anchor's forecast and make it the anchor, until none is new. Returns the best.
+
+        A winner that disappoints has gone too far, so the next may go only half as far.
+        """
         if outlook.is_exact:  # then one forecast tells all, and a choice that can't lead needs no solve
             landscape = outlook.landscape(anchor)
-            winner = landscape.best(anchor, self._rng)
+            winner = landscape.best(anchor, self._rng, outlook.trust)
             if not self._scores or clearly_beats(landscape.score(winner), self._scores[self._best()]):
                 yield from self._solve([winner])
                 return winner
             return anchor
         yield from self._solve([anchor])
         best, failures = anchor, 0
-        while failures < _MOST_FAILURES and np.isfinite(self._scores[anchor].miss):
+        while failures < _MOST_FAILURES and np.isfinite(self._scores[best].miss):
             landscape = outlook.landscape(anchor)
-            winner = landscape.best(anchor, self._rng)
-            if winner not in self._scores and clearly_beats(landscape.score(winner), landscape.score(anchor)):
-                yield from self._solve([winner])
-                failures = 0 if clearly_beats(self._scores[winner], self._scores[best]) else failures + 1
-                anchor, best = winner, min(best, winner, key=self._scores.__getitem__)
-            elif anchor != best:
+            winner = landscape.best(anchor, self._rng, outlook.trust)
+            if winner in self._scores or not clearly_beats(landscape.score(winner), landscape.score(anchor)):
+                if anchor == best:
+                    break
                 anchor = best
+                continue
+            yield from self._solve([winner])
+            score, own = self._scores[winner], self._scores[best]
+            step = max(abs(new - old) for new, old in zip(winner, anchor, strict=True))
+            if clearly_beats(score, own):
+                anchor, best, outlook.trust = winner, winner, max(outlook.trust, 2 * step)
+            elif score.loss < own.loss:  # it misses a requirement, and a forecast from there tells best by how much
+                anchor, failures = winner, failures + 1
             else:
-                break
+                anchor, outlook.trust, failures = best, max(step // 2, 1), failures + (step == 1)
+            best = min(best, winner, key=self._scores.__getitem__)
         return best
 
     def _check_runners_up(self, outlook: Outlook, best: Policy) -> _Asking[Policy | None]:

@@ -16,6 +16,14 @@ class Growth(NamedTuple):
     factor: int  # by which it multiplies the modes, roughly
     moves: int  # more in each state
     setting: str | None  # the whole number of the model file that makes it smaller
+    only_when_full: bool = False  # whether its modes exist only at a full network
+
+
+def growth_outside(name: str, table: str, size: int, is_cut: bool, moves: int) -> Growth:
+    """Of a part that counts from 0 to `size` users."""
+    if is_cut:
+        return Growth(f"{name} (infinite, here cut at {size:,})", size + 1, moves, None)
+    return Growth(f"{name} ({table}.size = {size:,})", size + 1, moves, f"{table}.size")
 
 
 class Feature:

@@ -14,12 +14,12 @@ class Service(Feature):
         model, regime = self.model, modes["regime"]
         for node in range(model.nodes):
             servers, speed = model.servers[regime, node], model.service_rates[regime, node]
-            leaving = speed * model.exit_probabilities[node]
+            leaving = speed * model.exits_by_regime[regime, node]
             yield new_events(modes, leaving, Kind.COMPLETION | Kind.SERVED, origin=node, reach=servers, node=node)
-            for onward in np.flatnonzero(model.routing[node]).tolist():
-                routed = speed * model.routing[node, onward]
+            for onward in np.flatnonzero(model.routing_by_regime[:, node].any(axis=0)).tolist():
+                routed = speed * model.routing_by_regime[regime, node, onward]
                 yield new_events(modes, routed, Kind.COMPLETION, origin=node, destination=onward, reach=servers)
-            giving_up = model.impatience[node]
+            giving_up = model.impatience_by_regime[regime, node]
             yield new_events(
                 modes, giving_up, Kind.GAVE_UP | Kind.LOST, origin=node, skipped=servers, reach=EVERYONE, node=node
             )

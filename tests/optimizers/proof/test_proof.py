@@ -5,9 +5,18 @@ import pytest
 from hypothesis import given, settings
 
 import soqn
+from soqn.model.cut import Cut
 from soqn.optimizers import Callback, PolicySpace, optimize
 
-from support.networks import awkward_network, in_other_time_unit, priced_network, seeds, with_delays, with_phase_speed
+from support.networks import (
+    awkward_network,
+    in_other_time_unit,
+    priced_network,
+    seeds,
+    with_delays,
+    with_phase_speed,
+    with_wider_keys,
+)
 
 SPACES = {
     "plain": {},
@@ -94,6 +103,36 @@ def test_requirements_under_delays_and_on_ratios(limit, seed):
     model = with_delays(rng, priced_network(rng, capacity=6))
     values = optimize(soqn.Objective(model), searcher="grid", workers=1).to_frame(measures=True)[limit[:-2]]
     assert_like_the_grid(soqn.Objective(model, require=f"{limit}{values.quantile(0.4) * 1.000001}"))
+
+
+@pytest.mark.filterwarnings("ignore:Not proved. the best .* is below the bound's rounding")
+@settings(max_examples=25)
+@given(seeds)
+def test_users_outside_coxian_service_and_keys_by_regime(seed):
+    rng = np.random.default_rng(seed)
+    model = with_wider_keys(rng, priced_network(rng, capacity=4, nodes=rng.integers(1, 3)))
+    space = PolicySpace.of(model, **SPACES[rng.choice(["plain", "overlap", "menu"])])
+    losses = optimize(soqn.Objective(model), space, searcher="grid", workers=1).to_frame(measures=True)["p_loss"]
+    limits = [f"p_loss<={losses.quantile(0.4) * 1.000001}"] * int(rng.integers(2))
+    assert_like_the_grid(soqn.Objective(model, require=limits), space)
+
+
+@pytest.mark.parametrize("goal", [{"minimize": "p_loss"}, {"maximize": "p_served", "require": "p_regime[3]<=0.03"}])
+def test_a_share_that_varying_demand_makes_a_ratio_can_still_be_the_goal(goal):
+    model = priced_network(np.random.default_rng(0), capacity=8).replace(arrivals={"demand": [0.4, 0.7, 1]})
+    grid, result = optimize(soqn.Objective(model, **goal), searcher="grid"), prove(soqn.Objective(model, **goal))
+    assert (result.proved, result.feasible, result.thresholds) == (True, True, grid.thresholds)
+    assert result.bound == pytest.approx(grid.value, rel=2e-7)
+
+
+@pytest.mark.parametrize("part", [{"waiting_room": {"size": "inf", "watched": 3}}, {"orbit": {"retry_rate": 0.7}}])
+def test_a_proof_for_an_infinite_part_says_where_it_was_cut(part):
+    model = priced_network(np.random.default_rng(2), capacity=5).replace(**part, costs={"outside": 0.3})
+    grid, result = optimize(soqn.Objective(model), searcher="grid"), prove(soqn.Objective(model))
+    assert (result.proved, result.thresholds) == (True, grid.thresholds)
+    assert list(result.proof.cut) == list(result.measures.cut) == list(part)
+    cut_there = soqn.evaluate(Cut(**result.proof.cut).applied_to(model), result.thresholds)
+    assert cut_there.revenue == pytest.approx(result.value, rel=1e-7)
 
 
 def test_it_proves_that_no_policy_meets_a_requirement_without_trying_all(paper):

@@ -8,9 +8,9 @@ import soqn
 from soqn.chain.lines import choose_direction
 
 from support import naive
-from support.networks import awkward_network, delayed_network, random_thresholds, seeds
+from support.networks import awkward_network, delayed_network, random_thresholds, seeds, wider_network
 
-families = pytest.mark.parametrize("family", [awkward_network, delayed_network])
+families = pytest.mark.parametrize("family", [awkward_network, delayed_network, wider_network])
 
 
 def draw(seed, family):
@@ -47,6 +47,16 @@ def test_the_error_bound_holds_and_all_that_is_not_marked_has_six_digits(family,
         if name != "revenue":
             assert value >= 0
             assert name in measures.unresolved or value == pytest.approx(exact[name], rel=1e-6, abs=0), name
+
+
+@given(seeds)
+def test_users_are_conserved(seed):
+    """All who arrive leave in the end, and by Little's law those inside match their stays."""
+    model, thresholds = draw(seed, wider_network)
+    m = soqn.evaluate(model, thresholds, overlap=True)
+    assert m.throughput + m.blocked_rate + m.abandoned_rate == pytest.approx(m.arrival_rate, rel=1e-9)
+    attempts = m.arrival_rate + (model.orbit.retry_rate * m.mean_orbit if model.orbit else 0)
+    assert attempts * (1 - m.p_refused) * m.mean_time == pytest.approx(m.mean_users + m.mean_outside, rel=1e-8)
 
 
 @pytest.mark.parametrize(("nodes", "capacity", "stride"), [(2, 33, 2), (2, 50, 3), (2, 130, 8), (3, 48, 2)])
