@@ -1,8 +1,12 @@
-"""Runs the paper's whole grid on all cores, tracked in a temporary MLflow store, and sets it against Storm."""
+"""Runs the paper's whole grid on all cores, tracked in a temporary MLflow store, and sets it against Storm.
+
+With a number as its argument, it runs only that many policies, drawn uniformly from the grid.
+"""
 
 import os
 import sqlite3
 import statistics
+import sys
 import tempfile
 import time
 from contextlib import chdir, closing
@@ -35,10 +39,11 @@ def storm_seconds(rng: np.random.Generator) -> list[tuple[float, float]]:
 def main() -> None:
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     rng = np.random.default_rng(0)
+    search = {"searcher": "random", "budget": int(sys.argv[1])} if sys.argv[1:] else {"searcher": "grid"}
     before = storm_seconds(rng)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         start = time.process_time()
-        seconds, result = timed(lambda: optimize(Clocked(PAPER), searcher="grid", callbacks=[experiments.Tracker()]))
+        seconds, result = timed(lambda: optimize(Clocked(PAPER), **search, callbacks=[experiments.Tracker()]))
         rest = time.process_time() - start - sum(SOLVE_SECONDS)
         with closing(sqlite3.connect("mlruns/mlflow.db")) as store:
             [(steps,)] = store.execute("SELECT count(*) FROM metrics WHERE key = 'value'")

@@ -1,5 +1,6 @@
 """Where a batch of policies is evaluated. Results come back in order, whoever finishes first."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from soqn.chain.tables import tables_of
 from soqn.machine import machine_cores, machine_memory
 from soqn.objective import Assessment
 from soqn.policy import whole_number
+from soqn.progress import stop_on
 
 from .cluster import Cluster, ClusterPool, connect
 from .problem import PosedProblem
@@ -50,10 +52,12 @@ def count_workers(problem: PosedProblem, workers: int | None) -> int:
 @contextmanager
 def threads(workers: int) -> Iterator[Executor]:
     """The kernels release the GIL, so threads use every core and share one model's operators."""
-    executor = ThreadPoolExecutor(workers, thread_name_prefix="soqn")
+    ended = threading.Event()
+    executor = ThreadPoolExecutor(workers, "soqn", stop_on, (ended,))
     try:
         yield executor
     finally:
+        ended.set()  # a long solve that is under way then stops too
         executor.shutdown(cancel_futures=True)
 
 

@@ -4,13 +4,14 @@ numba's cache notices edits to a kernel's own file only. After editing a functio
 other files call, delete the `.nbi` files under `__pycache__`.
 """
 
-import logging
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from .progress import logger
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +27,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 @cache
 def _announce() -> None:
-    logging.getLogger(__name__).info("Compiling. That can take a minute, and later runs reuse the result.")
+    logger.warning("Compiling. That can take a minute, and later runs reuse the result.")
 
 
 event.register("numba:compile", _Announcer())

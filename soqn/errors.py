@@ -20,6 +20,10 @@ class SolveError(SoqnError, ArithmeticError):
     """No solver could give a number that deserves trust."""
 
 
+class OutOfMemoryError(SoqnError, MemoryError):
+    """A solve that should have fitted did not."""
+
+
 class SoqnWarning(UserWarning):
     """Something that was repaired, assumed or left out, and that the user should know of."""
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple, Protocol
 
 from .chain.fit import require_fit
+from .chain.size import direct_cost
 from .chain.tables import tables_of
 from .errors import InputError, SolveError, suggest
 from .measures.result import Measures, Readings, is_resolved, lacks, readings_of, slimmed
@@ -103,6 +104,11 @@ class Evaluator:
                 )
         elif task.method == "iterative" or all(is_resolved(measures, name) for name in self._shown):
             return measures
+        from .solvers.stationary import warn_of_long_direct_solve
+
+        cost = direct_cost(tables_of(task.model, Cut(**measures.cut)), task.thresholds)
+        remedy = "To do without, ask for no probability this small, or lower the capacity."
+        warn_of_long_direct_solve(*cost, "the answer hinges on a number too small for the iteration", remedy)
         return self._recall_or_solve(task._replace(method="direct"), read)
 
     def _recall_or_solve(self, task: Task, read: Iterable[str]) -> Measures:

@@ -18,6 +18,8 @@ def machine_memory() -> int:
     for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             total = min(total, int(Path(limit).read_text()))
+    if hasattr(psutil, "RLIMIT_AS") and (limit_of_process := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        total = min(total, limit_of_process)  # as from ulimit -v
     return int(USABLE_SHARE * total)
 
 

@@ -10,7 +10,7 @@ import soqn
 
 from .logs import fit, simulate
 from .models import check, evaluate, export, init
-from .output import announce_compiling, complain, escape_what_cannot_be_encoded, show_warning
+from .output import complain, escape_what_cannot_be_encoded, show_warning, style_progress_lines
 from .parsing import Commands, StrictCommand
 from .searches import compare, optimize, run, ui
 from .studies import frontier, reproduce, surface, sweep
@@ -60,7 +60,7 @@ def _root(
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 2 for bad input, 3 if no policy meets the requirements, 130 on Ctrl-C, else 1."""
     escape_what_cannot_be_encoded()
-    announce_compiling()
+    style_progress_lines()
     with warnings.catch_warnings():
         warnings.simplefilter("default", soqn.SoqnWarning)
         warnings.showwarning = show_warning

@@ -16,6 +16,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from soqn.progress import logger
+
 _WIDE = 200  # where there is no terminal to fit, a table keeps each row on one line
 
 
@@ -67,11 +69,9 @@ def escape_what_cannot_be_encoded() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def announce_compiling() -> None:
-    """In a terminal, where a first run would otherwise seem to hang."""
+def style_progress_lines() -> None:
+    """In a terminal, the lines about compiling and about long solves are dim."""
     if sys.stderr.isatty():
-        logger = logging.getLogger("soqn.compiled")
-        logger.setLevel(logging.INFO)
         logger.handlers, logger.propagate = [_Notes()], False
 
 

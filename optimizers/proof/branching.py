@@ -16,9 +16,22 @@ from ..spaces.box import Box, Ordering, order_rules
 
 _DECAY = 3  # a half's work is taken to fall by e^-3 where its regret equals the gap
 _NEGLIGIBLE = 1e-9
+_MOST_CUTS = 3  # before a part is bounded
+_HOPELESS = 0.2  # a half with less regret, as a share of the gap, is not worth bounding
 
 
-def halves(box: Box, regrets: Regrets, gap: float) -> list[Box]:
+def parts_of(box: Box, regrets: Regrets, gap: float, cuts_left: int = _MOST_CUTS) -> list[Box]:
+    """The box, cut in two. A half that costs the rule hardly anything would keep its bound, so it is cut again."""
+    parts = []
+    for half in _halves(box, regrets, gap):
+        every = np.arange(len(half.low))
+        regret = regrets.at_most[every, half.high].sum() + regrets.at_least[every, half.low].sum()
+        is_hopeless = cuts_left > 1 and regret < _HOPELESS * gap and half.low != half.high
+        parts += parts_of(half, regrets, gap, cuts_left - 1) if is_hopeless else [half]
+    return parts
+
+
+def _halves(box: Box, regrets: Regrets, gap: float) -> list[Box]:
     """The cut that promises the least work to lower both halves' bounds by `gap`."""
     distances = _distances(len(box.low), box.ordering)
     low, high, every = np.array(box.low)[:, None], np.array(box.high)[:, None], np.arange(len(box.low))[:, None]

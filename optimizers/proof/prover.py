@@ -26,7 +26,7 @@ from ..ledger import Ledger, Stop
 from ..pools import threads
 from ..results import Proof
 from ..spaces.box import Box
-from .branching import halves, likeliest_policy
+from .branching import likeliest_policy, parts_of
 from .scope import USE_THE_GRID, best_single_regime, cut_for_bounds
 
 DEFAULT_TOLERANCE = 1e-7
@@ -171,7 +171,7 @@ class Prover:
                 policies.append((part.regimes or ()) + part.box.low)
                 single_gains.append(bound.gain)
             else:
-                for half in halves(part.box, bound.regrets, bound.gain - cutoff):
+                for half in parts_of(part.box, bound.regrets, bound.gain - cutoff):
                     self._push(part.regimes, half, bound)
         # A better policy rules out more, and the searcher's may have been poor.
         if self._open and (top := self._open[0]).start and top.start.regrets and top.gain > to_beat:

@@ -169,17 +169,19 @@ def transitions(layout: Layout, live: Floats) -> tuple[Integers, Integers, Float
 
 
 @kernel
-def link_flows(layout: Layout, weights: Floats, chosen: Integers) -> Floats:
-    """For each chosen link: the sum, over the states that it starts in, of weight times rate over the unit."""
-    _, moves, lattice, strips, links = layout
-    flows = np.zeros(len(chosen))
-    for place, link in enumerate(chosen):
-        strip, move = links.source[link], links.move[link]
-        line, origin = strips.line[strip], moves.origin[move]
-        for point in range(lattice.length[line]):
-            users = 0 if origin == OUTSIDE else lattice.counts[line, origin] + lattice.slope[origin] * point
-            flows[place] += weights[strips.start[strip] + point] * moves.rates[moves.curve[move], users]
-    return flows
+def add_switch_rates(layout: Layout, distribution: Floats, rates: Floats) -> None:
+    """Add each switch's long-run rate to rates[regime in effect before it, regime after it]."""
+    control, moves, lattice, strips, links = layout
+    for link in range(len(links.kind)):
+        if links.kind[link] == SWITCH:
+            strip, move, flow = links.source[link], links.move[link], 0.0
+            line, origin = strips.line[strip], moves.origin[move]
+            for point in range(lattice.length[line]):
+                users = 0 if origin == OUTSIDE else lattice.counts[line, origin] + lattice.slope[origin] * point
+                flow += distribution[strips.start[strip] + point] * moves.rates[moves.curve[move], users]
+            rates[control.regime[strips.mode[strip]], control.regime[strips.mode[links.target[link]]]] += (
+                flow * moves.unit
+            )
 
 
 @kernel
@@ -235,9 +237,3 @@ def strips_of_slots(layout: Layout, slots: Integers) -> tuple[Integers, Integers
 def levels_of(layout: Layout) -> Integers:
     """[strip]: the number of users that the thresholds see."""
     return np.asarray(layout.lattice.users[layout.strips.line] + layout.control.queued[layout.strips.mode])
-
-
-def regimes_of(layout: Layout, chosen: Integers) -> tuple[Integers, Integers]:
-    """For each chosen link: the regime in effect before it, and after it."""
-    before, after = (layout.strips.mode[ends[chosen]] for ends in (layout.links.source, layout.links.target))
-    return layout.control.regime[before], layout.control.regime[after]

@@ -15,7 +15,7 @@ from ..compiled import kernel, summing_kernel
 from ..measures.catalogue import Entries, in_network
 from ..measures.revenue import revenue_weights
 from .events import OUTSIDE, UNLESS_FULL, WHEN_FULL, joined
-from .layout import SWITCH, Layout, link_flows, regimes_of
+from .layout import Layout, add_switch_rates
 from .sums import NETWORK, sums_of
 from .tables import Moves, Tables, distinct_rows
 
@@ -69,6 +69,10 @@ class Rewards:
         self._by_switch = self._by_switch.tocsr()
         self.spans = np.ones(self.size)  # no state's reward lies outside [0, span]
         self.spans[self._table_rows] = self._gauge_spans(mode) + self._switch_spans(tables, moves)
+        is_read = np.arange(self.size) < len(self.entries.names)
+        is_read[self.divisors] = True
+        self.earned = np.flatnonzero(is_read & (self.spans > 0))  # the named rows and divisors that some state earns
+        self._by_reading = sparse.hstack([self._by_gauge, self._by_switch], format="csr")
 
     def row(self, name: str) -> int:
         return self._rows[name] if name in self._rows else self.entries.index(name)
@@ -98,11 +102,7 @@ class Rewards:
         entries, means = self.entries, np.zeros(self.size)
         by_level = means[entries.spans["p_users_by_regime"]].reshape(entries.regimes, -1)
         readings = _read_gauges(layout, self._gauges, distribution, by_level)
-        switches = np.flatnonzero(layout.links.kind == SWITCH)
-        before, after = regimes_of(layout, switches)
-        flows = link_flows(layout, distribution, switches) * layout.moves.unit
-        by_pair = np.bincount(before * entries.regimes + after, flows, entries.regimes**2)
-        means[self._table_rows] = self._by_gauge @ readings + self._by_switch @ by_pair
+        means[self._table_rows] = self._by_reading @ readings
         means[entries.spans["p_users"]] = in_network(by_level.sum(axis=0), entries.levels)
         return means
 
@@ -134,9 +134,12 @@ class Rewards:
 
 @summing_kernel
 def _read_gauges(layout: Layout, gauges: _Gauges, distribution: Floats, by_level: Floats) -> Floats:
-    """The mean of each gauge. Also adds the distribution to by_level[regime, level]."""
+    """The mean of each gauge, and after those the rate of switches by pair of regimes.
+
+    Also adds the distribution to by_level[regime, level].
+    """
     control, _, lattice, strips, _ = layout
-    readings, capacity = np.zeros(len(gauges.origin)), len(lattice.first_rank) - 2
+    readings, capacity = np.zeros(len(gauges.origin) + len(by_level) ** 2), len(lattice.first_rank) - 2
     for strip in range(len(strips.line)):  # an unsigned index needs no test for wrapping around
         line, mode, start = np.uint64(strips.line[strip]), np.uint64(strips.mode[strip]), np.uint64(strips.start[strip])
         users, length, total = lattice.users[line], np.uint64(lattice.length[line]), 0.0
@@ -156,6 +159,7 @@ def _read_gauges(layout: Layout, gauges: _Gauges, distribution: Floats, by_level
             for point in range(length):
                 reading += distribution[start + point] * max(min(first + slope * np.int64(point), reach) - skipped, 0)
             readings[gauge] += reading
+    add_switch_rates(layout, distribution, readings[len(gauges.origin) :].reshape(len(by_level), -1))
     return readings
 
 

@@ -4,6 +4,7 @@
 a policy with evenly spread thresholds and no hysteresis.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from math import comb
 from typing import Any, NamedTuple
@@ -68,15 +69,12 @@ def _users_by_mode(tables: Tables, low: Corner, high: Corner) -> tuple[Integers,
 
 def _count_points(nodes: int, fewest: Integers, most: Integers) -> int:
     """The ways to spread from fewest[i] to most[i] users over the nodes, summed over i. Exact at any size."""
-    exists = fewest <= most
-
-    def up_to(users: Integers) -> int:
-        values, counts = np.unique(users[exists], return_counts=True)
-        return sum(
-            count * comb(value + nodes, nodes) for value, count in zip(values.tolist(), counts.tolist(), strict=True)
-        )
-
-    return up_to(most) - up_to(fewest - 1)
+    ranges = Counter(zip(fewest.tolist(), most.tolist(), strict=True))
+    return sum(
+        count * (comb(last + nodes, nodes) - comb(first - 1 + nodes, nodes))
+        for (first, last), count in ranges.items()
+        if first <= last
+    )
 
 
 def _moves_per_state(tables: Tables) -> int:

@@ -13,6 +13,7 @@ from ..compiled import kernel
 from ..policy import Thresholds
 from ..solvers.bias import MOST_TO_FACTOR, Effort, Poisson
 from ..solvers.decisions import Decisions
+from ..solvers.phases import slow_groups
 from ..solvers.stationary import solve
 from ..solvers.stencil import palette_of
 from .lumping import LumpedChain, Lumping, Term
@@ -62,7 +63,9 @@ class Forecaster:
         rewards, lumping = self._operators.rewards, self._lumping
         solved = None if anchor is None else solve(self._operators.tables, anchor, method)
         self._pause()
-        bias_of = None if anchor is None else self._bias_solver(anchor)
+        distribution = np.zeros_like(lumping.live) if solved is None else lumping.embedded(solved)
+        noise = 1e-240 if solved and solved.readings.method == "direct" else 1e-14
+        bias_of = None if anchor is None else self._bias_solver(anchor, distribution)
         means = None if solved is None else rewards.expected(solved.layout, solved.distribution)
         no_bias = np.zeros_like(lumping.live)
         terms: list[Term] = []
@@ -78,19 +81,22 @@ class Forecaster:
                 corrected[place, side], plain[place, side] = len(terms) + 1, len(terms) + len(biases)
                 at_anchor[place, side] = size
                 terms += [Term(*reward, bias) for bias in biases]
-        return Forecast(lumping.chain(lumping.weights(solved), terms), corrected, plain, at_anchor)
+        return Forecast(lumping.chain(lumping.weights(distribution, noise), terms), corrected, plain, at_anchor)
 
-    def _bias_solver(self, anchor: Thresholds) -> Callable[[Floats, Floats, float], Floats]:
+    def _bias_solver(self, anchor: Thresholds, distribution: Floats) -> Callable[[Floats, Floats, float], Floats]:
         """For the anchor's rule on all states of the box, also those that the anchor itself never enters."""
         layout = self._operators.lay_out((anchor, anchor), self._box)
         decisions = Decisions(layout, palette_of(self._operators), transposed=False)
         poisson = Poisson(layout, decisions, self._lumping.live, self._effort)
+        groups = slow_groups(self._operators.tables, layout, self._lumping.live)
 
         def bias_of(per_state: Floats, per_switch: Floats, size: float) -> Floats:
             reward, bias = (
                 per_state + decisions.switch_rewards(per_switch * layout.moves.unit),
                 np.zeros_like(per_state),
             )
+            for slots in groups.slots if groups else ():  # h would be huge between slow phases, and no order needs that
+                reward[slots] -= np.average(reward[slots], weights=distribution[slots] + 1e-300)
             width = np.inf
             while width > _ACCURACY * size:
                 self._pause()

@@ -77,16 +77,20 @@ class Lumping:
         lengths = layout.lattice.length[line]
         self._twin = (np.cumsum(lengths) - lengths)[twin_strip[strip]] + point
 
-    def weights(self, anchor: Solved | None) -> Floats:
-        """[slot]: each state's share of its lump. Where the anchor never goes, the state's twins speak for it."""
-        weights = self.live.copy()
-        if anchor is not None:
-            weights[:] = 0
-            own_slots, here = matching_slots(anchor.layout.strips, self.layout.strips, self.layout.lattice.length)
-            weights[here] = anchor.distribution[own_slots]
-            own = weights[self._slots]
-            noise = 1e-250 if anchor.readings.method == "direct" else 1e-14 / len(own)
-            weights[self._slots] = own + _BORROWED * np.bincount(self._twin, own)[self._twin] + noise
+    def embedded(self, anchor: Solved) -> Floats:
+        """[slot]: the anchor's distribution, among the states of the whole box."""
+        distribution = np.zeros_like(self.live)
+        own, here = matching_slots(anchor.layout.strips, self.layout.strips, self.layout.lattice.length)
+        distribution[here] = anchor.distribution[own]
+        return distribution
+
+    def weights(self, distribution: Floats, noise: float) -> Floats:
+        """[slot]: each state's share of its lump. Where the distribution is 0, the state's twins speak for it.
+
+        `noise` is the distribution's absolute error. States that are less likely than that all weigh the same.
+        """
+        weights, own = np.zeros_like(self.live), distribution[self._slots]
+        weights[self._slots] = own + _BORROWED * np.bincount(self._twin, own)[self._twin] + noise / len(own)
         weights[self._slots] /= np.bincount(self._lump, weights[self._slots])[self._lump]
         return weights
 

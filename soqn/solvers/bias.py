@@ -102,7 +102,7 @@ class Poisson:
     def _cancel(self, uneven: Floats, reduction: float) -> Floats:
         if self._effort.factors:
             return self._factored.cancel(uneven)
-        return self._system.cancel(uneven, reduction, up_to_a_constant=True)
+        return self._system.cancel(uneven, reduction, "the bias", up_to_a_constant=True)
 
     def _range(self, vector: Floats) -> tuple[float, float]:
         return _range_where(self._live, vector)

@@ -1,101 +1,82 @@
 """The stationary distribution by block elimination, without a subtraction.
 
-Block n holds the states with n users in all, inside the network and outside, so the chain only moves between
-neighbouring blocks. From the top down, T[n] is the mean time spent in each state of block n before the chain
+From the top block down, T[n] is the mean time spent in each state of block n before the chain
 first falls below it. From the bottom up, x[n] = x[n-1] Up T[n]. Only sums and products of positive
 numbers occur, so even the smallest probability keeps its relative accuracy.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
 
 from ..arrays import Floats, Integers
-from ..chain.layout import Layout, levels_of, spread, transitions
+from ..chain.layout import Layout
 from ..compiled import kernel
 from ..errors import SolveError
 from ..gth import invert_in_place
+from ..progress import pause
+from .banded import WIDEST_BLOCK, solve_banded
 from .blas import one_blas_thread
+from .blocks import Blocks, Rows, block_sizes, sort_into_blocks
 from .solution import Solution
 
 RELATIVE_ERROR = 1e-10  # generous: the error grows like the number of levels times the unit roundoff
 SMALLEST = 1e-250  # below this, underflow may have touched a probability
 _PANEL = 64
+WORK_AT_A_STRETCH = 5e9  # multiplications in one kernel call, after which Python can report and be interrupted
 _MOST_SLOW_WORK = 2e7  # in operations: extended precision has neither a compiler nor BLAS
 
 register_jitable(invert_in_place)
 
 
-class _Rows(NamedTuple):
-    first: Integers
-    column: Integers
-    rate: Floats
-
-
 def solve_direct(layout: Layout, live: Floats) -> Solution:
     """`live` must mark the chain's one closed class."""
-    total_of_slot = spread(layout, 1.0 * levels_of(layout) + layout.control.away[layout.strips.mode])
-    slots = np.flatnonzero(live)
-    slots = slots[np.argsort(total_of_slot[slots], kind="stable")]
-    level = (total_of_slot[slots] - total_of_slot[slots[0]]).astype(np.int64)
-    state_at = np.full(len(live), -1)
-    state_at[slots] = np.arange(len(slots))
-    source, target, rate = transitions(layout, live)
-    bounds = np.append(0, np.cumsum(np.bincount(level)))
-    blocks = _rows_by_change(state_at[source], state_at[target], rate, level)
-
-    with one_blas_thread():
-        probabilities = _eliminate_safely(_compiled_eliminate, np.float64, bounds, level, blocks)
-    if probabilities is None and float((np.diff(bounds) ** 3.0).sum()) < _MOST_SLOW_WORK:
-        probabilities = _eliminate_safely(_eliminate, np.longdouble, bounds, level, blocks)
+    distribution, widest_block = np.zeros(len(live)), block_sizes(layout, live)[0].max()
+    if widest_block <= WIDEST_BLOCK and not math.isnan(residual := solve_banded(layout, live, distribution)):
+        return Solution(distribution, SMALLEST, RELATIVE_ERROR, residual, "direct")
+    blocks = sort_into_blocks(layout, live)
+    with one_blas_thread() if widest_block > _PANEL else nullcontext():
+        probabilities = _eliminate_safely(blocks, np.float64)
+    if probabilities is None and float((np.diff(blocks.bounds) ** 3.0).sum()) < _MOST_SLOW_WORK:
+        probabilities = _eliminate_safely(blocks, np.longdouble)
     if probabilities is None:
         raise SolveError(
             "The chain has likely parts that it moves between less often than floating point can express. "
             "Narrow the widest band, or bring the regimes' rates closer together."
         )
-    distribution = np.zeros(len(live))
-    distribution[slots] = probabilities
-    flows = distribution[source] * rate
-    imbalance = np.bincount(target, flows, len(live)) - np.bincount(source, flows, len(live))
-    return Solution(
-        distribution, SMALLEST, RELATIVE_ERROR, float(np.abs(imbalance).sum() / (flows.sum() or 1)), "direct"
-    )
+    distribution[blocks.slots] = probabilities
+    return Solution(distribution, SMALLEST, RELATIVE_ERROR, _residual(blocks, probabilities), "direct")
 
 
 @kernel
-def _rows_by_change(source: Integers, target: Integers, rate: Floats, block: Integers) -> list[_Rows]:
-    """The transitions as sparse rows: those down a block, those within one, and those up a block."""
-    first = np.zeros((3, len(block) + 2), np.int64)
-    for entry, state in enumerate(source):
-        first[block[target[entry]] - block[state] + 1, state + 2] += 1
-    for change in range(3):
-        for state in range(2, len(block) + 2):
-            first[change, state] += first[change, state - 1]
-    columns, rates = np.empty((3, first[:, -1].max()), np.int64), np.empty((3, first[:, -1].max()))
-    for entry, state in enumerate(source):
-        change = block[target[entry]] - block[state] + 1
-        columns[change, first[change, state + 1]], rates[change, first[change, state + 1]] = target[entry], rate[entry]
-        first[change, state + 1] += 1
-    return [_Rows(first[change], columns[change], rates[change]) for change in range(3)]
+def _residual(blocks: Blocks, probabilities: Floats) -> float:
+    """The 1-norm of the balance equations' residual, as a share of the total flow."""
+    imbalance, total = np.zeros(len(probabilities)), 0.0
+    for first, column, rate in (blocks.down, blocks.across, blocks.up):
+        for state, probability in enumerate(probabilities):
+            for entry in range(first[state], first[state + 1]):
+                imbalance[column[entry]] += probability * rate[entry]
+                imbalance[state] -= probability * rate[entry]
+                total += probability * rate[entry]
+    return float(np.abs(imbalance).sum() / total) if total else 0.0
 
 
-def _eliminate_safely(
-    eliminate: Callable[..., Any],
-    precision: type[np.floating[Any]],
-    bounds: Integers,
-    level: Integers,
-    rows: list[_Rows],
-) -> Floats | None:
+def _eliminate_safely(blocks: Blocks, precision: type[np.floating[Any]]) -> Floats | None:
     """The distribution, or None if it hinges on rates that underflow in this precision."""
+    eliminate, substitute = _COMPILED if precision is np.float64 else (_eliminate, _substitute)
 
     def run(floor: Any) -> tuple[Floats, Any]:
+        times, remaining = np.empty(blocks.stored[-1], dtype=precision), len(blocks.bounds) - 1
         with np.errstate(all="ignore"):
-            within, exponents = eliminate(bounds, *rows, np.full(1, floor, dtype=precision))
-            weights = np.ldexp(within, (exponents - exponents.max())[level])
-            return (weights / weights.sum()).astype(float), within.min()
+            while remaining := eliminate(blocks, times, precision(floor), remaining, WORK_AT_A_STRETCH):
+                work = np.diff(blocks.bounds) ** 3.0
+                pause("direct elimination", 1 - work[:remaining].sum() / work.sum())
+            within, exponents = substitute(blocks, times)
+            weights = np.ldexp(within, (exponents - exponents.max())[blocks.block])
+            return (weights / weights.sum()).astype(float, copy=False), within.min()
 
     tiny = np.finfo(precision).tiny
     probabilities, least_share = run(0)
@@ -104,25 +85,25 @@ def _eliminate_safely(
     if least_share > tiny * 1e50:
         return probabilities
     # Underflow rounds rates down to 0. If rounding them up instead changes nothing, it did no harm.
-    harmless = np.allclose(run(tiny * 1e10)[0], probabilities, rtol=RELATIVE_ERROR, atol=SMALLEST / len(level))
+    harmless = np.allclose(run(tiny * 1e10)[0], probabilities, rtol=RELATIVE_ERROR, atol=SMALLEST / len(blocks.slots))
     return probabilities if harmless else None
 
 
-def _eliminate(bounds: Integers, down: _Rows, across: _Rows, up: _Rows, floor: Floats) -> tuple[Floats, Integers]:
-    """Each level's probabilities, and the power of two by which they are scaled. `floor` sets the precision."""
-    levels = len(bounds) - 1
-    stored = np.zeros(levels + 1, dtype=np.int64)
-    for n in range(levels):
-        stored[n + 1] = stored[n] + (bounds[n + 1] - bounds[n]) ** 2
-    store = np.empty(stored[-1], dtype=floor.dtype)
-    above = store[:0].reshape(0, 0)
-    for n in range(levels - 1, -1, -1):
+def _eliminate(blocks: Blocks, store: Floats, floor: Any, remaining: int, most_work: float) -> int:
+    """Work out T[n] in `store`, down from the block below `remaining`. Returns the blocks left after `most_work`.
+
+    `floor` is added to every rate within a block.
+    """
+    _, _, bounds, stored, down, across, up = blocks
+    size = bounds[remaining + 1] - bounds[remaining] if remaining + 1 < len(bounds) else 0
+    above, work = store[stored[remaining] : stored[remaining] + size**2].reshape(size, size), 0
+    for n in range(remaining - 1, -1, -1):
         start, stop = bounds[n], bounds[n + 1]
         block = store[stored[n] : stored[n + 1]].reshape(stop - start, stop - start)
-        exits, visit = np.zeros(stop - start, dtype=floor.dtype), np.empty(len(above), dtype=floor.dtype)
+        exits, visit = np.zeros(stop - start, dtype=store.dtype), np.empty(len(above), dtype=store.dtype)
         for state in range(start, stop):
             row = block[state - start]
-            row[:] = floor[0]
+            row[:] = floor
             visit[:] = 0
             for entry in range(up.first[state], up.first[state + 1]):
                 _accumulate(visit, up.rate[entry], above[up.column[entry] - stop])
@@ -134,12 +115,20 @@ def _eliminate(bounds: Integers, down: _Rows, across: _Rows, up: _Rows, floor: F
         if n == 0:
             exits[0] = 1  # the times between two visits to one state are proportional to the distribution
         _invert(block, exits)
-        above = block
+        above, work = block, work + (stop - start) ** 3
+        if work > most_work:
+            return n
+    return 0
 
-    within, exponents = np.zeros(bounds[-1], dtype=floor.dtype), np.zeros(levels, dtype=np.int64)
+
+def _substitute(blocks: Blocks, store: Floats) -> tuple[Floats, Integers]:
+    """Each block's probabilities, and the power of two by which they are scaled."""
+    _, _, bounds, stored, _, _, up = blocks
+    levels = len(bounds) - 1
+    within, exponents = np.zeros(bounds[-1], dtype=store.dtype), np.zeros(levels, dtype=np.int64)
     for n in range(levels):
         start, stop = bounds[n], bounds[n + 1]
-        entering, here = np.zeros(stop - start, dtype=floor.dtype), within[start:stop]
+        entering, here = np.zeros(stop - start, dtype=store.dtype), within[start:stop]
         if n == 0:
             entering[0] = 1
         else:
@@ -153,7 +142,7 @@ def _eliminate(bounds: Integers, down: _Rows, across: _Rows, up: _Rows, floor: F
     return within, exponents
 
 
-_compiled_eliminate = kernel(_eliminate)
+_COMPILED = kernel(_eliminate), kernel(_substitute)
 
 
 def _accumulate(total: Floats, factor: Any, vector: Floats) -> None:
@@ -161,7 +150,7 @@ def _accumulate(total: Floats, factor: Any, vector: Floats) -> None:
         total[i] += factor * vector[i]
 
 
-def _spill(total: Floats, first_column: int, weights: Floats, first_row: int, rows: _Rows) -> None:
+def _spill(total: Floats, first_column: int, weights: Floats, first_row: int, rows: Rows) -> None:
     """total += weights @ rows, between two levels."""
     for i in range(len(weights)):
         for entry in range(np.uint64(rows.first[first_row + i]), np.uint64(rows.first[first_row + i + 1])):

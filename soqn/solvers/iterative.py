@@ -3,15 +3,24 @@
 Let x be the answer, r = x Q its residual, and t[i] the mean time from state i to one fixed state.
 The mean of any reward in [0, span] is then off by at most span * sum(|r| t). A vector with
 -Q t >= 1 at all other states bounds those times from above, and one loose solve finds it.
+
+Slow phases make those times huge. But with x rescaled to the known share of each group of phases, a reward may be
+shifted by a constant in each group, and it is enough to reach one fixed state in any group. If q is the highest rate of
+leaving a group, then at most the share d = q max(t) of such a path lies in other groups than its first. That keeps the
+shifted reward within span (1 - d) / (1 - 2 d), which takes the place of span.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..chain.layout import Layout, levels_of, spread
 from ..compiled import summing_kernel
+from ..progress import beside
+from .phases import PhaseGroups
 from .solution import Solution
 from .stencil import Palette, assemble
 from .system import EPSILON, SETTINGS, System
@@ -19,56 +28,77 @@ from .system import EPSILON, SETTINGS, System
 GOAL = 2e-10  # of the bound, which is some hundred times the true error
 _ROUGH = 1e-5  # all that one pass in single precision can gain, and enough to find a likely state
 _ROUNDS = 12
+_FOR_TWO_CORES = 2_000_000  # slots
+_SHARES_ROUNDING = 64 * EPSILON
+_MOST_ASTRAY = 0.4  # d, in the notation above
 
 
-def solve_iterative(layout: Layout, palette: Palette, live: Floats) -> Iterator[Solution]:
+def solve_iterative(
+    layout: Layout, palette: Palette, live: Floats, groups: PhaseGroups | None = None
+) -> Iterator[Solution]:
     """A solution within GOAL and, if asked again, one as close as rounding allows.
 
     The last is the best that the iteration reaches. Its error bound is infinite if none could be established.
     """
-    generator, transpose = (assemble(layout, palette, transposed)[0] for transposed in (False, True))
-    best = Solution(_even_over_levels(layout, live), np.inf, 0.0, np.inf, "iterative")
-    times, goal = None, GOAL
-    for setting in range(len(SETTINGS)):
-        forward = System(generator, palette.rates, live, setting)
-        balance = forward.transposed(transpose, palette.rates)
-        estimate = best.distribution
-        residual = balance.times(estimate)
-        last, reduction = np.inf, _ROUGH
-        for _ in range(_ROUNDS):
-            if residual.any():
-                estimate = _normalised(estimate, balance.cancel(residual, reduction))
-                residual = balance.times(estimate)
-            flow = _weighted(estimate, forward.outflow)
-            share = _weighted(residual, live) / flow
-            if not share < last / 2:
-                break
-            last = share
-            if times is None and share < 1e-4:
-                times = _hitting_times(forward, estimate)
-                if times is None and share < 1e-9:
+    is_large = len(live) > _FOR_TWO_CORES
+    with beside(is_large) as start:
+        assembling = start(lambda: assemble(layout, palette, transposed=False)[0])
+        transpose, generator = assemble(layout, palette, transposed=True)[0], assembling()
+        best = Solution(_even_over_levels(layout, live), np.inf, 0.0, np.inf, "iterative")
+        if groups:
+            groups.rescale(best.distribution)
+        times, goal = None, GOAL
+        for setting in range(len(SETTINGS)):
+            forward = System(generator, palette.rates, live, setting)
+            balance = forward.transposed(transpose, palette.rates)
+            estimate, last, reduction = best.distribution, np.inf, _ROUGH
+            residual, bounding = balance.times(estimate), None
+            for number in range(1, _ROUNDS + 1):
+                if residual.any():
+                    estimate = _normalised(estimate, balance.cancel(residual, reduction, f"pass {number}"))
+                    if groups:
+                        groups.rescale(estimate)
+                    residual = balance.times(estimate)
+                share = _weighted(residual, live) / _weighted(estimate, forward.outflow)
+                if bounding:
+                    times, bounding = bounding(), None
+                if not share < last / 2:
                     break
-            error = floor = np.inf
-            if times is not None:
-                floor = 4 * EPSILON * _weighted(estimate * forward.outflow, times)  # the residual's own rounding
-                error = _weighted(residual, times) + floor
-            if (error, share) < (best.absolute_error, best.residual):
-                best = Solution(estimate, error, 0.0, share, "iterative")
-            if times is not None:
-                if error <= 2 * floor:
-                    yield best
-                    return
-                if error <= goal:
-                    yield best
-                    goal = 0.0
-                reduction = max(0.2 * max(goal, floor) / error, _ROUGH / 10 if setting == 0 else 1e-10)
+                last = share
+                if times is None and share < 1e-4:
+                    bounding = start(partial(_hitting_times, forward, estimate, groups))
+                    if not is_large or number > 1:  # else the next pass runs beside it
+                        times, bounding = bounding(), None
+                    if times is None and share < 1e-9 and not bounding:
+                        break
+                error, floor = _error_bound(forward, estimate, residual, times, groups)
+                if (error, share) < (best.absolute_error, best.residual):
+                    best = Solution(estimate, error, 0.0, share, "iterative")
+                if times is not None:
+                    if error <= 2 * floor:
+                        yield best
+                        return
+                    if error <= goal:
+                        yield best
+                        goal = 0.0
+                    reduction = max(0.2 * max(goal, floor) / error, _ROUGH / 10 if setting == 0 else 1e-10)
     yield best
+
+
+def _error_bound(
+    system: System, estimate: Floats, residual: Floats, times: Floats | None, groups: PhaseGroups | None
+) -> tuple[float, float]:
+    """sum(|r| t), and the part of it that allows for rounding in r and in the groups' shares."""
+    if times is None:
+        return np.inf, np.inf
+    floor = 4 * EPSILON * _weighted(estimate * system.outflow, times) + _SHARES_ROUNDING * bool(groups)
+    return _weighted(residual, times) + floor, floor
 
 
 def rough_distribution(layout: Layout, balance: System, reduction: float) -> Floats:
     """One pass over the transposed generator, with no error bound."""
     guess = _even_over_levels(layout, balance.live)
-    return _normalised(guess, balance.cancel(balance.times(guess), reduction))
+    return _normalised(guess, balance.cancel(balance.times(guess), reduction, "the distribution"))
 
 
 def _even_over_levels(layout: Layout, live: Floats) -> Floats:
@@ -79,29 +109,55 @@ def _even_over_levels(layout: Layout, live: Floats) -> Floats:
     return np.asarray(guess / guess.sum())
 
 
-def _hitting_times(system: System, distribution: Floats) -> Floats | None:
-    """Upper bounds on the mean times to reach the most visited state, or None if none were found."""
-    goal = int(np.argmax(distribution * system.outflow))
-    others = system.live > 0
+def _hitting_times(system: System, distribution: Floats, groups: PhaseGroups | None) -> Floats | None:
+    """The t of the error bound, or None if none was found. Groups that are not slow enough are taken as one."""
+    times = _times_to_goals(system, distribution, groups) if groups else None
+    return _times_to_goals(system, distribution, None) if times is None else times
+
+
+def _times_to_goals(system: System, distribution: Floats, groups: PhaseGroups | None) -> Floats | None:
+    """Upper bounds on the mean times to reach the most visited state, or None if none were found.
+
+    With `groups`, any group's most visited state will do, and the times include the factor that this needs.
+    """
+    visits, others = distribution * system.outflow, system.live > 0
+    parts: Sequence[Any] = groups.slots if groups else [slice(None)]
+    goals = [int(slots[np.argmax(visits[slots])]) for slots in parts] if groups else [int(np.argmax(visits))]
+    del visits
     states = np.count_nonzero(others)
-    others[goal] = False
-    times = np.zeros_like(distribution)
-    shortfall = system.live.copy()
+    others[goals] = False
+    times, shortfall = np.zeros_like(distribution), system.live.copy()
     for _ in range(3):
-        # The goal's own equation is free. This value makes the singular system solvable.
-        shortfall[goal] = 0
-        shortfall[goal] = -(distribution * shortfall).sum() / distribution[goal]
-        times += system.cancel(shortfall, min(0.02 * np.sqrt(states / _weighted(shortfall, np.abs(shortfall))), 0.1))
+        for slots, goal in zip(parts, goals, strict=True):
+            # The goal's own equation is free. This value makes the singular system solvable.
+            shortfall[goal] = 0
+            shortfall[goal] = -_dot(distribution[slots], shortfall[slots]) / distribution[goal]
+        reduction = min(0.02 * np.sqrt(states / _dot(shortfall, shortfall)), 0.1)
+        times += system.cancel(shortfall, reduction, "the error bound")
         with np.errstate(all="ignore"):
-            times = (times - times[goal]) * system.live
-            shortfall = system.live + system.times(times)
-            rounding = 16 * EPSILON * system.outflow.max() * np.abs(times).max()
+            for slots, goal in zip(parts, goals, strict=True):
+                times[slots] -= times[goal]
+            times *= system.live
+            shortfall = system.times(times)
+            shortfall += system.live
+            longest = max(times.max(), -times.min())
+            rounding = 16 * EPSILON * system.outflow.max() * longest
         descent = 1 - shortfall.max(where=others, initial=0) - rounding
         if descent > 0.2:
-            return np.asarray(times / descent)
+            astray = groups.leaving * longest / descent if groups else 0.0
+            times *= (1 - astray) / (1 - 2 * astray) / descent
+            return times if astray < _MOST_ASTRAY else None
         if not rounding < 0.5:
             break
     return None
+
+
+@summing_kernel
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
 
 
 @summing_kernel

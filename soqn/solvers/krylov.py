@@ -6,10 +6,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..compiled import kernel, summing_kernel
+from ..progress import pause
 from .stencil import Stencil
 from .sweeps import sweep_back, sweep_forward
 
 _BLOCK = 1024  # sums run in the vectors' precision over this many terms, then in double
+_SLOTS_AT_A_STRETCH = 2e7  # times the steps of one kernel call, after which Python can report and be interrupted
 _PATIENCE = 150  # steps without a new best residual before a restart is better
 
 
@@ -74,50 +76,80 @@ def _apply(system: Preconditioned, border: Floats, given: Floats, pair: Floats, 
         _add(image, _total(given), border)
 
 
-@kernel
-def bicgstab(system: Preconditioned, wanted: Floats, offset: Floats, reduction: float, most_steps: int) -> Floats:
-    """An x for which A x is near `wanted`, plus some multiple of `offset` if that is not empty.
+def bicgstab(
+    system: Preconditioned, wanted: Floats, offset: Floats, reduction: float, most_steps: int, stage: str
+) -> Floats:
+    """An x for which A x is near `wanted`, plus some multiple of `offset` if that is not empty. It overwrites `wanted`.
 
     A is singular. The free multiple lets the Poisson equation find its own constant, the mean reward.
     Stops once the residual has fallen by `reduction`, or no longer falls: the caller checks the result.
     """
-    slots = len(wanted)
-    work = np.zeros((8, slots), dtype=system.scale.dtype)
-    residual, shadow, direction, image, second, solution = work[0], work[1], work[2], work[3], work[4], work[5]
-    pair = work[6:].reshape(2 * slots)
-    border = np.empty(len(offset), dtype=work.dtype)
-    if len(border):
-        for i in range(slots):
-            second[i] = offset[i] * system.scale[i]
-        sweep_forward(system.stencil, system.rates, system.scale, system.excess, second, pair, border)
-        border *= work.dtype.type(1 / _total(border))
-    for i in range(slots):
-        second[i] = wanted[i] * system.scale[i]
-    sweep_forward(system.stencil, system.rates, system.scale, system.excess, second, pair, residual)
-    for i in range(slots):
-        shadow[i] = direction[i] = residual[i]
+    slots, precision = len(wanted), system.scale.dtype
+    work, border, state = np.zeros((8, slots), precision), np.empty(len(offset), precision), np.zeros(4)
+    first = _begin(system, wanted, offset, work, border, state)
+    stretch = int(_SLOTS_AT_A_STRETCH // slots) + 1
+    for step in range(0, most_steps, stretch):
+        if _iterate(system, work, border, state, first * reduction**2, step, min(step + stretch, most_steps)):
+            break
+        pause(stage, np.log(state[_BEST] / first) / np.log(reduction**2))
+    _finish(system, work, wanted)
+    return wanted
 
-    rho, size = _dots(residual, shadow)
-    goal, best, best_step = size * reduction**2, size, 0
-    for step in range(most_steps):
-        if not size > goal or step - best_step > _PATIENCE:
-            break
+
+# The rows of `work`, the last two being one pair of vectors, and the entries of `state`. Sizes are squared norms.
+_RESIDUAL, _SHADOW, _DIRECTION, _IMAGE, _SECOND, _SOLUTION, _PAIR = range(7)
+_RHO, _SIZE, _BEST, _BEST_STEP = range(4)
+
+
+@kernel
+def _begin(
+    system: Preconditioned, wanted: Floats, offset: Floats, work: Floats, border: Floats, state: Floats
+) -> float:
+    """Returns the size of the first residual."""
+    residual, scaled, pair = work[_RESIDUAL], work[_SECOND], work[_PAIR:].reshape(2 * len(wanted))
+    if len(border):
+        for i in range(len(wanted)):
+            scaled[i] = offset[i] * system.scale[i]
+        sweep_forward(system.stencil, system.rates, system.scale, system.excess, scaled, pair, border)
+        border *= work.dtype.type(1 / _total(border))
+    for i in range(len(wanted)):
+        scaled[i] = wanted[i] * system.scale[i]
+    sweep_forward(system.stencil, system.rates, system.scale, system.excess, scaled, pair, residual)
+    for i in range(len(wanted)):
+        work[_SHADOW, i] = work[_DIRECTION, i] = residual[i]
+    state[_RHO] = state[_SIZE] = state[_BEST] = _dots(residual, residual)[1]
+    return float(state[_SIZE])
+
+
+@kernel
+def _iterate(
+    system: Preconditioned, work: Floats, border: Floats, state: Floats, goal: float, first: int, stop: int
+) -> bool:
+    """Take the steps from `first` to `stop`. Returns whether the iteration has ended before that."""
+    residual, shadow, direction, image = work[_RESIDUAL], work[_SHADOW], work[_DIRECTION], work[_IMAGE]
+    second, solution, pair = work[_SECOND], work[_SOLUTION], work[_PAIR:].reshape(2 * work.shape[1])
+    for step in range(first, stop):
+        if not state[_SIZE] > goal or step - state[_BEST_STEP] > _PATIENCE:
+            return True
         _apply(system, border, direction, pair, image)
-        alpha = rho / _dots(image, shadow)[0]
+        alpha = state[_RHO] / _dots(image, shadow)[0]
         if not np.isfinite(alpha):
-            break
+            return True
         _add(residual, -alpha, image)
         _apply(system, border, residual, pair, second)
         mixed, square = _dots(second, residual)
         omega = mixed / square if square > 0 else 0.0
         _advance(solution, residual, direction, second, alpha, omega)
-        last_rho = rho
-        rho, size = _dots(residual, shadow)
-        if size < best:
-            best, best_step = size, step
-        _turn(direction, residual, image, rho / last_rho * alpha / omega, omega)
-    sweep_back(system.stencil, system.rates, system.scale, solution, pair[slots:])
-    answer = np.empty(slots)
-    for i in range(slots):
-        answer[i] = pair[slots + i]
-    return answer
+        last_rho = state[_RHO]
+        state[_RHO], state[_SIZE] = _dots(residual, shadow)
+        if state[_SIZE] < state[_BEST]:
+            state[_BEST], state[_BEST_STEP] = state[_SIZE], step
+        _turn(direction, residual, image, state[_RHO] / last_rho * alpha / omega, omega)
+    return False
+
+
+@kernel
+def _finish(system: Preconditioned, work: Floats, answer: Floats) -> None:
+    sweep_back(system.stencil, system.rates, system.scale, work[_SOLUTION], work[_PAIR])
+    for i in range(len(answer)):
+        answer[i] = work[_PAIR, i]

@@ -20,6 +20,7 @@ from ..model.network import Model
 from ..policy import Thresholds
 from .direct import solve_direct
 from .iterative import solve_iterative
+from .phases import slow_groups
 from .stencil import palette_of
 
 _MOST_DIRECT = 2e9  # operations
@@ -73,7 +74,10 @@ def _load_and_most_carried(model: Model, dips: bool) -> tuple[float, float]:
     if direct_cost(operators.tables, low)[0] <= _MOST_DIRECT:
         solution = solve_direct(layout, closed_class(layout))
     else:
-        solution = next(solve_iterative(layout, palette_of(operators), closed_class(layout)))
+        live = closed_class(layout)
+        solution = next(
+            solve_iterative(layout, palette_of(operators), live, slow_groups(operators.tables, layout, live))
+        )
     if solution.absolute_error > 1e-6:  # then only the cut can tell, by never settling
         return 0.0, math.inf
     means = operators.rewards.expected(layout, solution.distribution)

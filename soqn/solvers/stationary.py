@@ -1,21 +1,26 @@
 """One policy's solve from end to end: the choice of solver, the measures, and the self-checks."""
 
+import warnings
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..chain.classes import closed_class
 from ..chain.layout import Layout
 from ..chain.operators import Operators, operators_of
-from ..chain.size import count_states, direct_cost
+from ..chain.size import count_states, direct_cost, footprint
 from ..chain.tables import Tables
-from ..errors import InputError, SolveError
+from ..compiled import kernel
+from ..errors import InputError, OutOfMemoryError, SolveError, SoqnWarning
 from ..machine import in_bytes, machine_memory
 from ..measures.result import Measures, Readings, doubtful_entries
 from ..policy import Thresholds
+from ..progress import solving
 from .direct import solve_direct
 from .iterative import solve_iterative
+from .phases import slow_groups
 from .solution import Solution
 from .stencil import palette_of
 
@@ -23,6 +28,7 @@ from .stencil import palette_of
 _FIRST_CHOICE, _FIRST_CHOICE_PER_STATE = 2e7, 2e4
 _FOR_SMALL_MEASURES = 2e9
 _AS_FALLBACK = 2e13
+_LONG, _OPERATIONS_A_SECOND = 1e12, 4e10
 
 _TRUSTED = 2e-9  # an iterative error bound that needs no second opinion
 _USABLE = 1e-7  # one that still gives ordinary measures six digits, where nothing better is at hand
@@ -38,20 +44,35 @@ class Solved(NamedTuple):
 
 def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
     """For checked thresholds of a model that fits. The result depends on these three arguments alone."""
-    work, memory = direct_cost(tables, thresholds)
+    states = count_states(tables, thresholds)
+    try:
+        with solving(states):
+            return _solve(tables, thresholds, method, states)
+    except MemoryError:
+        needed = direct_cost(tables, thresholds)[1] if method == "direct" else footprint(tables, thresholds).memory
+        raise OutOfMemoryError(
+            f"The memory ran out while solving {states:,} states, which take about {in_bytes(needed)}. Close other "
+            "programs, use fewer --workers, lower the capacity, or use --method iterative, which takes the least."
+        ) from None
+
+
+def _solve(tables: Tables, thresholds: Thresholds, method: str, states: int) -> Solved:
+    work, memory = _cost_of_any_policy(tables)
+    if work > _FIRST_CHOICE:
+        work, memory = direct_cost(tables, thresholds)
     if method == "direct" and memory > machine_memory():
         raise InputError(
             f"The direct method would take {in_bytes(memory)} here, and this machine can give "
             f"{in_bytes(machine_memory())}. Lower the capacity, or do without very small probabilities."
         )
-    operators, states = operators_of(tables), count_states(tables, thresholds)
+    operators = operators_of(tables)
     layout = operators.lay_out((thresholds, thresholds))
     may_go_direct = method == "auto" and memory <= machine_memory()
 
     if method != "direct" and not (may_go_direct and work <= max(_FIRST_CHOICE, _FIRST_CHOICE_PER_STATE * states)):
         live = operators.live_states(layout)
         falls_back, solved = may_go_direct and work <= _AS_FALLBACK, None
-        for solution in solve_iterative(layout, palette_of(operators), live):
+        for solution in solve_iterative(layout, palette_of(operators), live, slow_groups(tables, layout, live)):
             if solution.absolute_error <= (_TRUSTED if falls_back else _USABLE):
                 try:
                     solved = _measure(operators, layout, solution, live, states)
@@ -68,9 +89,29 @@ def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
                 f'(method="direct"), which takes {in_bytes(memory)} and {work:.0e} operations here, '
                 "or lower the capacity."
             )
-    live = closed_class(layout)
+        warn_of_long_direct_solve(
+            work,
+            memory,
+            "the iteration can't vouch for six digits here",
+            "To do without, use --method iterative, which accepts an error of up to 1e-7, or lower the capacity.",
+        )
+    live = closed_class(layout) if tables.growths else operators.live_states(layout)  # features can strand states
     solution = solve_direct(layout, live)
     return _measure(operators, layout, solution, live, states)
+
+
+@lru_cache(maxsize=16)
+def _cost_of_any_policy(tables: Tables) -> tuple[float, float]:
+    """At most, for the direct solver. On the smallest chains, counting each policy would take a tenth of its time."""
+    count = 2 * tables.model.regimes - 2
+    return direct_cost(tables, [-1] * count, [tables.model.threshold_limit] * count)
+
+
+def warn_of_long_direct_solve(work: float, memory: float, reason: str, remedy: str) -> None:
+    """For one that the user didn't ask for."""
+    if work > _LONG:
+        size = f"about {max(round(work / _OPERATIONS_A_SECOND / 60), 1)} min and {in_bytes(memory)}"
+        warnings.warn(f"Solving directly, which takes {size}, because {reason}. {remedy}", SoqnWarning, stacklevel=2)
 
 
 def _has_six_digits(operators: Operators, readings: Readings) -> bool:
@@ -86,21 +127,19 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
     values = rewards.expected(layout, solution.distribution)
     errors = solution.absolute_error * rewards.spans + solution.relative_error * np.abs(values)
     net_rise, net_rise_error = values[at("net_rise")], errors[at("switch_rate")]
-    is_zero = (values == 0) & (errors > 0)
-    if is_zero[: len(rewards.entries.names)].any() or is_zero[rewards.divisors].any():
+    if np.count_nonzero(values[rewards.earned]) < len(rewards.earned):
         errors[rewards.expected(layout, live) == 0] = 0  # no state of the class earns these
     if not operators.model.has_varying_demand:
         values[at("arrival_rate")], errors[at("arrival_rate")] = operators.model.arrivals.rate, 0
     if not values[at("accepted")] > 2 * errors[at("accepted")]:
         raise SolveError("Too few users are admitted for this solve to count them. Lower the load.")
-    values[rewards.ratios], errors[rewards.ratios] = _divided(
-        values[rewards.ratios], errors[rewards.ratios], values[rewards.divisors], errors[rewards.divisors]
-    )
+    _divide(values, errors, rewards.ratios, rewards.divisors)
 
-    fates = [at("p_loss"), at("p_served"), at("p_dropped")]
+    fates = at("p_loss"), at("p_served"), at("p_dropped")
+    all_fates, fates_error = (sum(map(part.item, fates)) for part in (values, errors))
     checks = {
         "the balance equations": (solution.residual, 1e-9),
-        "the two formulas for loss": (values[fates].sum() - 1, errors[fates].sum() + _ROUNDING),
+        "the two formulas for loss": (all_fates - 1, fates_error + _ROUNDING),
         "switches up and down": (net_rise, net_rise_error + _ROUNDING * values[at("switch_rate")]),
     }
     for subject, (gap, allowed) in checks.items():
@@ -113,14 +152,19 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
     return Solved(layout, solution.distribution, readings, overflow)
 
 
-def _divided(top: Floats, top_error: Floats, bottom: Floats, bottom_error: Floats) -> tuple[Floats, Floats]:
-    """top / bottom, and its error bound (top_error + ratio * bottom_error) / (bottom - bottom_error).
+@kernel
+def _divide(values: Floats, errors: Floats, ratios: Integers, divisors: Integers) -> None:
+    """Turn each top into top / bottom, with the error bound (its own + ratio * the bottom's) / (bottom - the bottom's).
 
     An exact 0 over anything is 0, and anything else over an exact 0 is infinite. Where the bottom can't be told
     from 0, nothing is known: the ratio is given as 0, with an infinite error.
     """
-    is_known, is_exact = bottom > 2 * bottom_error, (top + top_error == 0) | (bottom + bottom_error == 0)
-    with np.errstate(all="ignore"):
-        ratio = np.where(is_known | (is_exact & (top > 0)), top / bottom, 0)
-        error = np.where(is_known, (top_error + ratio * bottom_error) / (bottom - bottom_error), np.inf)
-    return ratio, np.where(is_exact, 0, error)
+    for place, top in enumerate(ratios):
+        bottom, doubt = values[divisors[place]], errors[divisors[place]]
+        if values[top] + errors[top] == 0 or bottom + doubt == 0:
+            values[top], errors[top] = np.inf if values[top] else 0.0, 0.0
+        elif bottom > 2 * doubt:
+            values[top] /= bottom
+            errors[top] = (errors[top] + values[top] * doubt) / (bottom - doubt)
+        else:
+            values[top], errors[top] = 0.0, np.inf

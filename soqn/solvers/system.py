@@ -43,11 +43,11 @@ class System:
         """Q x, in double precision."""
         return multiply(self._parts.stencil, self._rates, self.outflow, self.live, np.concatenate([vector, vector]))
 
-    def cancel(self, residual: Floats, reduction: float, *, up_to_a_constant: bool = False) -> Floats:
+    def cancel(self, residual: Floats, reduction: float, stage: str, *, up_to_a_constant: bool = False) -> Floats:
         """An x that makes residual + Q x about `reduction` times as large, if all goes well."""
         size = max(residual.max(), -residual.min())
         offset = self.live if up_to_a_constant else self.live[:0]
         with np.errstate(all="ignore"):
-            step = bicgstab(self._parts, residual / size, offset, reduction, MOST_STEPS)
+            step = bicgstab(self._parts, residual / size, offset, reduction, MOST_STEPS, stage)
             step *= size
         return step

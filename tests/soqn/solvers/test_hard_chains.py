@@ -3,12 +3,14 @@
 import mpmath
 import numpy as np
 import pytest
+from hypothesis import given
 
 import soqn
+import soqn.optimizers
 from soqn.solvers import stationary
 
 from support import naive
-from support.networks import in_other_time_unit, with_phase_speed
+from support.networks import awkward_network, in_other_time_unit, mmap, random_thresholds, seeds, with_phase_speed
 
 EXAMPLE = (5, 10, 15, 20)
 HARD = {
@@ -53,7 +55,7 @@ def test_the_iterative_solver_is_right_or_loud(paper, case):
     model, thresholds = HARD[case](paper.replace(capacity=16)), (2, 5, 8, 11)
     exact = soqn.evaluate(model, thresholds, method="direct")
     assert_right_or_marked(soqn.evaluate(model, thresholds), exact)
-    if case in ("slow phases", "fast phases", "a rare and slow node"):
+    if case in ("fast phases", "a rare and slow node"):
         with pytest.raises(soqn.SolveError, match="--method direct"):
             soqn.evaluate(model, thresholds, method="iterative")
     else:
@@ -84,6 +86,39 @@ def test_extreme_phase_speeds_reach_their_poisson_limits(paper):
 def test_the_time_unit_does_not_matter(paper, factor):
     measures = soqn.evaluate(in_other_time_unit(paper, factor), EXAMPLE)
     assert (measures.revenue / factor, measures.mean_users) == pytest.approx((5.1990919366, 21.6064437359), abs=1e-9)
+
+
+@given(seeds)
+def test_the_bound_for_slow_phases_holds_on_random_stiff_models(seed):
+    """Two to four phases, some of which change at ordinary rates, and the rest 1e4 to 1e9 times more slowly."""
+    rng = np.random.default_rng(seed)
+    model, phases = awkward_network(rng, most_nodes=3), rng.integers(2, 5)
+    group = rng.permutation([0, 1, *rng.integers(3, size=phases - 2)])
+    speeds = np.where(group[:, None] == group, 1, 10 ** -rng.uniform(4, 9) * 10 ** -rng.uniform(0, 1, (phases, phases)))
+    marked = (model.arrivals.rates[:, None, None] * rng.uniform(0.2, 2, (phases, phases))) * np.where(
+        np.eye(phases), 1, speeds / 9
+    )
+    model = model.replace(arrivals=mmap(speeds * rng.uniform(0.1, 1, (phases, phases)), marked))
+    thresholds = random_thresholds(rng, model)
+    exact = soqn.evaluate(model, thresholds, overlap=True, method="direct")
+    measures = soqn.evaluate(model, thresholds, overlap=True, method="iterative")
+    assert_right_or_marked(measures, exact)
+
+
+def test_slow_phases_keep_their_bound_on_a_large_chain_and_their_search(paper):
+    """So slow that each phase is a Poisson model of its own, and H0 makes both as likely."""
+    model = with_phase_speed(paper.replace(capacity=30), 1e-9)
+    alone = [model.replace(arrivals={"rates": rates}) for rates in model.arrivals.marked.sum(axis=2).T]
+    measures = soqn.evaluate(model, EXAMPLE, method="iterative")
+    assert measures.revenue == pytest.approx(np.mean([soqn.evaluate(one, EXAMPLE).revenue for one in alone]), abs=1e-6)
+    assert measures.error("p_loss") < 1e-9
+    result = soqn.optimizers.optimize(soqn.Objective(model, method="iterative"))
+    assert (result.stop_reason, result.evaluations <= 25, result.value > measures.revenue) == ("converged", True, True)
+
+
+def test_two_cores_give_the_measures_of_one(paper, monkeypatch):
+    monkeypatch.setattr("soqn.solvers.iterative._FOR_TWO_CORES", 0)
+    assert soqn.evaluate(paper, EXAMPLE).revenue == pytest.approx(5.1990919366, abs=1e-9)
 
 
 def one_node_exact(arrival, slow, fast, capacity, lower, upper):

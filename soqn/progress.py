@@ -1,0 +1,70 @@
+"""Lets a long solve say how far it is, and be stopped. Kernels can do neither, so solvers call `pause` between them.
+
+The lines go to the logger "soqn.progress", at the level that Python shows without any setup.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+_FIRST_LINE, _NEXT_LINE = 4.0, 10.0  # seconds
+logger = logging.getLogger(__name__)
+
+
+class Cancelled(BaseException):
+    """Ends a solve in a worker thread whose result is no longer wanted."""
+
+
+class _Solving(threading.local):
+    subject = ""
+    started = next_line = float("inf")
+    cancelled: threading.Event | None = None
+
+
+_this_thread = _Solving()
+
+
+@contextmanager
+def solving(states: int) -> Iterator[None]:
+    _this_thread.subject, _this_thread.started = f"{states:,} states", time.perf_counter()
+    _this_thread.next_line = _this_thread.started + _FIRST_LINE
+    try:
+        yield
+    finally:
+        _this_thread.next_line = float("inf")
+
+
+def stop_on(event: threading.Event) -> None:
+    """Let the event stop this thread's solves. Ctrl-C reaches only the main thread."""
+    _this_thread.cancelled = event
+
+
+@contextmanager
+def beside(in_parallel: bool) -> Iterator[Callable[[Callable[[], Any]], Callable[[], Any]]]:
+    """Gives a function that starts a piece of a solve, and returns a function that waits for its result.
+
+    In parallel, the piece runs in a second thread, which stops with this one. Otherwise it runs when it is waited for.
+    """
+    if not in_parallel:
+        yield lambda work: work
+        return
+    ended = threading.Event()
+    with ThreadPoolExecutor(1, "soqn", stop_on, (ended,)) as executor:
+        try:
+            yield lambda work: executor.submit(work).result
+        finally:
+            ended.set()
+
+
+def pause(stage: str, done: float) -> None:
+    """`done` is the share of this stage that is behind, roughly."""
+    if _this_thread.cancelled is not None and _this_thread.cancelled.is_set():
+        raise Cancelled
+    if (now := time.perf_counter()) >= _this_thread.next_line:
+        _this_thread.next_line = now + _NEXT_LINE
+        share = min(max(done, 0.0), 1.0)
+        logger.warning(f"Solving {_this_thread.subject}, for {now - _this_thread.started:.0f} s: {stage}, {share:.0%}.")
