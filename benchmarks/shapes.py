@@ -36,7 +36,8 @@ def pool_seconds(source: Path) -> float:
 def time_a_pool() -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", VERSION_1, "soqn"], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         then, now = pool_seconds(Path(folder)), pool_seconds(ROOT)
     print(f"pool11: {1000 * now:.2f} ms, and {1000 * then:.2f} ms in version 1.0 ({then / now:.1f}x)\n", flush=True)
 

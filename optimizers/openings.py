@@ -5,6 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from soqn import InputError, Model, SolveError, evaluate
+from soqn.chain.fit import require_fit
+from soqn.chain.size import count_states
+from soqn.chain.tables import tables_of
 from soqn.measures.result import levels_by_regime
 
 from .problem import PosedProblem
@@ -12,6 +15,7 @@ from .spaces.focus import FocusedSpace
 from .spaces.space import PolicySpace
 
 _SMALL = 64  # levels: so few drown no searcher
+_MOST_BESIDE_SIMULATION = 1_000_000  # states: a larger solve would take longer than many simulations
 _RARELY, _MARGIN = 1e-6, 1.2
 
 
@@ -20,13 +24,15 @@ def focused_space(problem: PosedProblem) -> PolicySpace:
     space = problem.space
     if problem.model is None or space.capacity <= _SMALL:
         return space
-    reach = max(int(_MARGIN * _highest_level(problem.model)), _SMALL // 2, 4 * space.regimes)
+    reach = max(int(_MARGIN * _highest_level(problem.model, problem.is_simulated)), _SMALL // 2, 4 * space.regimes)
     return FocusedSpace(space, reach) if 2 * reach < space.capacity else space
 
 
-def _highest_level(model: Model) -> int:
-    """That the last regime alone passes more than rarely."""
+def _highest_level(model: Model, is_simulated: bool) -> int:
+    """The highest level that the last regime alone reaches more than rarely."""
     with suppress(InputError, SolveError):  # too large to solve, or unstable
-        shares = levels_by_regime(evaluate(model.with_regimes([model.regimes])))[0]
-        return int(np.count_nonzero(shares[::-1].cumsum() > _RARELY))
+        require_fit(tables := tables_of(model.with_regimes([model.regimes])))
+        if not is_simulated or count_states(tables) <= _MOST_BESIDE_SIMULATION:
+            shares = levels_by_regime(evaluate(tables.model))[0]
+            return int(np.count_nonzero(shares[::-1].cumsum() > _RARELY))
     return model.threshold_limit

@@ -66,5 +66,5 @@ def pause(stage: str, done: float) -> None:
         raise Cancelled
     if (now := time.perf_counter()) >= _this_thread.next_line:
         _this_thread.next_line = now + _NEXT_LINE
-        share = min(max(done, 0.0), 1.0)
+        share = min(done, 1.0) if done > 0 else 0.0
         logger.warning(f"Solving {_this_thread.subject}, for {now - _this_thread.started:.0f} s: {stage}, {share:.0%}.")

@@ -9,6 +9,7 @@ import pandas as pd
 from soqn import InputError, Model, Objective
 from soqn.objective import warn_if_nothing_is_priced
 from soqn.optimizers import (
+    DEFAULT_BUDGET,
     USE_THE_GRID,
     Grid,
     Policy,
@@ -53,19 +54,18 @@ def frontier(
     maximize, minimize: two measures in all. One alone is set against revenue. By default, revenue against p_loss.
     searches: the most to run, the widest gaps first. By default 20, or as many as a proof needs.
     prove: prove each search, so that the front is exact. So is that of a whole grid.
-    The rest is as for `optimize`, and applies to each search. Ctrl-C returns the front so far.
+    The rest is as for `optimize`, and applies to each search, but the budget defaults to 200 for guided too,
+    unless there is a proof. Ctrl-C returns the front so far.
     """
     base = Objective(model, require=require)
     space = pose(base, space).space
     goals = _two_goals(model, space, maximize, minimize)
     if searches is not None and whole_number("searches", searches) < 2:
         raise InputError(f"searches is {searches}, but must be 2 or more: one for each end of the front.")
+    if budget is None and not prove and not _is_grid(searcher):
+        budget = DEFAULT_BUDGET  # every policy evaluated may join the front, so guided must not end by itself
     explorer = Explorer(base, space, goals, Searches(searcher, budget, seed, prove, workers, tuple(callbacks)))
-    if prove and not (
-        searcher is not None
-        and isinstance(resolve_searcher(searcher), Grid)
-        and (budget is None or budget >= space.size)
-    ):
+    if prove and not (_is_grid(searcher) and (budget is None or budget >= space.size)):
         for goal in goals:
             if obstacle := obstacle_to_proof(pose(explorer.objective(goal), space)):
                 raise InputError(f"{obstacle} {USE_THE_GRID}")
@@ -83,6 +83,10 @@ def frontier(
     exact = reason == "exhausted" or (reason == "finished" and explorer.is_proved())
     nearest = None if front else explorer.nearest
     return Frontier(goals, space, exact, reason, len(explorer.seen), tuple(explorer.run_ids), nearest, front, points)
+
+
+def _is_grid(searcher: str | Searcher | None) -> bool:
+    return searcher is not None and isinstance(resolve_searcher(searcher), Grid)
 
 
 def _two_goals(

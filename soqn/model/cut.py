@@ -19,7 +19,11 @@ class Cut(NamedTuple):
     @classmethod
     def first(cls, model: Model) -> Self:
         has_room, has_orbit = (part is not None and math.isinf(part.size) for part in (model.waiting_room, model.orbit))
-        return cls(model.threshold_limit - model.capacity + _FIRST if has_room else None, _FIRST if has_orbit else None)
+        room = model.threshold_limit - model.capacity + _FIRST if has_room else None
+        if not (has_orbit and (orbit := model.orbit)):
+            return cls(room)
+        # An infinite room refuses nobody. An orbit that nobody joins needs no places.
+        return cls(room, _FIRST if (orbit.join and not has_room) or orbit.join_after_abandoning else 0)
 
     def moved_on(self, model: Model, factors: Iterable[float]) -> "Cut":
         """With the places that no threshold sees multiplied. Sizes are rounded up, so that policies share tables."""

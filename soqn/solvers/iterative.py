@@ -67,7 +67,7 @@ def solve_iterative(
                 last = share
                 if times is None and share < 1e-4:
                     bounding = start(partial(_hitting_times, forward, estimate, groups))
-                    if not is_large or number > 1:  # else the next pass runs beside it
+                    if not is_large or share < 1e-9:  # else another pass is needed anyway, and runs beside it
                         times, bounding = bounding(), None
                     if times is None and share < 1e-9 and not bounding:
                         break

@@ -4,6 +4,7 @@ The phases move on their own, so the share of time in each group is known exactl
 those shares has no error left between the groups, which is the part that an iteration is slowest to remove.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ _SLOW = 3e-4  # of the fastest rate
 
 
 class PhaseGroups(NamedTuple):
-    slots: list[Integers]  # [group]: those of its live states
+    slots: Sequence[Integers]  # [group]: those of its live states
     shares: Floats  # [group]
     leaving: float  # the highest rate at which a group is left, in multiples of the layout's unit
 
@@ -39,4 +40,4 @@ def slow_groups(tables: Tables, layout: Layout, live: Floats) -> PhaseGroups | N
     group_of_slot = live * spread(layout, 1.0 + group[tables.modes["phase"][layout.strips.mode]])
     slots = [np.flatnonzero(group_of_slot == 1 + number) for number in range(count)]
     leaving = (changes * (group[:, None] != group)).sum(axis=1).max()
-    return PhaseGroups(slots, np.bincount(group, arrivals.phase_distribution), float(leaving))
+    return PhaseGroups(slots, np.bincount(group, arrivals.phase_distribution).astype(float), float(leaving))

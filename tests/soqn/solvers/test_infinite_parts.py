@@ -39,6 +39,11 @@ def test_an_infinite_room_makes_an_mm1_queue_to_within_the_error_bound(load):
     assert measures.to_dict()["cut"] == measures.cut == {"waiting_room": measures.states - 3}
 
 
+def test_an_orbit_that_nobody_joins_gets_no_places():
+    measures = soqn.evaluate(one_node(0.5, 2, **ROOM, **ORBIT))
+    assert (measures.cut["orbit"], measures.mean_orbit, measures.mean_time) == (0, 0, pytest.approx(2, rel=1e-7))
+
+
 def test_a_rare_long_overload_is_followed_far_out():
     """Bursts fill a hundred-thousandth of the time, but each leaves a queue of hundreds."""
     model = one_node(1, 1, **ROOM).replace(arrivals=mmap([[0, 1e-7], [1e-2, 0]], [np.diag([0.1, 3])]))
