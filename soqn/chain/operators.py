@@ -24,11 +24,13 @@ class Operators:
 
     def live_states(self, layout: Layout) -> Floats:
         """1 at the states that an iteration should cover. The closed class is only sought where it may be smaller."""
-        return closed_class(layout) if self._has_idle_regimes else all_states(layout)
+        return closed_class(layout) if self._may_strand_states else all_states(layout)
 
     @cached_property
-    def _has_idle_regimes(self) -> bool:
-        return not (self.model.serving[:, self.model.visited].all() and self.model.demand.all())
+    def _may_strand_states(self) -> bool:
+        """A regime that serves or admits nobody, or whose routing has no way out, leaves some states for good."""
+        model = self.model
+        return not (model.serving[:, model.visited].all() and model.demand.all() and model.routing.ndim == 2)
 
 
 operators_of = lru_cache(maxsize=16)(Operators)

@@ -183,6 +183,13 @@ def test_states_left_for_good_have_probability_zero(paper):
     assert measures.unresolved == []
 
 
+@pytest.mark.parametrize("method", ["direct", "iterative"])
+def test_a_first_regime_whose_routing_has_no_way_out_never_empties_the_network(method):
+    model = soqn.Model(capacity=5, service_rates=[[1], [2]], routing=[[[1]], [[0]]], arrivals={"rates": [1]})
+    measures = soqn.evaluate(model, (2, 3), method=method)
+    assert measures.p_users == pytest.approx(naive.measures(model, (2, 3))["p_users"], rel=1e-9, abs=0)
+
+
 @pytest.mark.parametrize("check", ["balance", "loss", "switches"])
 def test_a_spoilt_distribution_fails_the_self_checks(paper, monkeypatch, check):
     solve_direct = stationary.solve_direct
