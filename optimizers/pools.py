@@ -1,8 +1,7 @@
 """Where a batch of policies is evaluated. Results come back in order, whoever finishes first."""
 
-import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,7 +12,7 @@ from soqn.chain.tables import tables_of
 from soqn.machine import machine_cores, machine_memory
 from soqn.objective import Assessment
 from soqn.policy import whole_number
-from soqn.progress import stop_on
+from soqn.progress import threads
 
 from .cluster import Cluster, ClusterPool, connect
 from .problem import PosedProblem
@@ -47,18 +46,6 @@ def count_workers(problem: PosedProblem, workers: int | None) -> int:
         return int(workers or machine_cores())
     fitting = machine_memory() // (2 * footprint(tables_of(problem.model)).memory)
     return max(1, min(int(workers or machine_cores()), fitting))
-
-
-@contextmanager
-def threads(workers: int) -> Iterator[Executor]:
-    """The kernels release the GIL, so threads use every core and share one model's operators."""
-    ended = threading.Event()
-    executor = ThreadPoolExecutor(workers, "soqn", stop_on, (ended,))
-    try:
-        yield executor
-    finally:
-        ended.set()  # a long solve that is under way then stops too
-        executor.shutdown(cancel_futures=True)
 
 
 @contextmanager

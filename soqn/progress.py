@@ -7,7 +7,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -38,8 +38,22 @@ def solving(states: int) -> Iterator[None]:
         _this_thread.next_line = float("inf")
 
 
-def stop_on(event: threading.Event) -> None:
-    """Let the event stop this thread's solves. Ctrl-C reaches only the main thread."""
+@contextmanager
+def threads(workers: int) -> Iterator[Executor]:
+    """Threads whose solves stop when the block ends, as Ctrl-C reaches only the main thread.
+
+    The kernels release the GIL, so threads use every core and share one model's operators.
+    """
+    ended = threading.Event()
+    executor = ThreadPoolExecutor(workers, "soqn", _stop_on, (ended,))
+    try:
+        yield executor
+    finally:
+        ended.set()
+        executor.shutdown(cancel_futures=True)
+
+
+def _stop_on(event: threading.Event) -> None:
     _this_thread.cancelled = event
 
 
@@ -52,12 +66,8 @@ def beside(in_parallel: bool) -> Iterator[Callable[[Callable[[], Any]], Callable
     if not in_parallel:
         yield lambda work: work
         return
-    ended = threading.Event()
-    with ThreadPoolExecutor(1, "soqn", stop_on, (ended,)) as executor:
-        try:
-            yield lambda work: executor.submit(work).result
-        finally:
-            ended.set()
+    with threads(1) as executor:
+        yield lambda work: executor.submit(work).result
 
 
 def pause(stage: str, done: float) -> None:

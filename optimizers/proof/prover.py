@@ -20,10 +20,10 @@ from soqn.machine import machine_memory
 from soqn.measures.result import SIX_DIGITS
 from soqn.model.cut import Cut
 from soqn.objective import chosen_model
+from soqn.progress import threads
 from soqn.solvers.bounds import Bound, BoxBounds
 
 from ..ledger import Ledger, Stop
-from ..pools import threads
 from ..results import Proof
 from ..spaces.box import Box
 from .branching import likeliest_policy, parts_of

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..machine import in_bytes, in_figures, machine_memory
 from .features import Growth, features_of
-from .size import Corner, count_states, footprint
+from .size import Corner, count_states, footprint, widest_box
 from .tables import Tables
 
 MOST_SLOTS = 2**30  # the kernels index two vectors end to end with 32 bits
@@ -46,8 +46,7 @@ def fits(tables: Tables, low: Corner, high: Corner, copies: int = 1) -> bool:
 @lru_cache(maxsize=64)
 def _all_policies_fit(tables: Tables, memory: int) -> bool:
     """Saves a count for each policy. The answer holds for this `memory` only."""
-    count = 2 * tables.model.regimes - 2
-    return fits(tables, [-1] * count, [tables.model.threshold_limit] * count)
+    return fits(tables, *widest_box(tables))
 
 
 def _count_modes(tables: Tables) -> int:

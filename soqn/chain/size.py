@@ -23,6 +23,12 @@ class Footprint(NamedTuple):
     slots: int  # the length of a vector
 
 
+def widest_box(tables: Tables) -> tuple[list[int], list[int]]:
+    """Corners between which every policy lies, so that a size for them holds for each."""
+    count = 2 * tables.model.regimes - 2
+    return [-1] * count, [tables.model.threshold_limit] * count
+
+
 def count_states(tables: Tables, low: Corner = None, high: Corner = None) -> int:
     """The states laid out, reachable or not."""
     fewest, most = _users_by_mode(tables, low, high)

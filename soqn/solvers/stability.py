@@ -66,18 +66,14 @@ def _load_and_most_carried(model: Model, dips: bool) -> tuple[float, float]:
     elif orbit is not None:
         joining = 1.0 if room is not None and math.isinf(room.size) else orbit.join
         returning = orbit.join_after_abandoning * orbit.retry_rate / (orbit.retry_rate + orbit.impatience)
-    operators, low = (
-        Operators(Tables(model, features, Cut())),
-        tuple(index // 2 for index in range(2 * model.regimes - 2)),
-    )
+    tables, low = Tables(model, features, Cut()), tuple(index // 2 for index in range(2 * model.regimes - 2))
+    operators = Operators(tables)
     layout = operators.lay_out((low, low))
-    if direct_cost(operators.tables, low)[0] <= _MOST_DIRECT:
-        solution = solve_direct(layout, closed_class(layout))
+    live = closed_class(layout)
+    if direct_cost(tables, low)[0] <= _MOST_DIRECT:
+        solution = solve_direct(layout, live)
     else:
-        live = closed_class(layout)
-        solution = next(
-            solve_iterative(layout, palette_of(operators), live, slow_groups(operators.tables, layout, live))
-        )
+        solution = next(solve_iterative(layout, palette_of(operators), live, slow_groups(tables, layout, live)))
     if solution.absolute_error > 1e-6:  # then only the cut can tell, by never settling
         return 0.0, math.inf
     means = operators.rewards.expected(layout, solution.distribution)

@@ -10,7 +10,7 @@ from ..arrays import Floats, Integers
 from ..chain.classes import closed_class
 from ..chain.layout import Layout
 from ..chain.operators import Operators, operators_of
-from ..chain.size import count_states, direct_cost, footprint
+from ..chain.size import count_states, direct_cost, footprint, widest_box
 from ..chain.tables import Tables
 from ..compiled import kernel
 from ..errors import InputError, OutOfMemoryError, SolveError, SoqnWarning
@@ -103,8 +103,7 @@ def _solve(tables: Tables, thresholds: Thresholds, method: str, states: int) -> 
 @lru_cache(maxsize=16)
 def _cost_of_any_policy(tables: Tables) -> tuple[float, float]:
     """At most, for the direct solver. On the smallest chains, counting each policy would take a tenth of its time."""
-    count = 2 * tables.model.regimes - 2
-    return direct_cost(tables, [-1] * count, [tables.model.threshold_limit] * count)
+    return direct_cost(tables, *widest_box(tables))
 
 
 def warn_of_long_direct_solve(work: float, memory: float, reason: str, remedy: str) -> None:

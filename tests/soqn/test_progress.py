@@ -10,7 +10,6 @@ import pytest
 
 import soqn
 from soqn import progress
-from soqn.optimizers.pools import threads
 from soqn.solvers import stationary
 
 from support.cli import run
@@ -45,7 +44,7 @@ def test_a_solve_in_a_worker_stops_when_its_search_ends(model, method):
         progress._this_thread.cancelled.wait()
         return soqn.evaluate(model, POLICY, method=method)
 
-    with threads(1) as executor:
+    with progress.threads(1) as executor:
         future = executor.submit(work)
         begun.wait()
     assert isinstance(future.exception(), progress.Cancelled)
