@@ -20,7 +20,7 @@ class Cancelled(BaseException):
 
 
 class _Solving(threading.local):
-    subject = ""
+    describe: Callable[[], str]
     started = next_line = float("inf")
     cancelled: threading.Event | None = None
 
@@ -29,8 +29,9 @@ _this_thread = _Solving()
 
 
 @contextmanager
-def solving(states: int) -> Iterator[None]:
-    _this_thread.subject, _this_thread.started = f"{states:,} states", time.perf_counter()
+def solving(describe: Callable[[], str]) -> Iterator[None]:
+    """`describe` says what is being solved. It is only called if that takes long."""
+    _this_thread.describe, _this_thread.started = describe, time.perf_counter()
     _this_thread.next_line = _this_thread.started + _FIRST_LINE
     try:
         yield
@@ -58,12 +59,13 @@ def _stop_on(event: threading.Event) -> None:
 
 
 @contextmanager
-def beside(in_parallel: bool) -> Iterator[Callable[[Callable[[], Any]], Callable[[], Any]]]:
+def beside(is_worth_a_thread: bool) -> Iterator[Callable[[Callable[[], Any]], Callable[[], Any]]]:
     """Gives a function that starts a piece of a solve, and returns a function that waits for its result.
 
-    In parallel, the piece runs in a second thread, which stops with this one. Otherwise it runs when it is waited for.
+    If that is worth a thread and a core is free, the piece runs in a second thread, which stops with this one.
+    Otherwise it runs when it is waited for. The workers of a search leave no core free.
     """
-    if not in_parallel:
+    if not is_worth_a_thread or _this_thread.cancelled is not None:
         yield lambda work: work
         return
     with threads(1) as executor:
@@ -77,4 +79,5 @@ def pause(stage: str, done: float) -> None:
     if (now := time.perf_counter()) >= _this_thread.next_line:
         _this_thread.next_line = now + _NEXT_LINE
         share = min(done, 1.0) if done > 0 else 0.0
-        logger.warning(f"Solving {_this_thread.subject}, for {now - _this_thread.started:.0f} s: {stage}, {share:.0%}.")
+        seconds = now - _this_thread.started
+        logger.warning(f"Solving {_this_thread.describe()}, for {seconds:.0f} s: {stage}, {share:.0%}.")

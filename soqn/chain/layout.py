@@ -61,7 +61,11 @@ def lay_out(control: Control, moves: Moves, lattice: Lattice, rule: Corners, ext
     a fall to the lower one or below orders the one before.
     """
     strips, index = _list_strips(control, lattice, *_padded(extent or rule))
-    return Layout(control, moves, lattice, strips, _list_links(control, moves, lattice, strips, index, *_padded(rule)))
+    room = _most_links(moves.first_of_mode, strips.mode)  # pages that stay unused cost nothing
+    source, target, move = np.empty((3, room), dtype=np.int32)
+    empty = Layout(control, moves, lattice, strips, Links(source, target, move, np.empty(room, dtype=np.int8)))
+    count = _fill_links(empty, index, *_padded(rule))
+    return Layout(control, moves, lattice, strips, Links(*(column[:count] for column in empty.links)))
 
 
 def _padded(box: Corners) -> tuple[Integers, Integers]:
@@ -106,16 +110,15 @@ def _list_strips(control: Control, lattice: Lattice, least: Integers, most: Inte
 
 
 @kernel
-def _list_links(
-    control: Control, moves: Moves, lattice: Lattice, strips: Strips, index: _Index, least: Integers, most: Integers
-) -> Links:
-    capacity = len(lattice.first_rank) - 2
-    room = 0
-    for mode in strips.mode:
-        room += 2 * (moves.first_of_mode[mode + 1] - moves.first_of_mode[mode])
-    source, target = np.empty(room, dtype=np.int32), np.empty(room, dtype=np.int32)
-    move_of, kind = np.empty(room, dtype=np.int32), np.empty(room, dtype=np.int8)
-    count = 0
+def _most_links(first_of_mode: Integers, mode_of_strip: Integers) -> int:
+    return int(2 * np.diff(first_of_mode)[mode_of_strip].sum())
+
+
+@kernel
+def _fill_links(layout: Layout, index: _Index, least: Integers, most: Integers) -> int:
+    """Write the links of the box from `least` to `most` into the layout's empty ones. Returns how many there are."""
+    control, moves, lattice, strips, (source, target, move_of, kind) = layout
+    capacity, count = len(lattice.first_rank) - 2, 0
     for strip in range(len(strips.line)):
         line, mode = np.uint64(strips.line[strip]), np.uint64(strips.mode[strip])
         users, ordered = lattice.users[line], control.ordered[mode]
@@ -143,7 +146,7 @@ def _list_links(
                     switches = control.regime[np.uint64(next_mode)] != control.regime[mode]
                     kind[count] = if_open if stays and orders else SWITCH if switches else PLAIN
                     count += 1
-    return Links(source[:count], target[:count], move_of[:count], kind[:count])
+    return count
 
 
 @kernel

@@ -2,10 +2,8 @@
 
 from functools import cached_property, lru_cache
 
-from ..arrays import Floats
-from .classes import closed_class
 from .lattice import build_lattice
-from .layout import Corners, Layout, all_states, lay_out
+from .layout import Corners, Layout, lay_out
 from .rewards import Rewards
 from .tables import Tables
 
@@ -22,12 +20,8 @@ class Operators:
     def lay_out(self, rule: Corners, extent: Corners | None = None) -> Layout:
         return lay_out(self.tables.control, self.moves, self.lattice, rule, extent)
 
-    def live_states(self, layout: Layout) -> Floats:
-        """1 at the states that an iteration should cover. The closed class is only sought where it may be smaller."""
-        return closed_class(layout) if self._may_strand_states else all_states(layout)
-
     @cached_property
-    def _may_strand_states(self) -> bool:
+    def may_strand_states(self) -> bool:
         """A regime that serves or admits nobody, or whose routing has no way out, leaves some states for good."""
         model = self.model
         return not (model.serving[:, model.visited].all() and model.demand.all() and model.routing.ndim == 2)

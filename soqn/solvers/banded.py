@@ -2,7 +2,7 @@
 
 Numbered by their total of users, such states give a generator with a narrow band. They are eliminated one by one from
 the top, as by Grassmann, Taksar and Heyman. This is `direct.py` without its care for underflow, so it gives up wherever
-a probability comes near that.
+a probability comes near that. It also gives up on wider blocks.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..chain.layout import Layout
 from ..compiled import kernel
 from .blocks import number_states
 
-WIDEST_BLOCK = 16
+_WIDEST_BLOCK = 16
 _LEAST_PROBABILITY, _LEAST_PIVOT = 1e-240, 1e-40  # so that a flow which underflows is below 1e-28 of any that counts
 
 
@@ -26,6 +26,8 @@ def solve_banded(layout: Layout, live: Floats, distribution: Floats) -> float:
     _, moves, lattice, strips, links = layout
     slots, _, bounds, state_at = number_states(layout, live)
     states, width = len(slots), 2 * np.diff(bounds).max()
+    if width > 2 * _WIDEST_BLOCK:
+        return np.nan
     rates, lowest = np.zeros((states, 2 * width + 1)), np.arange(states)
     for link in range(len(links.source)):
         strip, move = links.source[link], links.move[link]

@@ -18,9 +18,9 @@ from ..compiled import kernel
 from ..errors import SolveError
 from ..gth import invert_in_place
 from ..progress import pause
-from .banded import WIDEST_BLOCK, solve_banded
+from .banded import solve_banded
 from .blas import one_blas_thread
-from .blocks import Blocks, Rows, block_sizes, sort_into_blocks
+from .blocks import Blocks, Rows, sort_into_blocks
 from .solution import Solution
 
 RELATIVE_ERROR = 1e-10  # generous: the error grows like the number of levels times the unit roundoff
@@ -34,11 +34,11 @@ register_jitable(invert_in_place)
 
 def solve_direct(layout: Layout, live: Floats) -> Solution:
     """`live` must mark the chain's one closed class."""
-    distribution, widest_block = np.zeros(len(live)), block_sizes(layout, live)[0].max()
-    if widest_block <= WIDEST_BLOCK and not math.isnan(residual := solve_banded(layout, live, distribution)):
+    distribution = np.zeros(len(live))
+    if not math.isnan(residual := solve_banded(layout, live, distribution)):
         return Solution(distribution, SMALLEST, RELATIVE_ERROR, residual, "direct")
     blocks = sort_into_blocks(layout, live)
-    with one_blas_thread() if widest_block > _PANEL else nullcontext():
+    with one_blas_thread() if np.diff(blocks.bounds).max() > _PANEL else nullcontext():
         probabilities = _eliminate_safely(blocks, np.float64)
     if probabilities is None and float((np.diff(blocks.bounds) ** 3.0).sum()) < _MOST_SLOW_WORK:
         probabilities = _eliminate_safely(blocks, np.longdouble)

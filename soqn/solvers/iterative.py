@@ -28,7 +28,7 @@ from .system import EPSILON, SETTINGS, System
 GOAL = 2e-10  # of the bound, which is some hundred times the true error
 _ROUGH = 1e-5  # all that one pass in single precision can gain, and enough to find a likely state
 _ROUNDS = 12
-_FOR_TWO_CORES = 2_000_000  # slots
+_FOR_TWO_CORES = 200_000  # slots
 _SHARES_ROUNDING = 64 * EPSILON
 _MOST_ASTRAY = 0.4  # d, in the notation above
 
@@ -40,16 +40,15 @@ def solve_iterative(
 
     The last is the best that the iteration reaches. Its error bound is infinite if none could be established.
     """
-    is_large = len(live) > _FOR_TWO_CORES
-    with beside(is_large) as start:
-        assembling = start(lambda: assemble(layout, palette, transposed=False)[0])
-        transpose, generator = assemble(layout, palette, transposed=True)[0], assembling()
+    with beside(len(live) > _FOR_TWO_CORES) as start:
+        preparing = start(lambda: System(assemble(layout, palette, transposed=False)[0], palette.rates, live))
+        transpose = assemble(layout, palette, transposed=True)[0]
         best = Solution(_even_over_levels(layout, live), np.inf, 0.0, np.inf, "iterative")
         if groups:
             groups.rescale(best.distribution)
-        times, goal = None, GOAL
+        forward, times, goal = preparing(), None, GOAL
         for setting in range(len(SETTINGS)):
-            forward = System(generator, palette.rates, live, setting)
+            forward = System(forward.stencil, palette.rates, live, setting) if setting else forward
             balance = forward.transposed(transpose, palette.rates)
             estimate, last, reduction = best.distribution, np.inf, _ROUGH
             residual, bounding = balance.times(estimate), None
@@ -67,14 +66,16 @@ def solve_iterative(
                 last = share
                 if times is None and share < 1e-4:
                     bounding = start(partial(_hitting_times, forward, estimate, groups))
-                    if not is_large or share < 1e-9:  # else another pass is needed anyway, and runs beside it
+                    if share < 1e-9:  # else another pass is needed anyway, and runs beside it
                         times, bounding = bounding(), None
                     if times is None and share < 1e-9 and not bounding:
                         break
                 error, floor = _error_bound(forward, estimate, residual, times, groups)
                 if (error, share) < (best.absolute_error, best.residual):
                     best = Solution(estimate, error, 0.0, share, "iterative")
-                if times is not None:
+                if bounding:
+                    reduction = _ROUGH / 10
+                elif times is not None:
                     if error <= 2 * floor:
                         yield best
                         return

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..chain.classes import closed_class
-from ..chain.layout import Layout
+from ..chain.layout import Layout, all_states
 from ..chain.operators import Operators, operators_of
 from ..chain.size import count_states, direct_cost, footprint, widest_box
 from ..chain.tables import Tables
@@ -44,11 +44,11 @@ class Solved(NamedTuple):
 
 def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
     """For checked thresholds of a model that fits. The result depends on these three arguments alone."""
-    states = count_states(tables, thresholds)
     try:
-        with solving(states):
-            return _solve(tables, thresholds, method, states)
+        with solving(lambda: f"{count_states(tables, thresholds):,} states"):
+            return _solve(tables, thresholds, method)
     except MemoryError:
+        states = count_states(tables, thresholds)
         needed = direct_cost(tables, thresholds)[1] if method == "direct" else footprint(tables, thresholds).memory
         raise OutOfMemoryError(
             f"The memory ran out while solving {states:,} states, which take about {in_bytes(needed)}. Close other "
@@ -56,7 +56,7 @@ def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
         ) from None
 
 
-def _solve(tables: Tables, thresholds: Thresholds, method: str, states: int) -> Solved:
+def _solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
     work, memory = _cost_of_any_policy(tables)
     if work > _FIRST_CHOICE:
         work, memory = direct_cost(tables, thresholds)
@@ -67,10 +67,13 @@ def _solve(tables: Tables, thresholds: Thresholds, method: str, states: int) -> 
         )
     operators = operators_of(tables)
     layout = operators.lay_out((thresholds, thresholds))
+    exists = all_states(layout)
+    # The layout leaves out nodes that no user reaches, and the count that users see does not.
+    states = int(np.count_nonzero(exists)) if tables.model.visited.all() else count_states(tables, thresholds)
+    live = closed_class(layout) if operators.may_strand_states else exists
     may_go_direct = method == "auto" and memory <= machine_memory()
 
     if method != "direct" and not (may_go_direct and work <= max(_FIRST_CHOICE, _FIRST_CHOICE_PER_STATE * states)):
-        live = operators.live_states(layout)
         falls_back, solved = may_go_direct and work <= _AS_FALLBACK, None
         for solution in solve_iterative(layout, palette_of(operators), live, slow_groups(tables, layout, live)):
             if solution.absolute_error <= (_TRUSTED if falls_back else _USABLE):
@@ -95,7 +98,8 @@ def _solve(tables: Tables, thresholds: Thresholds, method: str, states: int) -> 
             "the iteration can't vouch for six digits here",
             "To do without, use --method iterative, which accepts an error of up to 1e-7, or lower the capacity.",
         )
-    live = closed_class(layout) if tables.growths else operators.live_states(layout)  # features can strand states
+    if tables.growths and live is exists:  # features can strand states too, which only the iteration can bear
+        live = closed_class(layout)
     solution = solve_direct(layout, live)
     return _measure(operators, layout, solution, live, states)
 

@@ -69,36 +69,53 @@ def palette_of(operators: Operators) -> Palette:
 
 
 def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stencil, Switches]:
-    first, neighbours, runs, switches = _assemble(layout, palette.run, transposed)
-    return Stencil(first, layout.strips.slots // WIDTH, neighbours, runs), Switches(*switches)
+    """A link gives one entry for each chunk of its source strip, or in the transpose, of its target strip."""
+    links = layout.links
+    rows, columns = (links.target, links.source) if transposed else (links.source, links.target)
+    first, switch_entries = _count_entries(layout, rows, columns)
+    # NumPy asks the system for huge pages and kernels don't, which halves the cost of filling a large array.
+    neighbours, runs = np.empty((2, first[-1]), dtype=np.uint32)
+    stencil = Stencil(first, layout.strips.slots // WIDTH, neighbours, runs)
+    switches = np.empty((len(Switches._fields), switch_entries), dtype=np.uint32)
+    _fill_entries(layout, rows, columns, palette.run, transposed, stencil, switches)
+    return stencil, Switches(*switches)
 
 
 @kernel
-def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integers, Integers, Integers, Integers]:
-    """Returns the fields of `Stencil` but `later`, and a row for each field of `Switches`."""
-    control, moves, lattice, strips, links = layout
-    chunks, regimes = strips.slots // WIDTH, control.regime.max() + 1
-    rows, columns = (links.target, links.source) if transposed else (links.source, links.target)
-
-    # All chunks of a strip have the same number of entries, so counting by strip is enough.
-    parts = (lattice.length[strips.line] + WIDTH - 1) // WIDTH
-    filled = np.zeros((len(strips.line), 2), dtype=np.int32)
-    switch_entries = 0
+def _count_entries(layout: Layout, rows: Integers, columns: Integers) -> tuple[Integers, int]:
+    """`Stencil.first`, and the number of entries in `Switches`. All chunks of a strip have equally many entries."""
+    _, _, lattice, strips, links = layout
+    chunks, switch_entries = strips.slots // WIDTH, 0
+    entries = np.zeros((len(strips.line), 2), dtype=np.int32)  # [strip, 0 for earlier or 1 for later]
     for link in range(len(rows)):
-        filled[rows[link], int(columns[link] > rows[link])] += 1
+        entries[np.uint64(rows[link]), np.uint64(columns[link] > rows[link])] += 1
         if links.kind[link] != PLAIN:
-            switch_entries += parts[rows[link]]
+            switch_entries += (lattice.length[strips.line[rows[link]]] + WIDTH - 1) // WIDTH
     first = np.zeros(2 * chunks + 1, dtype=np.uint32)
     for strip, line in enumerate(strips.line):
         for slot in range(strips.start[strip], strips.start[strip] + lattice.length[line], WIDTH):
-            first[slot // WIDTH + 1], first[chunks + slot // WIDTH + 1] = filled[strip, 0], filled[strip, 1]
-        filled[strip, 0] = filled[strip, 1] = 0
+            first[slot // WIDTH + 1], first[chunks + slot // WIDTH + 1] = entries[strip, 0], entries[strip, 1]
     for chunk in range(2 * chunks):
         first[chunk + 1] += first[chunk]
+    return first, switch_entries
 
-    neighbours, runs = np.empty(first[-1], dtype=np.uint32), np.empty(first[-1], dtype=np.uint32)
-    switches = np.empty((8, switch_entries), dtype=np.uint32)
-    switch_entries = 0
+
+@kernel
+def _fill_entries(
+    layout: Layout,
+    rows: Integers,
+    columns: Integers,
+    run_at: Integers,
+    transposed: bool,
+    stencil: Stencil,
+    switches: Integers,
+) -> None:
+    """Fill in the stencil's `neighbours` and `runs`, and `switches`, which has a row for each field of `Switches`."""
+    control, moves, lattice, strips, links = layout
+    first, chunks, neighbours, runs = stencil
+    regimes, switch_entries = control.regime.max() + 1, 0
+    parts = (lattice.length[strips.line] + WIDTH - 1) // WIDTH  # [strip]: its chunks
+    filled = np.zeros((len(strips.line), 2), dtype=np.int32)
     for link in range(len(rows)):  # an unsigned index needs no test for wrapping around
         row, column = np.uint64(rows[link]), np.uint64(columns[link])
         source, move = np.uint64(links.source[link]), np.uint64(links.move[link])
@@ -130,4 +147,3 @@ def _assemble(layout: Layout, run_at: Integers, transposed: bool) -> tuple[Integ
                 switches[6, index] = strips.start[stay] + target_shift + part * WIDTH
                 switches[7, index] = strips.start[order] + target_shift + part * WIDTH
                 switch_entries += 1
-    return first, neighbours, runs, switches

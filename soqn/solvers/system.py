@@ -26,7 +26,7 @@ class System:
 
     def __init__(self, stencil: Stencil, rates: Floats, live: Floats, setting: int = 0) -> None:
         precision, relaxation = SETTINGS[setting]
-        self.live, self._rates = live, rates
+        self.stencil, self.live, self._rates = stencil, live, rates
         self.outflow, scale = factorize(stencil, rates, live, relaxation)
         with np.errstate(all="ignore"):  # an overflow shows as a solve that gains nothing
             excess = (self.outflow * scale - 2).astype(precision)
@@ -35,13 +35,13 @@ class System:
     def transposed(self, stencil: Stencil, rates: Floats) -> Self:
         """Given the stencil and rates of the transpose, which shares the preconditioner."""
         other = copy(self)
-        other._rates = rates
+        other.stencil, other._rates = stencil, rates
         other._parts = self._parts._replace(stencil=stencil, rates=rates.astype(self._parts.rates.dtype))
         return other
 
     def times(self, vector: Floats) -> Floats:
         """Q x, in double precision."""
-        return multiply(self._parts.stencil, self._rates, self.outflow, self.live, np.concatenate([vector, vector]))
+        return multiply(self.stencil, self._rates, self.outflow, self.live, np.concatenate([vector, vector]))
 
     def cancel(self, residual: Floats, reduction: float, stage: str, *, up_to_a_constant: bool = False) -> Floats:
         """An x that makes residual + Q x about `reduction` times as large, if all goes well."""
