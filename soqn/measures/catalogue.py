@@ -1,7 +1,7 @@
 """Every measure, with its meaning and its shape, and where it stands in a vector of all of them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Generic, Self, TypeVar, overload
@@ -11,6 +11,8 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..errors import InputError, suggest
 from ..model.network import Model
+from .formulas import Formula, Range, Term, parse_formula, tidy_name
+from .waits import WAIT_NAMES, Wait
 
 Shape = TypeVar("Shape", float, Floats)
 
@@ -149,9 +151,8 @@ class Entries:
         whole = self._places.get(tidy.partition("[")[0])
         if isinstance(whole, slice) and (entries := self.names[whole]):
             raise InputError(f"There is no {tidy}. The entries run from {entries[0]} to {entries[-1]}.")
-        if tidy.startswith("time_p"):
-            raise InputError(f"The exact model has no percentiles such as {tidy}. Add --simulate (SimulatedObjective).")
-        raise InputError(f"There is no measure '{name}'. {suggest(tidy.partition('[')[0], self.listed)}")
+        known = (*self.listed, *WAIT_NAMES)
+        raise InputError(f"There is no measure '{name}'. {suggest(tidy.partition('[')[0], known)}")
 
     def index(self, name: str) -> int:
         """Of a name that must stand for a single number."""
@@ -160,6 +161,38 @@ class Entries:
             example = "".join(f", such as {entry}" for entry in self.names[place][-1:])
             raise InputError(f"{name} is a list of numbers. Name one entry{example}.")
         return place
+
+    def list_named(self, name: str) -> slice | None:
+        """The entries of a measure that is a list, such as "p_regime". None for any other name."""
+        place = self._places.get(name if name in self._places else tidy_name(name))
+        return place if isinstance(place, slice) else None
+
+    def formula(self, text: str) -> Formula:
+        """Any name or weighted sum that stands for one number. Its terms are checked: waits, and single entries."""
+        if text not in self._formulas:
+            parsed = parse_formula(str(text))
+            weights: dict[Term, float] = {}
+            for term, weight in parsed.weights.items():
+                for single in self._singles(term):
+                    weights[single] = weights.get(single, 0.0) + weight
+            self._formulas[text] = Formula(weights, parsed.constant)
+        return self._formulas[text]
+
+    def _singles(self, term: Term) -> Sequence[Term]:
+        if not isinstance(term, Range):
+            return [term if isinstance(term, Wait) else self.names[self.index(term)]]
+        span = self.place(term.measure)
+        if not isinstance(span, slice):
+            raise InputError(f"{term.measure} is a single number, and has no entries.")
+        first, last = (None if end is None else self.index(f"{term.measure}[{end}]") for end in term[1:])
+        names = self.names[span.start if first is None else first : span.stop if last is None else last + 1]
+        if not names:
+            raise InputError(f"The range of {term.measure} holds no entry. Give its lower end first.")
+        return names
+
+    @cached_property
+    def _formulas(self) -> dict[str, Formula]:
+        return {}
 
     @cached_property
     def _places(self) -> dict[str, int | slice]:
