@@ -9,6 +9,7 @@ from soqn.chain.fit import require_fit
 from soqn.chain.size import count_states
 from soqn.chain.tables import tables_of
 from soqn.measures.result import levels_by_regime
+from soqn.objective import models_of
 
 from .problem import PosedProblem
 from .spaces.focus import FocusedSpace
@@ -24,7 +25,8 @@ def focused_space(problem: PosedProblem) -> PolicySpace:
     space = problem.space
     if problem.model is None or space.capacity <= _SMALL:
         return space
-    reach = max(int(_MARGIN * _highest_level(problem.model, problem.is_simulated)), _SMALL // 2, 4 * space.regimes)
+    highest = max(_highest_level(model, problem.is_simulated) for model in models_of(problem.objective))
+    reach = max(int(_MARGIN * highest), _SMALL // 2, 4 * space.regimes)
     return FocusedSpace(space, reach) if 2 * reach < space.capacity else space
 
 

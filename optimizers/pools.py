@@ -10,7 +10,7 @@ from soqn import InputError
 from soqn.chain.size import footprint
 from soqn.chain.tables import tables_of
 from soqn.machine import machine_cores, machine_memory
-from soqn.objective import Assessment
+from soqn.objective import Assessment, models_of
 from soqn.policy import whole_number
 from soqn.progress import threads
 
@@ -44,7 +44,9 @@ def count_workers(problem: PosedProblem, workers: int | None) -> int:
         return int(workers or 1)
     if problem.is_simulated:
         return int(workers or machine_cores())
-    fitting = machine_memory() // (2 * footprint(tables_of(problem.model)).memory)
+    fitting = machine_memory() // (
+        2 * max(footprint(tables_of(model)).memory for model in models_of(problem.objective))
+    )
     return max(1, min(int(workers or machine_cores()), fitting))
 
 

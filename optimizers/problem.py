@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from soqn import InputError, Model, Objective
 from soqn.errors import UnstableError
 from soqn.evaluation import require_stable
 from soqn.measures.catalogue import Entries, counts_regimes
-from soqn.objective import Assessment, Direction, MeasuredObjective, as_number
+from soqn.objective import Assessment, Direction, MeasuredObjective, as_number, models_of
 from soqn.requirements import Requirement
 
 from .spaces.space import Policy, PolicySpace
@@ -79,9 +79,9 @@ def _pose_for_model(objective: MeasuredObjective, space: PolicySpace, direction:
             f"{model.threshold_limit}{' (its waiting room included)' * bool(model.waiting_room)} and "
             f"{model.regimes} regimes. Build it with PolicySpace.of(model, ...)."
         )
-    for name in (objective.name, *(requirement.measure for requirement in objective.requirements)):
-        if counts_regimes(name):  # with a menu, it counts among the chosen regimes
-            Entries(model.nodes, space.regimes, 1).index(name)
-    if not space.menu and isinstance(objective, Objective):
-        require_stable(model)
+    for each in models_of(objective):
+        for name in filter(counts_regimes, objective.measures_read):  # with a menu, they count among those chosen
+            replace(Entries.of(each), regimes=space.regimes).formula(name)
+        if not space.menu and isinstance(objective, Objective):
+            require_stable(each)
     return PosedProblem(objective, space, objective.direction, objective.name, model, objective.requirements)

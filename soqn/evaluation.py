@@ -1,6 +1,6 @@
 """The measures of a policy. One evaluator remembers solves, and solves again where more precision is needed."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -8,7 +8,9 @@ from .chain.fit import require_fit
 from .chain.size import direct_cost
 from .chain.tables import tables_of
 from .errors import InputError, SolveError, suggest
+from .measures.catalogue import Entries
 from .measures.result import Measures, Readings, is_resolved, lacks, readings_of, slimmed
+from .measures.waits import Wait
 from .model.cut import Cut
 from .model.network import Model
 from .policy import Thresholds, check_thresholds
@@ -113,21 +115,26 @@ class Evaluator:
 
     def _recall_or_solve(self, task: Task, read: Iterable[str]) -> Measures:
         """A solve that was kept before some measure existed still serves, unless that measure is read."""
-        solve = partial(_solve, task)
-        if self._memory is None:
-            return Measures(task.model, solve(), solve)
-        if readings := self._memory.recall(task):
-            measures = Measures(task.model, readings, solve)
+        solve, known = partial(_solve, task), None
+        if self._memory is not None and (known := self._memory.recall(task)):
+            measures = Measures(task.model, known, solve)
             if not any(lacks(measures, name) for name in read):
                 return measures
-        self._memory.keep(task, readings := solve())
-        self.solved.append(task)
+        known_waits = known.waits if known else {}
+        readings = solve([wait for wait in Entries.of(task.model).waits_in(read) if wait not in known_waits])
+        if self._memory is not None:
+            self._memory.keep(task, readings := readings._replace(waits={**known_waits, **readings.waits}))
+            self.solved.append(task)
         return Measures(task.model, readings, solve)
 
 
-def _solve(task: Task) -> Readings:
+def _solve(task: Task, waits: Sequence[Wait]) -> Readings:
     model, thresholds, method = task
     require_fit(tables_of(model), thresholds)
+    if waits:
+        from .tagged.solving import solve_with_waits
+
+        return solve_with_waits(model, thresholds, method, waits)
     from .solvers.cutting import solve_model  # numba loads slowly, and bad input shouldn't wait for it
 
     return solve_model(model, thresholds, method).readings

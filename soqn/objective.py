@@ -3,24 +3,24 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
-from .arrays import Flags
 from .chain.fit import require_fit
 from .chain.tables import tables_of
 from .errors import InputError, SoqnWarning
-from .evaluation import Evaluator, Task, check_method, check_model
+from .evaluation import Evaluator, Task, check_method
 from .measures.catalogue import Entries
-from .measures.result import SIX_DIGITS, Measures, Readings, doubtful_entries, is_resolved, readings_of
+from .measures.formulas import tidy_name
+from .measures.probing import probe
+from .measures.result import Measures, is_resolved, with_scenarios
 from .measures.revenue import revenue_weights
 from .model.network import Model
 from .policy import Thresholds, check_thresholds
-from .requirements import Requirement, parse_requirements
+from .requirements import Requirement, Requirements, measures_limited, parse_requirements
+from .scenarios import Scenarios
 
 Direction = Literal["maximize", "minimize"]
 Goal = str | Callable[[Measures], float]
@@ -59,6 +59,11 @@ class MeasuredObjective(ABC):
         """Of the measure or the function."""
         return self.goal if isinstance(self.goal, str) else getattr(self.goal, "__name__", type(self.goal).__name__)
 
+    @property
+    def measures_read(self) -> list[str]:
+        """The names and sums in the goal and the requirements. What a function reads is not known."""
+        return [self.goal] * isinstance(self.goal, str) + measures_limited(self.requirements)  # type: ignore[return-value]
+
     def __call__(self, thresholds: Iterable[int]) -> float:
         return self.assess(tuple(thresholds)).value
 
@@ -70,62 +75,93 @@ class MeasuredObjective(ABC):
 class Objective(MeasuredObjective):
     """The value of a policy of `model`, from its exact measures. By default, revenue is maximised.
 
-    `maximize` or `minimize` is a measure's name, an entry such as "p_regime[3]", or a function of
-    `Measures`. `require` lists limits such as "p_loss<=0.08". Where the value or a requirement would
-    hinge on a number that the iterative solver can't resolve, the policy is solved again directly.
+    `maximize` or `minimize` is a measure's name, a weighted sum such as "revenue - 0.4*node_users[2]", or a function of
+    `Measures`. `require` lists limits such as "p_loss<=0.08" or "service_level(20)>=0.8". It may also hold functions
+    of `Measures` that return True or False, or triples such as (function, "<=", 0.5). Where the value or a requirement
+    would hinge on a number that the iterative solver can't resolve, the policy is solved again directly.
+
+    With a list of models, the value is their mean by `weights` (equal by default), or the `worst` of them. The
+    requirements must then hold in each.
     """
 
     def __init__(
         self,
-        model: Model,
+        model: Model | Sequence[Model],
         *,
         maximize: Goal | None = None,
         minimize: Goal | None = None,
-        require: str | Iterable[str] = (),
+        require: Requirements = (),
         method: str = "auto",
+        weights: Iterable[float] | None = None,
+        worst: bool = False,
     ) -> None:
-        check_model(model)
+        self.scenarios = Scenarios.of(model, weights, worst)
         check_method(method)
-        require_fit(tables_of(model))
-        self.model, self.method = model, method
+        self.model, self.method = self.scenarios.models[0], method
         self.direction, goal = choose_goal(maximize, minimize)
-        entries = Entries.of(model)
-        self.goal: Goal = goal if callable(goal) else entries.names[entries.index(goal)]
+        self.goal: Goal = goal if callable(goal) else tidy_name(goal)
         self.requirements = parse_requirements(require)
-        for requirement in self.requirements:
-            entries.index(requirement.measure)
+        for each in self.scenarios.models:
+            require_fit(tables_of(each))
+            for name in self.measures_read:
+                Entries.of(each).formula(name)
         self._evaluator = Evaluator()
 
     def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
-        model = chosen_model(self.model, regimes)
+        models = (chosen_model(model, regimes) for model in self.scenarios.models)
+        values, misses, measures = zip(*(self._assess_in(model, thresholds) for model in models), strict=True)
+        value = self.scenarios.combined(values, self.direction)
+        return Assessment(value, sum(misses), with_scenarios(measures[0], measures[1:]))
+
+    def _assess_in(self, model: Model, thresholds: Thresholds) -> Assessment:
         # The policy space, not the objective, decides whether bands may overlap.
         checked = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap=True)
-        read = [requirement.measure for requirement in self.requirements] + [self.name] * isinstance(self.goal, str)
-        values: list[float] = []  # a user's function is not called twice for the same measures
+        found: list[float] = []  # a user's function is not called twice for the same measures
 
         def is_in_doubt(measures: Measures) -> bool:
-            value, is_noisy = self._value(model, measures)
-            values.append(value)
-            return is_noisy or any(_undecided(limit, measures) for limit in self.requirements)
+            readings = [
+                self._value(model, measures),
+                *(_reading(limit, model, measures) for limit in self.requirements),
+            ]
+            found[:] = [value for value, _ in readings]
+            return any(is_noisy for _, is_noisy in readings)
 
-        measures = self._evaluator.measures(Task(model, checked, self.method), read, is_in_doubt)
-        value = self._value(model, measures)[0] if measures.method == "direct" else values[0]
-        if not math.isfinite(value):
+        measures = self._evaluator.measures(Task(model, checked, self.method), self.measures_read, is_in_doubt)
+        if measures.method == "direct":
+            is_in_doubt(measures)
+        if not math.isfinite(value := found[0]):
             raise InputError(f"The objective {self.name} is {value} at {list(thresholds)}. It must be finite.")
-        miss = sum(limit.relative_miss(measures[limit.measure]) for limit in self.requirements)
-        return Assessment(value, float(miss), measures)
+        return Assessment(value, float(sum(map(Requirement.relative_miss, self.requirements, found[1:]))), measures)
 
     def _value(self, model: Model, measures: Measures) -> tuple[float, bool]:
         """The value, and whether the solve's error could change its first six digits."""
-        if isinstance(self.goal, str):
-            return measures[self.goal], not is_resolved(measures, self.goal)
-        if measures.method == "direct":
-            return as_number(self.goal(measures), self.name), False
-        return _probe(self.goal, self.name, model, measures)
+        if isinstance(goal := self.goal, str):
+            return measures[goal], not is_resolved(measures, goal)
+        return _probe(lambda each: as_number(goal(each), self.name), model, measures)
 
     def __repr__(self) -> str:
         limits = "".join(f", {requirement}" for requirement in self.requirements)
-        return f"<Objective: {self.direction} {self.name} of {self.model.name or 'a model'}{limits}>"
+        subject = self.scenarios if len(self.scenarios.models) > 1 else self.model.name or "a model"
+        return f"<Objective: {self.direction} {self.name} of {subject}{limits}>"
+
+
+def restated(objective: Objective, **changes: Any) -> Objective:
+    """The same question but for these arguments. A new `model` takes the place of all scenarios."""
+    models, weights, worst = objective.scenarios
+    scenarios = {} if "model" in changes else {"model": models, "weights": None if worst else weights, "worst": worst}
+    goal = {} if changes.keys() & {"maximize", "minimize"} else {objective.direction: objective.goal}
+    arguments: dict[str, Any] = {"require": objective.requirements, "method": objective.method, **scenarios, **goal}
+    return Objective(**arguments | changes)
+
+
+def models_of(objective: MeasuredObjective) -> tuple[Model, ...]:
+    """Its model, or those of all its scenarios."""
+    return objective.scenarios.models if isinstance(objective, Objective) else (objective.model,)
+
+
+def refuse_scenarios(objective: MeasuredObjective, subject: str) -> None:
+    if len(models_of(objective)) > 1:
+        raise InputError(f"{subject} works on one model, and this objective has several. Give it one of them.")
 
 
 def with_evaluator(objective: Objective, evaluator: Evaluator) -> Objective:
@@ -148,41 +184,13 @@ def as_number(value: Any, name: str) -> float:
         raise InputError(f"The objective {name} returned {value!r:.60}, but must return one number.") from None
 
 
-def _undecided(requirement: Requirement, measures: Measures) -> bool:
-    """Near the limit, neither the verdict nor the size of a miss can be trusted."""
-    return bool(abs(measures[requirement.measure] - requirement.limit) < 10 * measures.error(requirement.measure))
+def _reading(requirement: Requirement, model: Model, measures: Measures) -> tuple[float, bool]:
+    """The value that it limits, and whether the solve's error could change the verdict or the size of a miss."""
+    if requirement.function is not None:
+        return _probe(requirement.value_in, model, measures)
+    value = requirement.value_in(measures)
+    return value, bool(abs(value - requirement.limit) < 10 * measures.error(requirement.measure))
 
 
-class _Watched(Measures):
-    """Notes which entries a function reads."""
-
-    _read: Any
-
-    def _with(self, place: int | slice) -> Readings:
-        self._read[place] = True
-        return super()._with(place)
-
-    def _has_read(self, entries: Flags) -> bool:
-        return bool((entries & self._read[: len(entries)]).any())
-
-
-def _probe(function: Callable[[Measures], float], name: str, model: Model, measures: Measures) -> tuple[float, bool]:
-    """A function's value, and whether it moves when the unresolved entries that it reads move by their errors."""
-    watched = _Watched(model, readings_of(measures), measures._solve)
-    watched._read = np.zeros(Entries.of(model).size, dtype=bool)
-    try:
-        value = as_number(function(watched), name)
-        readings, doubtful = readings_of(watched), doubtful_entries(watched)
-        if not watched._has_read(doubtful):
-            return value, False
-        if watched._has_read(np.isinf(readings.errors)):
-            return value, True
-        uneven = np.random.default_rng(0).uniform(0.5, 1, len(doubtful))  # so that no two nudges cancel
-        nudge = np.where(doubtful & np.isfinite(readings.errors), readings.errors * uneven, 0)
-        nudged = (readings._replace(values=np.maximum(readings.values + way * nudge, 0)) for way in (1, -1))
-        moved = [function(Measures(model, other)) for other in nudged]
-    except (ArithmeticError, ValueError):  # such as the logarithm of a probability that came out as 0
-        if watched._has_read(doubtful_entries(watched)):
-            return math.nan, True
-        raise
-    return value, not all(abs(other - value) <= SIX_DIGITS * abs(value) for other in moved)
+def _probe(function: Callable[[Measures], float], model: Model, measures: Measures) -> tuple[float, bool]:
+    return (function(measures), False) if measures.method == "direct" else probe(function, model, measures)

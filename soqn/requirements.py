@@ -1,14 +1,19 @@
 """Limits on measures, such as "p_loss<=0.08"."""
 
+import math
 import operator
 import re
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from .errors import InputError, SoqnWarning
-from .measures.catalogue import names_a_probability
+from .measures.catalogue import is_a_share, is_measure
+from .measures.formulas import parse_formula, tidy_name
 from .model.schema import parse_number
 
 _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
@@ -16,14 +21,31 @@ _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": opera
 
 @dataclass(frozen=True)
 class Requirement:
+    """`measure` is a name or a weighted sum. If the limit is on a `function` of the measures, it is that one's name."""
+
     measure: str
     relation: str
     limit: float
+    function: Callable[[Any], Any] | None = None
+    is_verdict: bool = False  # the function says True or False, which count as 1 and 0
 
     @property
     def sign(self) -> int:
         """+1 where the limit is a ceiling, -1 where it is a floor."""
         return 1 if self.relation.startswith("<") else -1
+
+    def value_in(self, measures: Any) -> float:
+        if self.function is None:
+            return float(measures[self.measure])
+        value = self.function(measures)
+        if self.is_verdict != isinstance(value, bool | np.bool_):
+            raise InputError(
+                f"The requirement {self.measure} returned {value!r:.60}. A function alone must return True or False. "
+                'For one that returns a number, give its limit too: (function, "<=", 0.5).'
+            )
+        if not isinstance(value, int | float | np.bool_ | np.integer | np.floating) or math.isnan(value):
+            raise InputError(f"The requirement {self.measure} returned {value!r:.60}, but must return one number.")
+        return float(value)
 
     def miss(self, value: float) -> float:
         """How far a value is on the wrong side of the limit: 0 if, and only if, it meets it."""
@@ -34,26 +56,60 @@ class Requirement:
         return self.miss(value) / (abs(self.limit) or 1)
 
     def __str__(self) -> str:
-        return f"{self.measure}{self.relation}{self.limit!r}"
+        return self.measure if self.is_verdict else f"{self.measure}{self.relation}{self.limit!r}"
 
 
-def parse_requirements(texts: str | Iterable[str]) -> tuple[Requirement, ...]:
-    return tuple(map(_parse, [texts] if isinstance(texts, str) else texts))
+OneRequirement = str | Callable[[Any], bool] | tuple[Callable[[Any], float], str, float] | Requirement
+Requirements = OneRequirement | Iterable[OneRequirement]
+
+
+def parse_requirements(given: Requirements) -> tuple[Requirement, ...]:
+    is_one = isinstance(given, str) or not isinstance(given, Iterable) or _is_limited_function(given)
+    listed: list[Any] = [given] if is_one else list(given)  # type: ignore[arg-type]
+    return tuple(map(_as_requirement, listed, range(1, len(listed) + 1)))
+
+
+def measures_limited(requirements: Iterable[Requirement]) -> list[str]:
+    """The names and sums that they read. What a function reads is not known."""
+    return [requirement.measure for requirement in requirements if requirement.function is None]
+
+
+def _is_limited_function(given: Any) -> bool:
+    if not (isinstance(given, tuple | list) and len(given) == 3):
+        return False
+    return callable(given[0]) and isinstance(given[1], str) and given[1] in _RELATIONS
+
+
+def _as_requirement(given: Any, number: int) -> Requirement:
+    if isinstance(given, Requirement):
+        return given
+    if not (callable(given) or _is_limited_function(given)):
+        return _parse(str(given))
+    function, relation, limit = (given, ">=", 1) if callable(given) else given
+    name = getattr(function, "__name__", type(function).__name__).replace("<lambda>", f"requirement {number}")
+    return Requirement(name, relation, _limit(limit, name), function, is_verdict=callable(given))
 
 
 def _parse(text: str) -> Requirement:
-    found = re.fullmatch(r"([a-z][\w\[\]]*)([<>]=?)([^<>=]+)", re.sub(r"\s", "", str(text)).lower())
+    found = re.fullmatch(r"([^<>=]*[a-z][^<>=]*|[^<>=]+(?=[<>].*[a-z]))([<>] ?=?)([^<>=]+)", tidy_name(text))
     if not found:
         raise InputError(
             f"Can't read the requirement '{text}'. Write a measure, <= or >=, and a number, "
             'in quotes in a shell: "p_loss<=0.08".'
         )
-    measure, relation, limit = found.groups()
-    try:
-        requirement = Requirement(measure, relation, parse_number(limit))
-    except ValueError as error:
-        raise InputError(f"In the requirement '{text}', the limit {error}.") from None
-    if names_a_probability(measure) and requirement.limit > 1.001:
-        note = f"In the requirement '{text}', {measure} is a share, from 0 to 1. For 5%, write 0.05."
-        warnings.warn(note, SoqnWarning, stacklevel=4)
+    left, relation, right = tidy_name(found[1]), found[2].replace(" ", ""), found[3].strip()
+    if is_measure(right):
+        return Requirement(f"{left} - ({right})", relation, 0.0)
+    requirement = Requirement(left, relation, _limit(right.replace(" ", ""), text))
+    parse_formula(left)
+    if is_a_share(left) and requirement.limit > 1.001:
+        note = f"In the requirement '{text}', {left} is a share, from 0 to 1. For 5%, write 0.05."
+        warnings.warn(note, SoqnWarning, stacklevel=5)
     return requirement
+
+
+def _limit(given: Any, subject: str) -> float:
+    try:
+        return parse_number(given)
+    except ValueError as error:
+        raise InputError(f"In the requirement '{subject}', the limit {error}.") from None

@@ -11,8 +11,8 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
-from itertools import compress, count
+from functools import lru_cache
+from itertools import chain, compress, count
 
 from soqn import SoqnWarning
 from soqn.chain.tables import tables_of
@@ -21,7 +21,8 @@ from soqn.measures.result import SIX_DIGITS
 from soqn.model.cut import Cut
 from soqn.objective import chosen_model
 from soqn.progress import threads
-from soqn.solvers.bounds import Bound, BoxBounds
+from soqn.solvers.bounds import BoxBounds
+from soqn.solvers.joint_bounds import JointBound, JointBounds
 
 from ..ledger import Ledger, Stop
 from ..results import Proof
@@ -42,7 +43,7 @@ class _Part:
     priority: tuple[float, int]
     regimes: tuple[int, ...] | None = field(compare=False)
     box: Box = field(compare=False)
-    start: Bound | None = field(compare=False)
+    start: JointBound | None = field(compare=False)
 
     @property
     def gain(self) -> float:
@@ -54,19 +55,18 @@ class Prover:
 
     def __init__(self, ledger: Ledger, workers: int) -> None:
         self._ledger, self._workers, self._problem = ledger, workers, ledger.plan.problem
-        self._bounds: Callable[[tuple[int, ...] | None], BoxBounds] = lru_cache(maxsize=4 * _ROUND)(self._bounds_for)
+        self._bounds: Callable[[tuple[int, ...] | None], JointBounds] = lru_cache(maxsize=4 * _ROUND)(self._bounds_for)
         self._order = count()
         self._open: list[_Part] = []
-        self._roots: dict[tuple[int, ...] | None, Bound] = {}
+        self._roots: dict[tuple[int, ...] | None, JointBound] = {}
         self._closed_gain, self._closed_policies = -math.inf, 0
-        self._least_gains: dict[
-            tuple[int, ...] | None, float
-        ] = {}  # a box with a bound this low holds no feasible policy
+        # A box with a bound this low holds no feasible policy.
+        self._least_gains: dict[tuple[int, ...] | None, float] = {}
         self._boxes = self._start_bytes = self._choices = 0
         self._rounding = 0.0
-        self._cuts: dict[tuple[int, ...] | None, Cut | None] = {}
-        # A share lies between 0 and 1, so every policy reaches the gain in the second place.
-        self._known_gain = max(self._best_gain(), min(-self._problem.sign, 0))
+        self._models = self._problem.objective.scenarios.models
+        self._cuts: dict[tuple[int, ...] | None, list[Cut]] = {}  # for each scenario
+        self._known_gain = self._best_gain()
         self._cancelled = threading.Event()
         self.proof: Proof | None = None
 
@@ -75,9 +75,9 @@ class Prover:
         space = self._problem.space
         self._warn_of_fine_limits()
         self._single_regime = best_single_regime(self._problem, self._ledger.out_of_time)
-        is_finite = not Cut.first(self._problem.objective.model).sizes()
+        is_finite = not any(Cut.first(model).sizes() for model in self._models)
         for regimes in space.menu or [None]:
-            if is_finite or self._ledger.out_of_time() or self._cut_for(regimes):
+            if is_finite or self._ledger.out_of_time() or self._cuts_for(regimes):
                 self._push(regimes, space.box, None)
                 self._choices += 1
             else:  # unstable
@@ -101,11 +101,11 @@ class Prover:
         self._warn_of_wide_tolerance()
         return True
 
-    def _bound_all(self, parts: list[_Part], executor: Executor) -> tuple[list[_Part], list[Bound]]:
+    def _bound_all(self, parts: list[_Part], executor: Executor) -> tuple[list[_Part], list[JointBound]]:
         """The parts that were bounded, with their bounds. Once the time is up, those not yet begun stay open."""
         to_beat = self._best_gain() + self._tolerance()
 
-        def in_time(part: _Part) -> Bound | None:
+        def in_time(part: _Part) -> JointBound | None:
             return self._tighten(to_beat, part) if part is parts[0] or not self._ledger.out_of_time() else None
 
         bounds = list(executor.map(in_time, parts))
@@ -113,15 +113,20 @@ class Prover:
             self._push(part.regimes, part.box, part.start)
         return list(compress(parts, bounds)), [bound for bound in bounds if bound]
 
-    def _bounds_for(self, regimes: tuple[int, ...] | None) -> BoxBounds:
-        problem = self._problem
-        tables = tables_of(chosen_model(problem.objective.model, regimes), self._cut_for(regimes))
-        return BoxBounds(tables, problem.name, -problem.sign, problem.requirements, self._known_gain)
+    def _bounds_for(self, regimes: tuple[int, ...] | None) -> JointBounds:
+        problem, models = self._problem, [chosen_model(model, regimes) for model in self._models]
+        tables = map(tables_of, models, self._cuts_for(regimes) or map(Cut.first, models))
+        each = [BoxBounds(one, problem.name, -problem.sign, problem.requirements, self._known_gain) for one in tables]
+        return JointBounds(problem.objective.scenarios, each)
 
-    def _cut_for(self, regimes: tuple[int, ...] | None) -> Cut | None:
+    def _cuts_for(self, regimes: tuple[int, ...] | None) -> list[Cut]:
+        """One for each scenario, or none if any scenario is unstable with these regimes."""
         if regimes not in self._cuts:
-            cut, best = cut_for_bounds(self._problem, regimes), self._ledger.best
-            self._cuts[regimes] = cut.covering(Cut(**best.measures.cut)) if cut and best and best.measures else cut
+            found = [cut_for_bounds(self._problem, chosen_model(model, regimes)) for model in self._models]
+            cuts, best = [cut for cut in found if cut] if all(found) else [], self._ledger.best
+            if cuts and best and best.measures:
+                cuts = [cut.covering(Cut(**own.cut)) for cut, own in zip(cuts, best.measures.scenarios, strict=True)]
+            self._cuts[regimes] = cuts
         return self._cuts[regimes]
 
     def _all_roots_done(self) -> bool:
@@ -143,7 +148,7 @@ class Prover:
             self._least_gains[regimes] = self._bounds(regimes).least_gain
         return max(to_beat, self._least_gains[regimes])
 
-    def _tighten(self, to_beat: float, part: _Part) -> Bound:
+    def _tighten(self, to_beat: float, part: _Part) -> JointBound:
         cutoff = self._cutoff(part.regimes, to_beat)
         if part.start is not None and part.gain <= cutoff:
             return part.start
@@ -154,7 +159,7 @@ class Prover:
             give_up=lambda: self._cancelled.is_set() or self._ledger.out_of_time(),
         )
 
-    def _apply(self, parts: list[_Part], bounds: list[Bound]) -> None:
+    def _apply(self, parts: list[_Part], bounds: list[JointBound]) -> None:
         for part, bound in zip(parts, bounds, strict=True):
             self._boxes += bound is not part.start
             if part.start is None:
@@ -184,9 +189,9 @@ class Prover:
             raise
         self._closed_policies += len(single_gains)
 
-    def _push(self, regimes: tuple[int, ...] | None, box: Box, start: Bound | None) -> None:
+    def _push(self, regimes: tuple[int, ...] | None, box: Box, start: JointBound | None) -> None:
         if start is not None and self._start_bytes > min(_MEMORY_FOR_STARTS, machine_memory() // 4):
-            start = start._replace(biases=self._roots[regimes].biases)  # slower, but shared by all
+            start = start.with_biases_of(self._roots[regimes])  # slower, but shared by all
         part = _Part((-math.inf if start is None else -start.gain, next(self._order)), regimes, box, start)
         self._start_bytes += self._bytes_held(part)
         heapq.heappush(self._open, part)
@@ -197,9 +202,7 @@ class Prover:
         return part
 
     def _bytes_held(self, part: _Part) -> int:
-        if part.start is None or part.start.biases is self._roots[part.regimes].biases:
-            return 0
-        return part.start.biases.rows.nbytes
+        return 0 if part.start is None else part.start.bytes_beyond(self._roots[part.regimes])
 
     def _value_is_noise(self) -> bool:
         floor = _ROUNDING_MARGIN * self._rounding
@@ -214,8 +217,8 @@ class Prover:
 
     def _warn_of_fine_limits(self) -> None:
         menu = self._problem.space.menu
-        for requirement in self._problem.requirements:
-            if not self._ledger.exhausted and self._bounds(menu[-1] if menu else None).is_too_fine(requirement):
+        for requirement in () if self._ledger.exhausted else self._problem.requirements:
+            if any(requirement in bounds.too_fine for bounds in self._bounds(menu[-1] if menu else None).each):
                 _warn(
                     f"The limit on {requirement.measure} is below the bound's rounding error, so the policies near it "
                     "are solved one by one. The proof can then take longer than --searcher grid."
@@ -230,13 +233,14 @@ class Prover:
             )
 
     def _report(self) -> None:
-        space, model, best = self._problem.space, self._problem.objective.model, self._best_gain()
+        space, best = self._problem.space, self._best_gain()
 
         def as_value(gain: float) -> float | None:
             return -self._problem.sign * gain + 0.0 if min(self._least_gains.values()) < gain < math.inf else None
 
         whole_space = max(best, *(root.gain for root in self._roots.values()))
         is_tight = self._all_roots_done() and all(root.tight for root in self._roots.values())
+        cuts = [cut.sizes() for cut in chain(map(Cut.first, self._models), *self._cuts.values())]
         self.proof = Proof(
             bound=as_value(max(best, self._closed_gain, self._open[0].gain if self._open else -math.inf)),
             tolerance=self._tolerance(),
@@ -245,7 +249,7 @@ class Prover:
             whole_space_bound=as_value(whole_space) if is_tight else None,
             single_regime=self._single_regime[0],
             single_regime_value=self._single_regime[1],
-            cut=reduce(Cut.covering, filter(None, self._cuts.values()), Cut.first(model)).sizes(),
+            cut={part: max(cut.get(part, 0) for cut in cuts) for part in dict.fromkeys(chain(*cuts))},
         )
         for callback in self._ledger.callbacks:
             callback.on_proof(self.proof)

@@ -1,16 +1,17 @@
 """What a proof can be asked, and the simple policies that its answer is set against."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 
-from soqn import InputError, Objective, SolveError, evaluate
+from soqn import InputError, Model, Objective, SolveError, evaluate
 from soqn.chain.fit import require_fit
 from soqn.chain.tables import tables_of
 from soqn.errors import UnstableError
 from soqn.evaluation import require_stable
 from soqn.measures.catalogue import counts_regimes
 from soqn.model.cut import Cut
-from soqn.objective import chosen_model
+from soqn.objective import chosen_model, restated
 
 from ..problem import PosedProblem
 
@@ -22,22 +23,25 @@ def obstacle_to_proof(problem: PosedProblem) -> str | None:
     objective, space = problem.objective, problem.space
     if not isinstance(objective, Objective) or not isinstance(objective.goal, str):
         return f"A proof needs a measure of the exact model, and {problem.name} is not one."
-    tables = tables_of(chosen_model(objective.model, space.menu and space.menu[-1]))
-    require_fit(tables, space.box.low, space.box.high)
-    from soqn.chain.operators import operators_of  # loads numba
+    every = [tables_of(chosen_model(model, space.menu and space.menu[-1])) for model in objective.scenarios.models]
+    for tables in every:
+        require_fit(tables, space.box.low, space.box.high)
+    from soqn.solvers.bounds import obstacle_to_bounds  # loads numba
 
-    rewards = operators_of(tables).rewards
-    if rewards.is_ratio(objective.goal) and not rewards.least_divisor(objective.goal):
-        return f"A proof needs a goal that is linear in the distribution, and {objective.goal} is a ratio."
-    return None
+    is_mean = len(every) > 1 and not objective.scenarios.worst
+    if space.menu:  # whether a share is a ratio depends on the demand in the regimes chosen
+        models = [model for model in objective.scenarios.models if model.has_varying_demand]
+        every += [tables_of(chosen_model(model, regimes)) for model in models for regimes in space.menu]
+    obstacles = (obstacle_to_bounds(tables, objective.goal, objective.requirements, is_mean) for tables in every)
+    return next(filter(None, obstacles), None)
 
 
-def cut_for_bounds(problem: PosedProblem, regimes: tuple[int, ...] | None) -> Cut | None:
-    """Where bounds cut an infinite room or orbit: as late as the space's two extreme policies need.
+def cut_for_bounds(problem: PosedProblem, model: Model) -> Cut | None:
+    """Where bounds cut this model's infinite room or orbit: as late as the space's two extreme policies need.
 
-    None if the model with these regimes is unstable, so that none of its policies counts.
+    None if the model is unstable, so that none of its policies counts.
     """
-    model, box = chosen_model(problem.objective.model, regimes), problem.space.box
+    box = problem.space.box
     cut = Cut.first(model)
     try:
         require_stable(model)
@@ -57,14 +61,16 @@ def best_single_regime(
 ) -> tuple[int, float] | tuple[None, None]:
     """The best regime to stay in for good, and its value, among those that meet the requirements."""
     objective = alone = problem.objective
-    shares = [limit for limit in objective.requirements if limit.measure.startswith("p_regime[")]
-    others = [str(limit) for limit in objective.requirements if limit not in shares]
-    if any(map(counts_regimes, [problem.name, *others])) or (shares and (problem.space.menu or problem.is_simulated)):
+    on_regimes = [limit for limit in objective.requirements if not limit.function and counts_regimes(limit.measure)]
+    shares = [limit for limit in on_regimes if re.fullmatch(r"p_regime\[\d+\]", limit.measure)]
+    if (
+        counts_regimes(problem.name)
+        or shares != on_regimes
+        or (shares and (problem.space.menu or problem.is_simulated))
+    ):
         return None, None
     if shares:
-        alone = Objective(
-            objective.model, require=others, method=objective.method, **{objective.direction: objective.goal}
-        )
+        alone = restated(objective, require=[limit for limit in objective.requirements if limit not in shares])
     candidates = []
     for regime in range(1, objective.model.regimes + 1):
         if give_up():

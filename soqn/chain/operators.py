@@ -13,7 +13,7 @@ class Operators:
 
     def __init__(self, tables: Tables) -> None:
         self.tables, self.model = tables, tables.model
-        self.moves = tables.moves(self.model.visited)
+        self.moves = tables.moves(tables.events_at(self.model.visited))
         self.lattice = build_lattice(self.model, self.model.visited, self.moves)
         self.rewards = Rewards(tables, self.moves)
 

@@ -13,7 +13,6 @@ from scipy import sparse
 from ..arrays import Floats, Integers
 from ..compiled import kernel, summing_kernel
 from ..measures.catalogue import Entries, in_network
-from ..measures.revenue import revenue_weights
 from .events import OUTSIDE, UNLESS_FULL, WHEN_FULL, joined
 from .layout import Layout, add_switch_rates
 from .sums import NETWORK, sums_of
@@ -44,7 +43,7 @@ class Rewards:
     """
 
     def __init__(self, tables: Tables, moves: Moves) -> None:
-        self._model, self.entries = tables.model, Entries.of(tables.model)
+        self.model, self.entries = tables.model, Entries.of(tables.model)
         sums, regimes = sums_of(tables), tables.model.regimes
         named = self.entries.names[: self.entries.spans["p_users"].start]
         self._rows = {name: row for row, name in enumerate(named)}
@@ -77,25 +76,22 @@ class Rewards:
     def row(self, name: str) -> int:
         return self._rows[name] if name in self._rows else self.entries.index(name)
 
-    def quotient(self, measure: str) -> tuple[Floats, Floats]:
-        """A measure's numerator and denominator, as weights over the rows. The latter is 1 unless it is a ratio."""
-        top, bottom = np.zeros((2, self.size))
-        if measure == "revenue":
-            weights = revenue_weights(self._model)
-            top[: len(weights)] = weights
-        else:
-            top[self.row(measure)] = 1
-        divisor = self.divisors[self.ratios == self.row(measure)]
-        bottom[divisor if len(divisor) else self.entries.spans["p_regime"]] = 1
-        return top, bottom
+    def weights_of(self, row: int | None) -> Floats:
+        """The weights over the rows that give this one. For None, they give the constant 1."""
+        weights = np.zeros(self.size)
+        weights[self.entries.spans["p_regime"] if row is None else row] = 1
+        return weights
 
-    def is_ratio(self, measure: str) -> bool:
-        return self.row(measure) in self.ratios
+    def divisor_of(self, row: int) -> int | None:
+        """The row that divides this one, if it is a ratio."""
+        return next(iter(self.divisors[self.ratios == row].tolist()), None)
 
-    def least_divisor(self, measure: str) -> float:
-        """A lower bound on a ratio's denominator under any policy. It is above 0 only for shares of the arrivals."""
-        is_share = self.row("arrival_rate") in self.divisors[self.ratios == self.row(measure)]
-        return float(is_share * self._model.arrivals.rate * self._model.demand.min())
+    def least_value(self, divisor: int | None) -> float:
+        """A lower bound on a divisor under any policy. Only for rates of arrivals is one above 0 known."""
+        if divisor is None:
+            return 1.0
+        share = {self.row("arrival_rate"): 1.0, self.row("attempts"): 0.99}.get(divisor, 0.0)  # a cut drops a few
+        return float(share * self.model.arrivals.rate * self.model.demand.min())
 
     def expected(self, layout: Layout, distribution: Floats) -> Floats:
         """[row]: the long-run value of every sum under a distribution."""
@@ -117,13 +113,13 @@ class Rewards:
     def _gauge_spans(self, mode: Integers) -> Floats:
         """The largest reward of any mode, were all of its gauges at their largest at once."""
         gauges = self._gauges
-        most = np.maximum(np.minimum(gauges.reach, self._model.capacity) - gauges.skipped, 0)
+        most = np.maximum(np.minimum(gauges.reach, self.model.capacity) - gauges.skipped, 0)
         by_mode = sparse.csr_array((np.where(gauges.origin == OUTSIDE, 1.0, most), (np.arange(len(mode)), mode)))
         return np.asarray((self._by_gauge @ by_mode).max(axis=1).toarray()).ravel()
 
     def _switch_spans(self, tables: Tables, moves: Moves) -> Floats:
         """Likewise, were every move that can switch the regime to do so."""
-        control, regimes = tables.control, self._model.regimes
+        control, regimes = tables.control, self.model.regimes
         mode = np.repeat(np.arange(len(control.regime)), np.diff(moves.first_of_mode))
         fastest = moves.rates.max(axis=1)[moves.curve] * moves.unit
         ordering = np.choose(moves.rise + 1, [control.lowered[moves.next_mode], -1, control.raised[moves.next_mode]])

@@ -38,7 +38,7 @@ def count_states(tables: Tables, low: Corner = None, high: Corner = None) -> int
 
 def footprint(tables: Tables, low: Corner = None, high: Corner = None) -> Footprint:
     """Of one iterative solve. The weights are the sizes of the solver's arrays, checked against peak memory."""
-    model, users, moves = tables.model, _users_by_mode(tables, low, high), _moves_per_state(tables)
+    model, users, moves = tables.model, _users_by_mode(tables, low, high), moves_per_state(tables)
     nodes = int(model.visited.sum())
     strips = choose_direction(model, model.visited).stride * _count_points(max(nodes - 1, 1), *users)
     slots = _count_points(nodes, *users) + (WIDTH - 1) * strips
@@ -57,7 +57,7 @@ def direct_cost(tables: Tables, low: Corner, high: Corner = None) -> tuple[float
     blocks = np.cumsum(opened - closed, dtype=float)
     for axis in range(1, int(model.visited.sum())):
         blocks *= (np.minimum(np.arange(totals), model.capacity) + axis) / axis
-    memory = 8 * blocks @ blocks + 80 * _moves_per_state(tables) * blocks.sum()
+    memory = 8 * blocks @ blocks + 80 * moves_per_state(tables) * blocks.sum()
     return 2 * float(blocks @ blocks**2), float(memory)
 
 
@@ -83,7 +83,7 @@ def _count_points(nodes: int, fewest: Integers, most: Integers) -> int:
     )
 
 
-def _moves_per_state(tables: Tables) -> int:
+def moves_per_state(tables: Tables) -> int:
     model, arrivals = tables.model, tables.model.arrivals
     changes = np.count_nonzero(arrivals.marked) + np.count_nonzero(arrivals.hidden)
     plain = model.nodes + np.count_nonzero(model.routing_by_regime.any(axis=0)) + changes // arrivals.phases

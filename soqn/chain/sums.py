@@ -58,7 +58,7 @@ def _add_occupancies(sums: Sums, tables: Tables) -> None:
 
 def _add_flows(sums: Sums, tables: Tables) -> None:
     model = tables.model
-    events = tables.events[np.append(model.visited, True)[tables.events["origin"]]]
+    events = tables.events_at(model.visited)
 
     def add_share(name: str, chosen: Flags, node: int = OUTSIDE) -> None:
         """Of all arrivals, or of those at one node. Where their rate is known beforehand, a share stays linear."""

@@ -82,17 +82,21 @@ class Tables:
         every = *columns, self.fewest_users, self.modes["started"], self._reordered(1), self._reordered(-1)
         return Control(*(np.array(column, dtype=np.int64, order="C") for column in every))
 
-    def moves(self, nodes: Flags) -> Moves:
-        """The events of users at the given nodes, merged."""
+    def events_at(self, nodes: Flags) -> Events:
+        """Those that involve no other nodes."""
         is_kept = np.append(nodes, True)  # OUTSIDE is the last entry
-        events = self.events[is_kept[self.events["origin"]] & is_kept[self.events["destination"]]]
+        return np.asarray(self.events[is_kept[self.events["origin"]] & is_kept[self.events["destination"]]])
+
+    def moves(self, events: Events, merged: bool = True) -> Moves:
+        """Unless they are `merged`, move i is event i, and the events must be sorted by mode."""
         next_mode = rows_of(self.modes, events["after"])
         assert next_mode.min() >= 0, "an event leads to a mode that no feature has listed"
         has_effect = (next_mode != events["mode"]) | (events["origin"] != events["destination"])
-        if has_effect.any():  # else the chain has one state, and keeps its moves so that no table is empty
+        if merged and has_effect.any():  # a chain of one state keeps its moves, so that no table is empty
             events, next_mode = events[has_effect], next_mode[has_effect]
         effects = [events["mode"], events["origin"], events["destination"], next_mode, events["when"] == WHEN_FULL]
-        (mode, origin, destination, next_mode, when_full), move_of_event = distinct_rows(effects)
+        effects, move_of_event = distinct_rows(effects) if merged else (effects, np.arange(len(events)))
+        mode, origin, destination, next_mode, when_full = map(np.ascontiguousarray, effects)
 
         curve, rates = _summed_curves(events, move_of_event, self.model.capacity)
         unit = 2.0 ** int(np.frexp(rates.max())[1])

@@ -24,41 +24,46 @@ _LARGE = 2.0**100  # the rewards of a fold are scaled by powers of this, since a
 
 class Folds(NamedTuple):
     policy: Integers
-    tables: Floats  # [side, level]: the fold
-    scales: Integers  # [side, level]: its rewards count in multiples of _LARGE to this power
-    done: Integers  # [side]: the last level, coming from that side, whose fold is up to date
+    tables: Floats  # [scenario, side, level]: the fold
+    scales: Integers  # [scenario, side, level]: its rewards count in multiples of _LARGE to this power
+    done: Integers  # [scenario, side]: the last level, coming from that side, whose fold is up to date
     work: Floats  # two matrices
 
 
 def new_folds(chain: LumpedChain, policy: Integers, most_regimes: int) -> Folds:
-    """`most_regimes` is how many can share a level."""
-    levels, _, classes, _, rewards = chain.rewards.shape
+    """For a chain with a first index for the scenario. `most_regimes` is how many regimes can share a level."""
+    scenarios, levels, _, classes, _, rewards = chain.rewards.shape
     lumps = most_regimes * classes
-    tables, work = np.zeros((2, levels, lumps, rewards + lumps)), np.zeros((2, 2 * lumps, rewards + 2 * lumps))
-    return Folds(policy.copy(), tables, np.zeros((2, levels), dtype=np.int64), np.array([0, levels - 1]), work)
+    tables, work = (
+        np.zeros((scenarios, 2, levels, lumps, rewards + lumps)),
+        np.zeros((2, 2 * lumps, rewards + 2 * lumps)),
+    )
+    scales, done = np.zeros(tables.shape[:3], dtype=np.int64), np.tile([0, levels - 1], (scenarios, 1))
+    return Folds(policy.copy(), tables, scales, done, work)
 
 
 @kernel
 def adopt(folds: Folds, policy: Integers) -> None:
     """Make it the current policy."""
     first, last = _changed_levels(folds.policy, policy)
-    folds.done[_BELOW], folds.done[_ABOVE] = min(folds.done[_BELOW], first), max(folds.done[_ABOVE], last)
+    for done in folds.done:
+        done[_BELOW], done[_ABOVE] = min(done[_BELOW], first), max(done[_ABOVE], last)
     for index, threshold in enumerate(policy):
         folds.policy[index] = threshold
 
 
 @kernel
-def mean_rewards(chain: LumpedChain, folds: Folds, policy: Integers, means: Floats) -> None:
-    """Set `means` to the long-run mean of each reward under the policy."""
+def mean_rewards(chain: LumpedChain, folds: Folds, scenario: int, policy: Integers, means: Floats) -> None:
+    """Set `means` to the long-run mean of each of the scenario's rewards under the policy."""
     first, last = _changed_levels(folds.policy, policy)
-    tables, scales, work = folds.tables, folds.scales, folds.work
-    rates, rewards = chain
+    tables, scales, done, work = folds.tables[scenario], folds.scales[scenario], folds.done[scenario], folds.work
+    rates, rewards = chain.rates[scenario], chain.rewards[scenario]
     for side, step, wanted in ((_BELOW, 1, first), (_ABOVE, -1, last)):
-        for level in range(folds.done[side], wanted, step):
+        for level in range(done[side], wanted, step):
             scale, size = _fold(
                 rates, rewards, folds.policy, level, step, tables[side, level], scales[side, level], work[0]
             )
-            scales[side, level + step], folds.done[side] = scale, level + step
+            scales[side, level + step], done[side] = scale, level + step
             for row in range(size):
                 for column in range(len(means) + size):
                     tables[side, level + step, row, column] = work[0, row, column]

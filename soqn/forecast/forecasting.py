@@ -1,6 +1,7 @@
 """Forecasts of some measures for every policy of a box, from one anchor."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..chain.layout import Corners
 from ..chain.operators import Operators
+from ..chain.quotients import limit_as_quotients, quotients_of
 from ..chain.size import direct_cost
 from ..compiled import kernel
 from ..policy import Thresholds
@@ -16,7 +18,9 @@ from ..solvers.decisions import Decisions
 from ..solvers.phases import slow_groups
 from ..solvers.stationary import solve
 from ..solvers.stencil import palette_of
-from .lumping import LumpedChain, Lumping, Term
+from ..tagged.distributions import Distributions
+from .lumping import LEAK, LumpedChain, Lumping, Term
+from .pieces import Anchor, Cutter
 
 _ACCURACY = 1e-3  # of a bias: the range of r + Q h, as a share of the mean reward
 _TINY = 1e-10  # of a reward's span: the bias of a smaller mean drowns in rounding
@@ -24,20 +28,66 @@ _MOST_CORRECTION = 3.0
 
 
 class Forecast(NamedTuple):
-    """Each measure is a quotient of two sums. The arrays are indexed by [measure, 0 for the top or 1 for the bottom].
+    """In each scenario, each question's value is a constant plus its pieces. See `Piece` for their `form`.
 
-    A sum has two columns among the chain's rewards, one corrected by the anchor's bias and one plain. They are the
-    same column where there is no bias, or where the sum can be negative.
+    The top and the bottom of a piece each have two columns among the rewards of its scenario's chain, one corrected by
+    the anchor's bias and one plain. They are the same column where there is no bias, or where the sum can be negative.
     """
 
-    chain: LumpedChain
-    corrected: Integers
+    chain: LumpedChain  # with a first index for the scenario
+    constants: Floats  # [scenario, question]
+    limits: Floats  # [question]: in the terms of that value
+    owner: Integers  # [piece]: its scenario and its question
+    form: Floats  # [piece]: its weight, factor, offset and floor
+    corrected: Integers  # [piece, 0 for the top or 1 for the bottom]
     plain: Integers
     at_anchor: Floats
 
 
+class Question(NamedTuple):
+    """A measure or a weighted sum. With a `limit`, only the side of the limit on which it lies has to be right."""
+
+    measure: str
+    limit: float | None = None
+
+
+def side_by_side(forecasts: Sequence[Forecast]) -> Forecast:
+    """One forecast from those of single scenarios. Smaller chains are padded with lumps in which no time passes."""
+    if len(forecasts) == 1:
+        return forecasts[0]
+    arrays = zip(*(forecast.chain for forecast in forecasts), strict=True)
+    rates, rewards = (
+        np.concatenate([_padded(one, np.max([a.shape for a in each], axis=0)) for one in each]) for each in arrays
+    )
+    rates[..., 0] = np.maximum(rates[..., 0], LEAK)
+    owners = [forecast.owner + np.array([scenario, 0]) for scenario, forecast in enumerate(forecasts)]
+    constants = np.concatenate([forecast.constants for forecast in forecasts])
+    by_piece = (np.concatenate(column) for column in zip(*(forecast[4:] for forecast in forecasts), strict=True))
+    return Forecast(LumpedChain(rates, rewards), constants, forecasts[0].limits, np.concatenate(owners), *by_piece)
+
+
+def _padded(array: Floats, shape: Integers) -> Floats:
+    return np.pad(array, [(0, wanted - size) for wanted, size in zip(shape, array.shape, strict=True)])
+
+
 @kernel
-def forecast_value(corrected: float, plain: float, at_anchor: float) -> float:
+def forecast_values(forecast: Forecast, means: Floats, values: Floats) -> None:
+    """Set values[scenario, question], given the means[scenario, column] of the chain's rewards."""
+    _, constants, _, owner, form, corrected, plain, at_anchor = forecast
+    for scenario, question in np.ndindex(values.shape):
+        values[scenario, question] = constants[scenario, question]
+    for piece in range(len(owner)):
+        row = owner[piece, 0]
+        value = _sum_of(means[row, corrected[piece, 0]], means[row, plain[piece, 0]], at_anchor[piece, 0])
+        if value:
+            value /= _sum_of(means[row, corrected[piece, 1]], means[row, plain[piece, 1]], at_anchor[piece, 1])
+        values[row, owner[piece, 1]] += form[piece, 0] * np.maximum(
+            form[piece, 1] * value + form[piece, 2], form[piece, 3]
+        )
+
+
+@kernel
+def _sum_of(corrected: float, plain: float, at_anchor: float) -> float:
     """A sum's forecast from the means of its two columns: plain * exp((corrected - plain) / max(plain, at_anchor)).
 
     Near the anchor this is the corrected mean. Far from it, a probability may fall by orders of magnitude, and the
@@ -51,37 +101,58 @@ def forecast_value(corrected: float, plain: float, at_anchor: float) -> float:
 
 
 class Forecaster:
-    """For the policies of `box`, and these measures. `pause` is called between long steps, and may raise to stop."""
+    """For the policies of `box` in one model. `pause` is called between long steps, and may raise to stop."""
 
-    def __init__(self, operators: Operators, box: Corners, measures: Sequence[str], pause: Callable[[], None]) -> None:
-        self._operators, self._box, self._measures, self._pause = operators, box, measures, pause
+    def __init__(
+        self, operators: Operators, box: Corners, questions: Sequence[Question], pause: Callable[[], None]
+    ) -> None:
+        self._operators, self._box, self._pause = operators, box, pause
         self._lumping = Lumping(operators, box)
+        self._cutter = Cutter(operators, box, self._lumping.layout)
         self._effort = Effort(direct_cost(operators.tables, *box)[0] <= MOST_TO_FACTOR)
+        rewards, self._quotients, limits = operators.rewards, [], []
+        for measure, limit in questions:
+            formula = rewards.entries.formula(measure)
+            quotients, own_limit = (
+                (quotients_of(rewards, formula), 0.0) if limit is None else limit_as_quotients(rewards, formula, limit)
+            )
+            self._quotients.append(quotients)
+            limits.append(own_limit)
+        self._limits = np.array(limits)
 
-    def forecast(self, anchor: Thresholds | None, method: str = "auto") -> Forecast:
-        """Without an anchor, all states of a lump weigh the same. That is exact if there is only one in each."""
-        rewards, lumping = self._operators.rewards, self._lumping
-        solved = None if anchor is None else solve(self._operators.tables, anchor, method)
-        self._pause()
-        distribution = np.zeros_like(lumping.live) if solved is None else lumping.embedded(solved)
-        noise = 1e-240 if solved and solved.readings.method == "direct" else 1e-14
-        bias_of = None if anchor is None else self._bias_solver(anchor, distribution)
-        means = None if solved is None else rewards.expected(solved.layout, solved.distribution)
-        no_bias = np.zeros_like(lumping.live)
-        terms: list[Term] = []
-        corrected, plain = np.zeros((2, len(self._measures), 2), dtype=np.int64)  # column 0 is the constant 1
-        at_anchor = np.ones((len(self._measures), 2))
-        for place, measure in enumerate(self._measures):
-            for side, weights in enumerate(rewards.quotient(measure)[: 1 + rewards.is_ratio(measure)]):
-                reward, is_signed = rewards.reward(lumping.layout, weights), weights.min() < 0
-                size = 0.0 if means is None else float(np.abs(weights) @ means)
+    def forecast(self, thresholds: Thresholds | None, method: str = "auto") -> Forecast:
+        """Without an anchor's thresholds, all states of a lump weigh the same. That is exact if each has only one."""
+        lumping, anchor, bias_of, noise = self._lumping, None, None, 1e-14
+        no_bias = distribution = np.zeros_like(lumping.live)
+        if thresholds is not None:
+            solved = solve(self._operators.tables, thresholds, method)
+            self._pause()
+            distribution, noise = lumping.embedded(solved), 1e-240 if solved.readings.method == "direct" else noise
+            anchor = Anchor(distribution, solved.sums[0], cache(lambda: Distributions(solved, thresholds)))
+            bias_of = self._bias_solver(thresholds, distribution)
+        each = [self._cutter.pieces(quotients, anchor) for quotients in self._quotients]
+        pieces, terms = [piece for own in each for piece in own], list[Term]()
+        corrected, plain = np.zeros((2, len(pieces), 2), dtype=np.int64)  # column 0 is the constant 1
+        at_anchor = np.ones((len(pieces), 2))
+        for place, piece in enumerate(pieces):
+            for side, (reward, size, span, is_signed) in enumerate(filter(None, (piece.top, piece.bottom))):
                 biases = [no_bias]
-                if bias_of and size > _TINY * np.abs(weights) @ rewards.spans:
+                if bias_of and size > _TINY * span:
                     biases = [bias_of(*reward, size)] + [no_bias] * (not is_signed)
                 corrected[place, side], plain[place, side] = len(terms) + 1, len(terms) + len(biases)
                 at_anchor[place, side] = size
                 terms += [Term(*reward, bias) for bias in biases]
-        return Forecast(lumping.chain(lumping.weights(distribution, noise), terms), corrected, plain, at_anchor)
+        rates, rewards = lumping.chain(lumping.weights(distribution, noise), terms)
+        return Forecast(
+            chain=LumpedChain(rates[None], rewards[None]),
+            constants=np.array([[quotients.constant for quotients in self._quotients]], dtype=float),
+            limits=self._limits,
+            owner=np.array([(0, question) for question, own in enumerate(each) for _ in own], np.int64).reshape(-1, 2),
+            form=np.array([piece[2:] for piece in pieces], dtype=float).reshape(-1, 4),
+            corrected=corrected,
+            plain=plain,
+            at_anchor=at_anchor,
+        )
 
     def _bias_solver(self, anchor: Thresholds, distribution: Floats) -> Callable[[Floats, Floats, float], Floats]:
         """For the anchor's rule on all states of the box, also those that the anchor itself never enters."""

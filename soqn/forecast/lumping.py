@@ -24,7 +24,7 @@ from ..solvers.stationary import Solved
 # What a move does to the level, and whether the thresholds order another regime with it.
 FALL_AND_ORDER, FALL, STAY, RISE, RISE_AND_ORDER = range(5)
 _BORROWED = 1e-6  # of the weight that the anchor gives the same users under other regimes
-_LEAK = 1e-40  # a rate that keeps the lumped chain irreducible where a regime serves or admits nobody
+LEAK = 1e-40  # a rate that keeps the lumped chain irreducible where a regime serves or admits nobody
 
 
 class LumpedChain(NamedTuple):
@@ -99,10 +99,11 @@ class Lumping:
         rates, rewards = np.zeros((lumps, 5, classes)), np.zeros((lumps, 5, 1 + len(terms)))
         for column, per_state in enumerate([self.live, *(term.per_state for term in terms)]):
             rewards[:, STAY, column] = np.bincount(self._lump, (weights * per_state)[self._slots], lumps)
-        biases = np.array([term.bias for term in terms])
-        per_switch = np.array([term.per_switch for term in terms]) * self.layout.moves.unit
+        biases = np.array([term.bias for term in terms]).reshape(len(terms), len(self.live))
+        per_switch = np.array([term.per_switch for term in terms]).reshape(len(terms), *[self._shape[1]] * 2)
+        per_switch *= self.layout.moves.unit
         _add_links(self.layout, self._lump_of_strip, weights, biases, per_switch, rates, rewards)
-        rates[:, :, 0] += _LEAK
+        rates[:, :, 0] += LEAK
         return LumpedChain(rates.reshape(*self._shape, 5, -1), rewards.reshape(*self._shape, 5, -1))
 
 

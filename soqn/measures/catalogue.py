@@ -1,7 +1,7 @@
 """Every measure, with its meaning and its shape, and where it stands in a vector of all of them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Generic, Self, TypeVar, overload
@@ -178,6 +178,11 @@ class Entries:
             self._formulas[text] = Formula(weights, parsed.constant)
         return self._formulas[text]
 
+    def waits_in(self, names: Iterable[str]) -> list[Wait]:
+        """Those that any of these measures, lists or weighted sums need."""
+        singles = [name for name in names if self.list_named(name) is None]
+        return list(dict.fromkeys(wait for name in singles for wait in self.formula(name).waits))
+
     def _singles(self, term: Term) -> Sequence[Term]:
         if not isinstance(term, Range):
             return [term if isinstance(term, Wait) else self.names[self.index(term)]]
@@ -225,15 +230,36 @@ def names_a_probability(name: str) -> bool:
 
 
 def is_measure(name: str) -> bool:
-    return name.partition("[")[0] in MEASURES
+    """Whether this names measures, alone or in a weighted sum. The name of a user's function doesn't."""
+    try:
+        return all(isinstance(term, Wait) or _measure_of(term) for term in parse_formula(name).weights)
+    except InputError:
+        return False
+
+
+def is_a_share(name: str) -> bool:
+    """Whether this is a single measure, or a range, that can't exceed 1."""
+    term = parse_formula(name).only_term
+    if isinstance(term, Range):
+        return names_a_probability(term.measure) and term.measure != "type_p_blocked"
+    return term.is_share if isinstance(term, Wait) else names_a_probability(term or "")
 
 
 def counts_regimes(name: str) -> bool:
-    """Whether this is an entry for one regime. With a menu, its number counts among the chosen regimes."""
-    measure = MEASURES.get(name.partition("[")[0])
-    return measure is not None and measure.per in ("regimes", "bands")
+    """Whether this reads the entry of some regime. With a menu, its number counts among the chosen regimes."""
+    measures = map(_measure_of, parse_formula(name).weights) if is_measure(name) else ()
+    return any(measure and measure.per in ("regimes", "bands") for measure in measures)
 
 
 def meaning_of(name: str) -> str:
     """What a measure, or the measure that an entry belongs to, stands for."""
-    return str(MEASURES[name.partition("[")[0]].__doc__)
+    term = parse_formula(name).only_term
+    if isinstance(term, Wait):
+        return term.meaning
+    return str(measure.__doc__) if isinstance(term, str) and (measure := _measure_of(term)) else "A sum of measures"
+
+
+def _measure_of(term: Term) -> _Measure[Any] | None:
+    if isinstance(term, Wait):
+        return None
+    return MEASURES.get(term.measure if isinstance(term, Range) else term.partition("[")[0])

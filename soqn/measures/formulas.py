@@ -109,7 +109,7 @@ def _product(left: Formula, right: Formula, divides: bool) -> Formula:
 
 
 def _range(measure: str, ends: ast.Slice) -> Range:
-    first, last = (end and _whole(end) for end in (ends.lower, ends.upper))
+    first, last = (None if end is None else _whole(end) for end in (ends.lower, ends.upper))
     if ends.step is not None and _whole(ends.step) != 1:
         raise ValueError
     if ends.step is not None or last is None:

@@ -1,9 +1,9 @@
 """What a solve tells about one policy, and how far each number can be trusted."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,9 +12,15 @@ from ..model.cut import Cut
 from ..model.network import Model
 from .catalogue import Catalogue, Entries, in_network, meaning_of
 from .revenue import revenue_weights
+from .waits import Wait
 
 SIX_DIGITS = 5e-7
 _MOST_KEPT = 500  # entries of a distribution
+
+
+class Number(NamedTuple):
+    value: float
+    error: float  # a bound on its absolute error
 
 
 class Readings(NamedTuple):
@@ -29,19 +35,25 @@ class Readings(NamedTuple):
     residual: float
     method: str
     cut: Cut
+    waits: Mapping[Wait, Number] = {}  # those that were asked for
+
+
+Solver = Callable[[Sequence[Wait]], Readings]  # solves a policy again, and finds these waits too
 
 
 class Measures(Catalogue):
     """The long-run measures of one policy. Immutable.
 
     A measure is an attribute, or `measures["p_loss"]`. Lists are NumPy arrays, which count from 0;
-    in a name, as in `measures["p_regime[3]"]`, nodes and regimes count from 1.
+    in a name, as in `measures["p_regime[3]"]`, nodes and regimes count from 1. A name may be a weighted sum, such as
+    "p_users[10:] - 2*p_loss". Waits and stays, such as "wait_p95" or "service_level(20)", are computed when first read.
     """
 
-    def __init__(self, model: Model, readings: Readings, solve: Callable[[], Readings] | None = None) -> None:
+    def __init__(self, model: Model, readings: Readings, solve: Solver | None = None) -> None:
         """Revenue is worked out here, at the model's costs. Reading an entry that is not at hand calls `solve`."""
         self._model, self._entries, self._solve = model, Entries.of(model), solve
-        self._take(readings)
+        self._others: tuple[Measures, ...] = ()
+        self._take(readings._replace(waits=dict(readings.waits)))
 
     def _take(self, readings: Readings) -> None:
         weights = revenue_weights(self._model)
@@ -63,12 +75,47 @@ class Measures(Catalogue):
     def _with(self, place: int | slice) -> Readings:
         """The readings, with these entries at hand. Those that were at hand before don't change."""
         if self._solve is not None and self._lacks(place):
-            old, new = self._readings, self._solve()
+            old, new = self._readings, self._solve(())
             known = np.flatnonzero(~np.isnan(old.values))
             values, errors = new.values.copy(), new.errors.copy()
             values[known], errors[known] = old.values[known], old.errors[known]
             self._take(old._replace(values=values, errors=errors))
         return self._readings
+
+    def _find_waits(self, waits: Iterable[Wait]) -> None:
+        """All in one go, as they share the solve and the second chain."""
+        known = cast(dict[Wait, Number], self._readings.waits)
+        if missing := [wait for wait in dict.fromkeys(waits) if wait not in known]:
+            assert self._solve is not None
+            known.update(self._solve(missing).waits)
+
+    def _number(self, name: str) -> tuple[float, float, float]:
+        """A formula's value, its error bound, and the size against which its digits are counted.
+
+        A difference may well be 0, so that size is the sum of its terms' sizes.
+        """
+        formula = self._entries.formula(name)
+        self._find_waits(formula.waits)
+        value, error, size = formula.constant, 0.0, abs(formula.constant)
+        for term, weight in formula.weights.items():
+            if isinstance(term, Wait):
+                part, doubt = self._readings.waits[term]
+            else:
+                readings = self._with(index := self._entries.index(str(term)))
+                part, doubt = readings.values.item(index), readings.errors.item(index)
+            if weight:
+                value, error = value + weight * part, error + abs(weight) * doubt
+                size += abs(weight) * (self._gross if term == "revenue" else part)
+        return value, error, size
+
+    def service_level(self, time: float) -> float:
+        """The share of all attempts whose first service starts within this time."""
+        return float(self[f"service_level({time})"])
+
+    @property
+    def scenarios(self) -> tuple["Measures", ...]:
+        """For an objective over several models, the same policy's measures in each. These are the first."""
+        return (self, *self._others)
 
     @property
     def p_users_by_regime(self) -> Floats:
@@ -104,20 +151,30 @@ class Measures(Catalogue):
         return [entries.names[index] for index in np.flatnonzero(doubtful)]
 
     def error(self, name: str) -> float:
-        """A bound on the absolute error of a measure or an entry."""
-        index = self._entries.index(name)
-        return float(self._with(index).errors[index])
+        """A bound on the absolute error of a measure, an entry or a weighted sum."""
+        return self._number(name)[1]
 
     def __getitem__(self, name: str) -> Any:
-        place = self._entries.place(name)
-        values = self._with(place).values
-        return values[place] if isinstance(place, slice) else float(values[place])
+        span = self._entries.list_named(name)
+        return self._number(name)[0] if span is None else self._with(span).values[span]
 
-    def to_dict(self) -> dict[str, Any]:
-        """All measures as plain numbers and lists, as `--json` prints them."""
-        values = {name: np.asarray(self[name]).tolist() for name in self._entries.listed}
-        about = ("states", "residual", "method", "unresolved", *["cut"] * bool(self.cut))
-        return values | {key: getattr(self, key) for key in about}
+    if not TYPE_CHECKING:  # which would then accept any attribute
+
+        def __getattr__(self, name):
+            if not name.startswith(("wait_p", "time_p", "mean_wait", "p_wait")):
+                raise AttributeError(f"'Measures' object has no attribute {name!r}")
+            return self[name]
+
+    def to_dict(self, also: Iterable[str] = ()) -> dict[str, Any]:
+        """All listed measures, and those in `also`, as plain numbers and lists, as `--json` prints them."""
+        entries, unresolved = self._entries, self.unresolved
+        further = [name for name in dict.fromkeys(also) if name not in entries.listed]
+        find_waits(self, further)
+        values = {name: np.asarray(self[name]).tolist() for name in (*entries.listed, *further)}
+        singles = [name for name in further if entries.list_named(name) is None and name not in unresolved]
+        unresolved += [name for name in singles if not is_resolved(self, name)]
+        about = {"states": self.states, "residual": self.residual, "method": self.method, "unresolved": unresolved}
+        return values | about | ({"cut": self.cut} if self.cut else {})
 
     def to_entries(self) -> dict[str, float]:
         """A number for every name, with lists taken apart: a row for a table."""
@@ -172,12 +229,29 @@ def slimmed(measures: Measures) -> Measures:
     if len(readings.values) - kept <= _MOST_KEPT:
         return measures
     short = readings._replace(values=readings.values[:kept], errors=readings.errors[:kept])
-    return Measures(measures._model, short, measures._solve)
+    return with_scenarios(Measures(measures._model, short, measures._solve), list(map(slimmed, measures._others)))
+
+
+def with_scenarios(first: Measures, others: Sequence[Measures]) -> Measures:
+    """The first, which from now on lists the others among its `scenarios`."""
+    first._others = tuple(others)
+    return first
+
+
+def find_waits(measures: Measures, names: Iterable[str]) -> None:
+    """Compute all waits in these names together, which is quicker than reading them one by one."""
+    measures._find_waits(measures._entries.waits_in(names))
 
 
 def lacks(measures: Measures, name: str) -> bool:
     """Whether reading this measure would take another solve."""
-    return measures._lacks(measures._entries.place(name))
+    entries = measures._entries
+    if (span := entries.list_named(name)) is not None:
+        return measures._lacks(span)
+    return any(
+        term not in measures._readings.waits if isinstance(term, Wait) else measures._lacks(entries.index(str(term)))
+        for term in entries.formula(name).weights
+    )
 
 
 def doubtful_entries(measures: Measures) -> Flags:
@@ -189,9 +263,9 @@ def doubtful_entries(measures: Measures) -> Flags:
 
 
 def is_resolved(measures: Measures, name: str) -> bool:
-    """Whether a measure or an entry has six digits."""
-    error, index = measures.error(name), measures._entries.index(name)
-    return not error > SIX_DIGITS * (measures[name] if index else measures._gross)
+    """Whether a measure, an entry or a weighted sum has six digits."""
+    _, error, size = measures._number(name)
+    return not error > SIX_DIGITS * size
 
 
 def shown_value(measures: Measures, name: str) -> str:
@@ -204,15 +278,13 @@ def shown_value(measures: Measures, name: str) -> str:
     return f"~{value:.2g}" if abs(value) > 100 * error else f"<{1.1 * (abs(value) + error):.1e}"
 
 
-def table_of(measures: Measures) -> list[tuple[str, str, str]]:
-    """Name, value and meaning of all that are listed, but for `p_users`."""
+def table_of(measures: Measures, also: Sequence[str] = ()) -> list[tuple[str, str, str]]:
+    """Name, value and meaning of all that are listed but `p_users`, and of those in `also`."""
     entries = measures._entries
-    return [
-        (
-            name,
-            "  ".join(shown_value(measures, entry) for entry in entries.names[entries.spans[name]]),
-            meaning_of(name),
-        )
-        for name in entries.listed
-        if name != "p_users"
-    ]
+    find_waits(measures, also)
+    rows = []
+    for name in dict.fromkeys([*(name for name in entries.listed if name != "p_users"), *also]):
+        span = entries.list_named(name)
+        singles = [name] if span is None else entries.names[span]
+        rows.append((name, "  ".join(shown_value(measures, single) for single in singles), meaning_of(name)))
+    return rows

@@ -8,6 +8,10 @@ from ..errors import InputError
 WAIT_NAMES = ("service_level(T)", "wait_pNN", "time_pNN", "mean_wait", "p_wait")  # as messages show them
 
 
+# Whether a user has been served for the first time, is still in its first wait, or is still there at all.
+Outcome = Literal["answered", "waiting", "staying"]
+
+
 class Wait(NamedTuple):
     """`argument` is the time of a service level, or the percent of a percentile."""
 
@@ -17,6 +21,10 @@ class Wait(NamedTuple):
     @property
     def is_percentile(self) -> bool:
         return self.measure in ("wait_p", "time_p")
+
+    @property
+    def outcome(self) -> Outcome:
+        return "answered" if self.measure == "service_level" else "staying" if self.measure == "time_p" else "waiting"
 
     @property
     def is_share(self) -> bool:

@@ -8,7 +8,7 @@ and a level method moves the multipliers.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from scipy.optimize import linprog
@@ -16,8 +16,12 @@ from scipy.optimize import linprog
 from ..arrays import Floats
 from ..chain.layout import Corners
 from ..chain.operators import operators_of
+from ..chain.quotients import Sum, limit_as_quotients, quotients_of, single_quotient
+from ..chain.rewards import Rewards
 from ..chain.tables import Tables
+from ..errors import InputError
 from ..requirements import Requirement
+from ..tagged.rewards import BoxWaits
 from .decisions import Regrets
 from .relaxation import Biases, Relaxation, Rule
 
@@ -51,36 +55,31 @@ class Bound(NamedTuple):
 
 
 class BoxBounds:
-    """Bounds the gain, `sign` times a measure of one model.
+    """Bounds the gain, `sign` times a measure or a weighted sum of one model. See `obstacle_to_bounds` for which.
 
-    If the measure is a ratio top / bottom, `known` must be a gain that the best policy reaches. A policy whose gain g
+    If that is a ratio top / bottom, `known` must be a gain that the best policy reaches. A policy whose gain g
     is higher then earns at least g of the linear reward known + (sign * top - known * bottom) / (the least bottom).
     So the bounds hold for all policies that gain more than `known`, which are the ones that matter.
     """
 
     def __init__(
-        self, tables: Tables, measure: str, sign: int, requirements: Sequence[Requirement], known: float = 0.0
+        self, tables: Tables, measure: str, sign: int, requirements: Sequence[Requirement], known: float = -np.inf
     ) -> None:
         self._operators = operators_of(tables)
-        excesses = []
-        for requirement in requirements:
-            top, bottom = self._operators.rewards.quotient(requirement.measure)
-            limit = requirement.limit
-            if self.is_too_fine(requirement):  # a looser limit still gives a valid bound
-                limit = requirement.sign * self._resolution(requirement.measure)
-            size = (abs(limit) or 1) * self._largest_divisor(requirement.measure)
-            excesses.append((top - limit * bottom) * requirement.sign / size)
-        rewards = self._operators.rewards
-        top, bottom = rewards.quotient(measure)
-        gain, self._is_ratio = sign * top, rewards.is_ratio(measure)
+        self._rewards = rewards = self._operators.rewards
+        top, divisor = _goal_as_quotient(rewards, measure) or _refuse(measure)
+        gain, self._is_ratio = top.times(sign), divisor is not None
         if self._is_ratio:
-            gain = known * rewards.quotient("revenue")[1] + (gain - known * bottom) / rewards.least_divisor(measure)
-        self._weights = np.array([gain, *excesses])
-
-    @property
-    def least_gain(self) -> float:
-        """Below the gain of every policy: a box whose bound falls this low has none that meets the requirements."""
-        return -2 * self._span(self._weights[0]) or -1.0
+            least = rewards.least_value(divisor)
+            known = max(known, -self._span(gain) / least)
+            gain = (
+                gain.plus(-known * rewards.weights_of(divisor)).times(1 / least).plus(known * rewards.weights_of(None))
+            )
+        self.too_fine: list[Requirement] = []  # limits so near 0 that only solves can settle the policies near them
+        self._sums = [gain, *map(self._excess, requirements)]
+        self._weights = np.array([each.weights for each in self._sums])
+        # Below the gain of every policy: a box whose bound falls this low has none that meets the requirements.
+        self.least_gain = -2 * self._span(gain) or -1.0
 
     def tighten(
         self,
@@ -94,7 +93,7 @@ class BoxBounds:
         Without a `start`, come as close as rounding allows.
         """
         biases, factors = (start.biases, start.factors) if start else (None, False)
-        relaxation = Relaxation(self._operators, box, self._weights, biases, factors)
+        relaxation = Relaxation(self._operators, box, self._weights, biases, factors, self._followed_rewards(box))
         multipliers = np.zeros(len(self._weights) - 1) if start is None else start.multipliers
         best, rounding, goal_rounding = (np.inf, 0.0, 0.0) if start is None else start[:3]
         rules: list[list[float]] = []  # for each rule tried: at least its gain, and at most its excesses
@@ -116,22 +115,67 @@ class BoxBounds:
         tight = best <= cutoff or best - reachable <= _TIGHT_GAP * abs(best) + 4 * rounding
         regrets = relaxation.regrets(rule) if best > cutoff and box[0] != box[1] else None
         factors = relaxation.effort.factors
-        tight &= not self._is_ratio  # its bound is stretched by how far the divisor may exceed the least
+        # A ratio's bound is stretched by how far its divisor may exceed the least. A tagged user gets its own rule.
+        tight &= not self._is_ratio and not any(each.followed for each in self._sums)
         return Bound(best, rounding, goal_rounding, tight, regrets, multipliers, relaxation.biases, factors)
 
-    def is_too_fine(self, requirement: Requirement) -> bool:
-        """Whether its limit is nearer to 0 than bounds resolve, so that only solves can settle policies near it."""
-        return 0 < abs(requirement.limit) < self._resolution(requirement.measure)
+    def _excess(self, requirement: Requirement) -> Sum:
+        """A sum whose mean is at most 0 under each policy that meets the requirement, scaled to be near 1 in size."""
+        (top, divisor), limit = _limit_as_quotient(self._rewards, requirement) or _refuse(requirement.measure)
+        bottom = self._rewards.weights_of(divisor)
+        largest_bottom = 1 if divisor is None else self._rewards.spans[divisor] or 1
+        if 0 < abs(limit) < (resolution := _RESOLUTION * self._span(top) / largest_bottom):
+            self.too_fine.append(requirement)
+            limit = requirement.sign * resolution  # a looser limit still gives a valid bound
+        return top.plus(-limit * bottom).times(requirement.sign / (abs(limit) or 1) / largest_bottom)
 
-    def _resolution(self, measure: str) -> float:
-        return _RESOLUTION * self._span(self._operators.rewards.quotient(measure)[0]) / self._largest_divisor(measure)
+    def _followed_rewards(self, box: Corners) -> dict[int, Floats]:
+        """By sum: its waits as a reward in each state, at the highest for the gain and at the lowest for an excess."""
+        if not any(each.followed for each in self._sums):
+            return {}
+        waits, rewards = BoxWaits(self._operators.tables, box), {}
+        for place, each in enumerate(self._sums):
+            for followed, weight in each.followed.items():
+                way = (1 if weight > 0 else -1) * (-1 if place else 1)
+                rewards[place] = rewards.get(place, 0) + weight * way * waits.reward(followed, way)
+        return rewards
 
-    def _largest_divisor(self, measure: str) -> float:
-        rewards = self._operators.rewards
-        return (self._span(rewards.quotient(measure)[1]) or 1) if rewards.is_ratio(measure) else 1
+    def _span(self, total: Sum) -> float:
+        """No state's reward is larger in size. Only for a mean wait is that no bound, but just a scale."""
+        spans = self._rewards.spans
+        followed = sum(map(abs, total.followed.values())) * spans[self._rewards.row("accepted")]
+        return float(np.abs(total.weights) @ spans + followed)
 
-    def _span(self, weights: Floats) -> float:
-        return float(np.abs(weights) @ self._operators.rewards.spans)
+
+def obstacle_to_bounds(tables: Tables, measure: str, requirements: Sequence[Requirement], is_mean: bool) -> str | None:
+    """Why bounds can't hold this question, or None. `is_mean` says that the goal is averaged over scenarios."""
+    rewards = operators_of(tables).rewards
+    goal = _goal_as_quotient(rewards, measure)
+    if goal is None or not rewards.least_value(goal[1]) or (is_mean and goal[1] is not None):
+        return f"A proof needs a goal that is linear in the distribution, and {measure} is a ratio or a percentile."
+    for requirement in requirements:
+        if requirement.function is not None:
+            return f"A proof needs requirements on measures, and {requirement.measure} is a function."
+        if _limit_as_quotient(rewards, requirement) is None:
+            return (
+                f"A proof needs each requirement to be linear once it is multiplied out, and {requirement.measure} "
+                "adds a ratio or a percentile to a measure of another kind."
+            )
+    return None
+
+
+def _goal_as_quotient(rewards: Rewards, measure: str) -> tuple[Sum, int | None] | None:
+    return single_quotient(rewards, quotients_of(rewards, rewards.entries.formula(measure)))
+
+
+def _limit_as_quotient(rewards: Rewards, requirement: Requirement) -> tuple[tuple[Sum, int | None], float] | None:
+    quotients, limit = limit_as_quotients(rewards, rewards.entries.formula(requirement.measure), requirement.limit)
+    quotient = single_quotient(rewards, quotients)
+    return quotient and (quotient, limit)
+
+
+def _refuse(measure: str) -> NoReturn:
+    raise InputError(f"Bounds can't hold {measure}, which is not one sum over another.")
 
 
 def _excesses(relaxation: Relaxation, rule: Rule, count: int, reduction: float) -> list[float]:

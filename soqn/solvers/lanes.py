@@ -72,6 +72,13 @@ def _where_greater(_: Any, left: Any, right: Any, values: Any) -> Any:
     return values(left, right, values), generate
 
 
+def _larger(_: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return left(left, right), generate
+
+
 def _any_positive(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         is_positive = builder.fcmp_ordered(">", arguments[0], ir.Constant(arguments[0].type, None))
@@ -85,6 +92,7 @@ store = intrinsic(_store)  # store(array, index, lanes)
 zeros = intrinsic(_zeros)  # zeros(array): of the array's precision
 filled = intrinsic(_filled)  # filled(value): that value in every lane
 where_greater = intrinsic(_where_greater)  # where_greater(left, right, values): values where left > right, else 0
+larger = intrinsic(_larger)  # larger(left, right): lane by lane
 any_positive = intrinsic(_any_positive)  # any_positive(lanes)
 
 

@@ -5,6 +5,7 @@ earns more than the largest entry of r + Q h, with each open order set to whatev
 larger. So every h gives a bound, and solving the Poisson equation only makes the bound tight.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -42,14 +43,25 @@ class Relaxation:
     """
 
     def __init__(
-        self, operators: Operators, box: Corners, weights: Floats, start: Biases | None, factors: bool
+        self,
+        operators: Operators,
+        box: Corners,
+        weights: Floats,
+        start: Biases | None,
+        factors: bool,
+        further: Mapping[int, Floats],
     ) -> None:
-        """`factors` says that the iteration has failed on a larger box, so that sparse LU should take its place."""
+        """`factors` says that the iteration has failed on a larger box, so that sparse LU should take its place.
+
+        `further` adds to some of the rewards, by their rows, a vector over the slots.
+        """
         self._layout = layout = operators.lay_out(box)
         self._operators, self._live = operators, all_states(layout)
         self._decisions = Decisions(layout, palette_of(operators), transposed=False)
         rewards = [operators.rewards.reward(layout, row) for row in weights]
         self._rewards = np.array([reward.per_state for reward in rewards])
+        for row, per_state in further.items():
+            self._rewards[row] += per_state
         self._largest = np.abs(self._rewards).max(axis=1)
         # Rates count in multiples of the unit, so h counts in its inverse, and so must a switch's reward.
         self._per_switch = np.array([reward.per_switch * layout.moves.unit for reward in rewards])

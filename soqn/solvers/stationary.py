@@ -26,7 +26,7 @@ from .stencil import palette_of
 
 # What `auto` will spend on the direct solver, in floating-point operations.
 _FIRST_CHOICE, _FIRST_CHOICE_PER_STATE = 2e7, 2e4
-_FOR_SMALL_MEASURES = 2e9
+FOR_SMALL_MEASURES = 2e9
 _AS_FALLBACK = 2e13
 _LONG, _OPERATIONS_A_SECOND = 1e12, 4e10
 
@@ -36,10 +36,17 @@ _ROUNDING = 1e-11
 
 
 class Solved(NamedTuple):
+    tables: Tables
     layout: Layout
-    distribution: Floats
+    live: Floats  # [slot]: 1 at the states that the solve covered
+    solution: Solution
     readings: Readings
-    overflow: Floats  # the flows past the cuts of the room and of the orbit, and in a second row their error bounds
+    sums: Floats  # the mean of each row of `Rewards`, ratios undivided, and in a second row their error bounds
+    overflow: Floats  # likewise the flows past the cuts of the room and of the orbit
+
+    @property
+    def distribution(self) -> Floats:
+        return self.solution.distribution
 
 
 def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
@@ -83,7 +90,7 @@ def _solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
                     continue
                 if _has_six_digits(operators, solved.readings):
                     return solved
-        if solved and not (may_go_direct and work <= _FOR_SMALL_MEASURES):
+        if solved and not (may_go_direct and work <= FOR_SMALL_MEASURES):
             return solved
         if not falls_back:
             raise SolveError(
@@ -136,6 +143,7 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
         values[at("arrival_rate")], errors[at("arrival_rate")] = operators.model.arrivals.rate, 0
     if not values[at("accepted")] > 2 * errors[at("accepted")]:
         raise SolveError("Too few users are admitted for this solve to count them. Lower the load.")
+    sums = np.array([values, errors])
     _divide(values, errors, rewards.ratios, rewards.divisors)
 
     fates = at("p_loss"), at("p_served"), at("p_dropped")
@@ -148,11 +156,11 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
     for subject, (gap, allowed) in checks.items():
         if not abs(gap) <= allowed:
             raise SolveError(f"The {solution.method} solve failed its own check: {subject} are off by {gap:.1e}.")
-    overflow = np.array([[part[at(name)] for name in ("past_room", "past_orbit")] for part in (values, errors)])
+    overflow = sums[:, [at("past_room"), at("past_orbit")]]
     values, errors = values[: rewards.entries.size], errors[: rewards.entries.size]
     np.minimum(values, 1, out=values, where=rewards.entries.is_probability)
     readings = Readings(values, errors, states, solution.residual, solution.method, operators.tables.cut)
-    return Solved(layout, solution.distribution, readings, overflow)
+    return Solved(operators.tables, layout, live, solution, readings, sums, overflow)
 
 
 @kernel

@@ -13,7 +13,7 @@ from soqn.chain.tables import tables_of
 from soqn.evaluation import Evaluator, SharedSolves
 from soqn.experiments.campaigns.suite import members
 from soqn.forecast.folding import adopt, mean_rewards, new_folds
-from soqn.forecast.forecasting import Forecaster
+from soqn.forecast.forecasting import Forecaster, Question
 from soqn.objective import with_evaluator
 from soqn.optimizers import Callback, PolicySpace, optimize
 
@@ -34,13 +34,15 @@ def assert_finds_the_grids_best(model, space=None, **goal):
 
 def forecasts(model, anchor, policies, measure="revenue"):
     box = PolicySpace.of(model, overlap=True).box
-    forecast = Forecaster(operators_of(tables_of(model)), (box.low, box.high), [measure], lambda: None).forecast(anchor)
+    forecast = Forecaster(
+        operators_of(tables_of(model)), (box.low, box.high), [Question(measure)], lambda: None
+    ).forecast(anchor)
     folds, means = (
         new_folds(forecast.chain, np.array(box.low), model.regimes),
         np.empty(forecast.chain.rewards.shape[-1]),
     )
     for number, policy in enumerate(policies):
-        mean_rewards(forecast.chain, folds, np.array(policy), means)
+        mean_rewards(forecast.chain, folds, 0, np.array(policy), means)
         yield means[forecast.corrected[0, 0]]
         if number % 2:
             adopt(folds, np.array(policy))

@@ -12,8 +12,8 @@ from ...spaces.space import PolicySpace
 from ..base import Insight, Search
 
 NEEDS_THE_MODEL = (
-    "The searcher guided looks inside the exact model, so its goal must be a measure of soqn.Objective, "
-    "not a function or a simulation. Use the searcher local."
+    "The searcher guided looks inside the exact model, so its goal and requirements must be measures of "
+    "soqn.Objective, not a function or a simulation. Use the searcher local."
 )
 
 
@@ -39,5 +39,6 @@ def can_guide(problem: PosedProblem) -> bool:
     return (
         isinstance(objective, Objective)
         and isinstance(objective.goal, str)
+        and not any(requirement.function for requirement in objective.requirements)
         and type(objective).assess is Objective.assess
     )

@@ -7,16 +7,27 @@ import numpy as np
 from soqn.arrays import Floats, Integers
 from soqn.compiled import kernel
 from soqn.forecast.folding import Folds, adopt, mean_rewards
-from soqn.forecast.forecasting import Forecast, forecast_value
+from soqn.forecast.forecasting import Forecast, forecast_values
 
 _NOISE = 1e-12  # a smaller share of the loss is no gain
 
 
 class Aim(NamedTuple):
-    """By measure of the forecast. The first is the goal, with the sign that makes it a loss. The others have limits."""
+    """The forecast's first question is the goal, and the others have limits."""
 
-    signs: Floats
-    limits: Floats
+    signs: Floats  # [question]: they make the goal a loss, and each limit a ceiling
+    weights: Floats  # [scenario]: of the mean loss
+    worst: bool  # whether the largest loss counts instead
+
+
+class Scratch(NamedTuple):
+    means: Floats  # [scenario, column of the rewards]
+    values: Floats  # [scenario, question]
+
+
+@kernel
+def scratch_for(forecast: Forecast) -> Scratch:
+    return Scratch(np.empty((len(forecast.constants), forecast.chain.rewards.shape[-1])), forecast.constants.copy())
 
 
 class Region(NamedTuple):
@@ -35,21 +46,21 @@ class Leader(NamedTuple):
 
 
 @kernel
-def score_of(forecast: Forecast, aim: Aim, folds: Folds, policy: Integers, means: Floats) -> tuple[float, float]:
-    """The forecast miss and loss, or infinity where the lumped chain overflows. `means` is scratch space."""
-    mean_rewards(forecast.chain, folds, policy, means)
-    corrected, plain, at_anchor = forecast.corrected, forecast.plain, forecast.at_anchor
-    miss = loss = 0.0
-    for place, sign in enumerate(aim.signs):
-        value = forecast_value(means[corrected[place, 0]], means[plain[place, 0]], at_anchor[place, 0])
-        if value:
-            value /= forecast_value(means[corrected[place, 1]], means[plain[place, 1]], at_anchor[place, 1])
+def score_of(forecast: Forecast, aim: Aim, folds: Folds, policy: Integers, scratch: Scratch) -> tuple[float, float]:
+    """The forecast miss and loss, or infinity where the lumped chain overflows."""
+    means, values = scratch
+    for scenario in range(len(means)):
+        mean_rewards(forecast.chain, folds, scenario, policy, means[scenario])
+    forecast_values(forecast, means, values)
+    miss, loss = 0.0, -np.inf if aim.worst else 0.0
+    for scenario, question in np.ndindex(values.shape):
+        value, sign, limit = values[scenario, question], aim.signs[question], forecast.limits[question]
         if np.isnan(value):
             return np.inf, np.inf
-        if place == 0:
-            loss = sign * value
+        if question:
+            miss += max(sign * (value - limit), 0.0) / (abs(limit) or 1.0)
         else:
-            miss += max(sign * (value - aim.limits[place]), 0.0) / (abs(aim.limits[place]) or 1.0)
+            loss = max(loss, sign * value) if aim.worst else loss + aim.weights[scenario] * sign * value
     return miss, loss
 
 
@@ -95,8 +106,8 @@ def descend(
     It lowers loss + fine * log(1 + miss). With an infinite fine, it lowers the miss first. Each policy tried is
     offered to `leader`.
     """
-    here, there, means = folds.policy, folds.policy.copy(), np.empty(forecast.chain.rewards.shape[4])
-    own = score_of(forecast, aim, folds, here, means)
+    here, there, scratch = folds.policy, folds.policy.copy(), scratch_for(forecast)
+    own = score_of(forecast, aim, folds, here, scratch)
     _offer(leader, here, own)
     while True:
         has_moved = False
@@ -104,7 +115,7 @@ def descend(
             for way in (-step, step):
                 gains = 0
                 while shift(region, here, direction, way, there):
-                    other = score_of(forecast, aim, folds, there, means)
+                    other = score_of(forecast, aim, folds, there, scratch)
                     _offer(leader, there, other)
                     if not _is_better(other, own, fine):
                         break

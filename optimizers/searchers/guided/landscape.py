@@ -11,7 +11,7 @@ from soqn.forecast.forecasting import Forecast
 from ...spaces.box import Box, order_rules
 from ...spaces.space import Policy
 from ..base import Insight, Score
-from .descent import Aim, Leader, Region, descend, score_of, shift
+from .descent import Aim, Leader, Region, descend, score_of, scratch_for, shift
 
 _PATIENCE, _PATIENCE_PER_THRESHOLD = 6, 2  # kicks in a row without a gain
 _UNDER_REQUIREMENTS = 4  # times as many, since the edge of the requirements is rugged
@@ -28,7 +28,7 @@ class Landscape:
         self._whole = Region(_array(box.low), _array(box.high), rules)
         sharing = count // 2 + 1 if box.ordering == "overlapping" else 2
         self._folds = new_folds(forecast.chain, _array(box.low), sharing)
-        self._means = np.empty(forecast.chain.rewards.shape[-1])
+        self._scratch = scratch_for(forecast)
         unit = np.eye(count, dtype=np.int64)
         pairs = [unit[one] + way * unit[other] for one, other in combinations(range(count), 2) for way in (1, -1)]
         bands = [(unit[end], unit[end + 1], unit[end] + unit[end + 1]) for end in range(0, count, 2)]
@@ -98,7 +98,7 @@ class Landscape:
         self._ends.add(self._policy(self._folds.policy))
 
     def _score(self, thresholds: Integers) -> Score:
-        return Score(*score_of(self._forecast, self._aim, self._folds, thresholds, self._means))
+        return Score(*score_of(self._forecast, self._aim, self._folds, thresholds, self._scratch))
 
     def _policy(self, thresholds: Integers) -> Policy:
         return (*self._choice, *thresholds.tolist())

@@ -1,7 +1,8 @@
 """Coxian service at one node.
 
 A column of the modes counts the node's users in each stage from the second on, and `started` is their sum. The other
-users in service are in the first stage. A switch that leaves too few servers takes them from the earliest stages.
+users in service are in the first stage. The node's queue is sorted by stage, the latest first. So a switch that leaves
+too few servers takes them from the earliest stages.
 """
 
 from collections.abc import Iterator
@@ -73,8 +74,7 @@ class Stages(Feature):
             events["skipped"] = events["after"]["started"][:, self._node]
             return events
         events = events[events["after"][self._column][:, stage - 1] > 0]
-        users = events["after"][self._column][:, stage - 1]
-        events["rate"] *= users
-        events["reach"] = 1
-        users -= 1
+        users = events["after"][self._column]
+        events["skipped"], events["reach"] = users[:, stage:].sum(axis=1), users[:, stage - 1 :].sum(axis=1)
+        users[:, stage - 1] -= 1
         return events

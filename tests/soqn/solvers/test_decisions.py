@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from soqn.chain.operators import operators_of
+from soqn.chain.quotients import quotients_of
 from soqn.chain.tables import tables_of
+from soqn.measures.formulas import parse_formula
 from soqn.solvers.relaxation import Relaxation
 
 from support import naive
@@ -18,7 +20,14 @@ def test_with_h_at_0_a_regret_is_the_price_of_the_switches_that_it_forces(thresh
     model, widest = priced_network(np.random.default_rng(0), capacity=9), (0, 3, 4, 7)
     box = (0, 2, 4, 6), (1, 3, 5, 7)
     operators = operators_of(tables_of(model))
-    relaxation = Relaxation(operators, box, operators.rewards.quotient("revenue")[0][None], None, factors)
+    relaxation = Relaxation(
+        operators,
+        box,
+        quotients_of(operators.rewards, parse_formula("revenue")).sums[None].weights[None],
+        None,
+        factors,
+        {},
+    )
     regrets = relaxation.regrets(relaxation.greedy_rule(np.ones(1)))
 
     is_upper = threshold % 2

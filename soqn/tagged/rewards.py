@@ -1,0 +1,54 @@
+"""Sums over accepted attempts as rewards in each state, for a whole box of policies."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..chain.layout import Corners, all_states, levels_of, spread
+from ..chain.quotients import Followed
+from ..chain.size import moves_per_state
+from ..chain.tables import Tables
+from .chain import POISSON_TAIL, Run, TaggedChain, poisson_weights
+from .effects import queues_of
+from .size import require_memory
+
+_NEARLY_ALL = 1e-8  # the chance to be still waiting at which a mean wait is complete
+
+
+class BoxWaits:
+    """With `takes_orders`, rewards bound those of every policy in the box. Without, no open order is given."""
+
+    def __init__(self, tables: Tables, box: Corners, takes_orders: bool = True) -> None:
+        queues = queues_of(tables)
+        layout = queues.lay_out(box)
+        slots = np.flatnonzero(all_states(layout))
+        require_memory(len(slots), int(spread(layout, 1.0 * levels_of(layout)).sum()), moves_per_state(tables))
+        self._chain, self._slots = TaggedChain(queues, layout, slots, takes_orders), layout.strips.slots
+
+    def reward(self, followed: Followed, sign: int) -> Floats:
+        """[slot]: an upper bound on `sign` times the sum, over the attempts that are accepted in that state.
+
+        Each step of the user's chain takes the open order that is best for this, so no policy of the box does better.
+        """
+        is_mean = math.isinf(followed.time)
+        values, doubt = self._mean_wait(sign) if is_mean else self._chance(followed, sign)
+        return self._chain.reward(values + doubt, self._slots)
+
+    def _chance(self, followed: Followed, sign: int) -> tuple[Floats, float]:
+        """[state, queue]: for a user who has just joined. And how far it may be off."""
+        chain, steps = self._chain, self._chain.steps_within(followed.time)
+        run = Run(chain, followed.outcome, sign=sign, most_steps=steps)
+        mean = chain.fastest * followed.time
+        unsettled = run.go_to(steps, lambda first, count: poisson_weights(mean, first, count))
+        if run.done <= steps:  # the latest vector stands for all later ones
+            run.go_on(1, 1 - poisson_weights(mean, 0, run.done).sum(keepdims=True))
+        return run.mixture, unsettled + run.rounding() + 4 * POISSON_TAIL
+
+    def _mean_wait(self, sign: int) -> tuple[Floats, float]:
+        """Likewise. Each further stretch of m steps leaves at most the share c still waiting."""
+        run = Run(self._chain, "waiting", sign=sign)
+        while (still_waiting := run.largest()) > _NEARLY_ALL:
+            run.go_on(count := run.next_stretch(), np.full(count, 1 / self._chain.fastest))
+        rest = run.done * still_waiting / (1 - still_waiting) / self._chain.fastest
+        return run.mixture, (sign > 0) * rest + run.rounding() * float(np.abs(run.mixture).max())

@@ -1,0 +1,60 @@
+"""The network's chain state by state, with each transition's event. The tagged user's moves follow from these."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..chain.layout import MAY_ORDER, MAY_STAY, Layout
+from ..compiled import kernel
+from .effects import NONE, Effects
+
+
+class Steps(NamedTuple):
+    """The steps from state s are first[s] to first[s + 1]. One more state, the last, stands for all that are left out.
+
+    A step leads to `target`. Where a box leaves an order open, it may lead to `other`, which else is the target again.
+    """
+
+    slots: Integers  # [state]
+    regime: Integers  # [state]: in effect
+    counts: Integers  # [state, queue]: its users
+    first: Integers
+    event: Integers  # [step]
+    rate: Floats  # [step]: of all who can cause it together
+    target: Integers
+    other: Integers
+
+
+@kernel
+def list_steps(layout: Layout, effects: Effects, slots: Integers) -> Steps:
+    """From the states at these slots, which are in rising order. The layout must have a move for each event."""
+    control, moves, lattice, strips, links = layout
+    states, nodes = len(slots), len(lattice.slope)
+    state_at = np.full(strips.slots, states, dtype=np.int32)
+    state_at[slots] = np.arange(states)
+    strip_of = np.searchsorted(strips.start, slots, "right") - 1
+    first_link = np.searchsorted(links.source, np.arange(len(strips.line) + 1))
+    room = np.diff(moves.first_of_mode)[strips.mode[strip_of]].sum()
+    event, target, other = np.empty((3, room), dtype=np.uint32)  # an unsigned index needs no test for wrapping around
+    counts, first, rate = np.zeros((states + 1, nodes + 1), np.int32), np.zeros(states + 1, np.int64), np.empty(room)
+    step = 0
+    for state, strip in enumerate(strip_of):
+        line, point = strips.line[strip], slots[state] - strips.start[strip]
+        for node in range(nodes):
+            counts[state, node] = lattice.counts[line, node] + lattice.slope[node] * point
+        counts[state, nodes] = control.queued[strips.mode[strip]]
+        for link in range(first_link[strip], first_link[strip + 1]):
+            move = links.move[link]
+            queue, causes = effects.queue[move], 1
+            if queue != NONE:
+                causes = min(counts[state, queue], effects.reach[move]) - effects.skipped[move]
+            if causes > 0 and links.kind[link] != MAY_ORDER:
+                shifted = point + lattice.shift[line, lattice.step[move]]
+                event[step], rate[step] = move, causes * effects.rate[move]
+                target[step] = state_at[strips.start[links.target[link]] + shifted]
+                other[step] = state_at[strips.start[links.target[link + (links.kind[link] == MAY_STAY)]] + shifted]
+                step += 1
+        first[state + 1] = step
+    regime = control.regime[strips.mode[strip_of]]
+    return Steps(slots, regime, counts, first, event[:step], rate[:step], target[:step], other[:step])
