@@ -9,6 +9,8 @@ from .cluster import pack as pack
 from .cluster import refuse_workers as refuse_workers
 from .cluster import result_of as result_of
 from .cluster import share as share
+from .design import Design
+from .design import describe_setting as describe_setting
 from .optimization import optimize
 from .planning import DEFAULT_BUDGET as DEFAULT_BUDGET
 from .planning import make_plan as make_plan
@@ -20,6 +22,7 @@ from .proof.scope import USE_THE_GRID as USE_THE_GRID
 from .proof.scope import best_single_regime as best_single_regime
 from .proof.scope import obstacle_to_proof as obstacle_to_proof
 from .results import Proof, Result, Trial
+from .results import named_policy as named_policy
 from .searchers import SEARCHERS as SEARCHERS
 from .searchers import Bayes, Grid, Guided, Local, Nevergrad, Random, Tpe
 from .searchers import resolve_searcher as resolve_searcher
@@ -36,6 +39,7 @@ from .spaces.space import PolicySpace
 __all__ = [
     "Bayes",
     "Callback",
+    "Design",
     "Grid",
     "Guided",
     "Local",

@@ -1,8 +1,9 @@
 """How trackers, progress bars and users' functions follow a search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from .design import Design
 from .problem import PosedProblem
 from .results import Proof, Result, Trial
 from .searchers.base import Searcher
@@ -14,6 +15,7 @@ class Plan:
     """A search that is about to start. `budget` is at most the size of the space.
 
     The policies in `start` come first, and count towards `budget`. If `may_stop`, the searcher may leave some unspent.
+    With a `design`, `searcher` and `budget` are for its parameters, and `problem` is that of the first valid design.
     """
 
     problem: PosedProblem
@@ -25,6 +27,7 @@ class Plan:
     timeout: float | None
     start: tuple[Policy, ...] = ()
     may_stop: bool = False
+    design: Design | None = None
 
 
 class Callback:
@@ -60,3 +63,33 @@ class FunctionCallback(Callback):
 
     def on_trial(self, trial: Trial) -> bool | None:
         return self._function(trial)
+
+
+class Audience:
+    """The callbacks of one search. Only those that have been told of its start are told of its end."""
+
+    def __init__(self, callbacks: Iterable[Callback | Callable[[Trial], bool | None]]) -> None:
+        self._waiting = callbacks
+        self.started: list[Callback] = []
+
+    @property
+    def run_id(self) -> str | None:
+        return next((callback.run_id for callback in self.started if callback.run_id), None)
+
+    def start(self, plan: Plan) -> None:
+        for callback in self._waiting:
+            listener = callback if isinstance(callback, Callback) else FunctionCallback(callback)
+            listener.on_start(plan)
+            self.started.append(listener)
+
+    def follow(self, search: Callable[[], Result]) -> Result:
+        """Runs a search, which calls `start`, and tells how it ended."""
+        try:
+            result = search()
+        except BaseException as error:
+            for listener in reversed(self.started):
+                listener.on_error(error)
+            raise
+        for listener in reversed(self.started):
+            listener.on_end(result)
+        return result

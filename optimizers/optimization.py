@@ -2,18 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any
 
 from soqn import InputError, SolveError, SoqnWarning
 
-from .callbacks import Callback, FunctionCallback
-from .cluster import Cluster, refuse_workers
+from .callbacks import Audience, Callback, Plan
+from .cluster import Cluster, connect, refuse_workers
+from .design import Design
+from .design_search import DesignSearch, SpaceOf
 from .ledger import Ledger, Stop
 from .loop import Loop
-from .planning import check_whole_grid, make_plan
+from .planning import check_proof, check_whole_grid, make_plan, plan_design
 from .pools import count_workers, open_pool
 from .problem import AnyObjective, pose
-from .proof.scope import USE_THE_GRID, obstacle_to_proof
 from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
@@ -21,8 +24,8 @@ from .spaces.space import Policy, PolicySpace
 
 
 def optimize(
-    objective: AnyObjective,
-    space: PolicySpace | None = None,
+    objective: AnyObjective | Design,
+    space: PolicySpace | SpaceOf | None = None,
     *,
     searcher: str | Searcher | None = None,
     budget: int | None = None,
@@ -51,32 +54,57 @@ def optimize(
     cluster: a Dask scheduler's address, or a Dask client, to evaluate on. A proof's bounds stay on this machine.
     callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
     start: policies to evaluate first, on top of the budget. The searcher is told of them.
+
+    A `Design` in the place of the objective is searched together with its thresholds. `searcher` and `budget` are then
+    for its parameters: by default "grid" for up to 200 designs, and else "bayes" for 30 designs a parameter. Each
+    design's thresholds get the default search, and make one trial. `space` is fitted to each design's model, or is a
+    function from a model to its space. `prove` covers all designs if they can be listed, and else the best one.
     """
-    plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout, start)
-    if prove and plan.problem.is_simulated:
-        raise InputError("A simulation proves nothing. Leave out prove, or use the exact soqn.Objective.")
-    obstacle = obstacle_to_proof(plan.problem) if prove else None
-    if obstacle and not (isinstance(plan.searcher, Grid) and plan.budget == plan.problem.space.size):
-        raise InputError(f"{obstacle} {USE_THE_GRID}")
     if cluster is not None and not prove:
         refuse_workers(workers)
-    started: list[Callback] = []
-    with open_pool(plan.problem, workers, cluster) as pool:
-        if isinstance(plan.searcher, Grid) and budget is None and timeout is None:
-            check_whole_grid(plan, pool.workers)
-        try:
-            for callback in callbacks:
-                listener = callback if isinstance(callback, Callback) else FunctionCallback(callback)
-                listener.on_start(plan)
-                started.append(listener)
-            result = _search(Ledger(plan, pool, started), prove and not obstacle, workers, searcher is None)
-        except BaseException as error:
-            for listener in reversed(started):
-                listener.on_error(error)
-            raise
-    for listener in reversed(started):
-        listener.on_end(result)
-    return result
+    audience = Audience(callbacks)
+    if isinstance(objective, Design):
+        plan = plan_design(objective, searcher, budget, seed, prove, tolerance, timeout)
+        return audience.follow(lambda: _search_design(plan, space, direction, start, workers, cluster, audience))
+    if callable(space):
+        raise InputError("A function serves as the space only with a Design. Give a PolicySpace.")
+    plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout, start)
+    is_whole_grid = isinstance(plan.searcher, Grid) and plan.budget == plan.problem.space.size
+    by_bounds = prove and check_proof(plan.problem, is_whole_grid)
+
+    def search() -> Result:
+        with open_pool(plan.problem, workers, cluster) as pool:
+            if isinstance(plan.searcher, Grid) and budget is None and timeout is None:
+                check_whole_grid(plan, pool.workers)
+            audience.start(plan)
+            return _search(Ledger(plan, pool, audience.started), by_bounds, workers, searcher is None)
+
+    return audience.follow(search)
+
+
+def _search_design(
+    plan: Plan,
+    space: PolicySpace | SpaceOf | None,
+    direction: str | None,
+    start: Iterable[Sequence[int]],
+    workers: int | None,
+    cluster: Cluster,
+    audience: Audience,
+) -> Result:
+    """Checks the options here, where a fault in them can't be taken for a fault of one design."""
+    count_workers(plan.problem, workers)
+    if not (space is None or isinstance(space, PolicySpace) or callable(space)):
+        raise InputError(f"The space is {space!r:.60}, but must be a PolicySpace, or a function from a model to one.")
+    starts = list(start)
+    if any(isinstance(policy, str | Mapping) or not isinstance(policy, Iterable) for policy in starts):
+        raise InputError("start must list policies, each a tuple. They are tried first in each design that has them.")
+    with nullcontext() if cluster is None else connect(cluster) as client:
+
+        def search(*problem: Any, **options: Any) -> Result:
+            cores = workers if client is None or options.get("prove") else None
+            return optimize(*problem, seed=plan.seed, workers=cores, cluster=client, **options)
+
+        return DesignSearch(plan, space, direction, starts, search, audience).run()
 
 
 def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) -> Result:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,13 +14,18 @@ from soqn.measures.catalogue import Entries
 from soqn.policy import whole_number
 
 from .callbacks import Plan
+from .design import Design, Interval
 from .problem import PosedProblem
-from .searchers import Grid, Guided, Local, resolve_searcher
+from .proof.scope import USE_THE_GRID, obstacle_to_proof
+from .searchers import Bayes, Grid, Guided, Local, resolve_searcher
 from .searchers.base import Searcher
 from .searchers.guided import NEEDS_THE_MODEL, can_guide
+from .spaces.designs import FINEST, DesignSpace
 from .spaces.space import Policy
 
 DEFAULT_BUDGET = 200
+DESIGNS_PER_PARAMETER, MOST_DESIGNS = 30, 10_000
+_GRID_POINTS = 11  # in a range of real numbers, where no budget is given
 LONGEST_GRID_SECONDS = 12 * 3600
 _LONG_GRID_SECONDS = 3600
 _SECONDS_PER_STATE, _SECONDS_PER_POLICY = 4e-7, 1e-3
@@ -56,6 +62,60 @@ def make_plan(
         raise InputError(f"tolerance is {tolerance}, but must be a share of the value, from 0 to below 1.")
     total = min(int(budget) + len(first), problem.space.size)
     return Plan(problem, recipe, total, int(seed), prove, tolerance, timeout, first, may_stop)
+
+
+def plan_design(
+    design: Design,
+    searcher: str | Searcher | None,
+    budget: int | None,
+    seed: int,
+    prove: bool,
+    tolerance: float | None,
+    timeout: float | None,
+) -> Plan:
+    """The plan of the outer search, whose "policies" are designs and whose values are losses."""
+    most = None if budget is None else whole_number("budget", budget)
+    if searcher is None:
+        can_list = design.size is not None and design.size <= (most or (MOST_DESIGNS if prove else DEFAULT_BUDGET))
+        searcher = Grid() if can_list else Bayes()
+    recipe = resolve_searcher(searcher)
+    if isinstance(recipe, Guided | Local):
+        raise InputError(
+            f"With a design, the searcher chooses the parameters, and {recipe.name} can only search thresholds. "
+            "Leave it out, or name grid, bayes, tpe, nevergrad or random. Each design's thresholds are found anyway."
+        )
+    space = _grid_over(design, most) if isinstance(recipe, Grid) else DesignSpace(design)
+    if most is None and not isinstance(recipe, Grid):
+        most = min(DESIGNS_PER_PARAMETER * max(len(space.bounds), 1), DEFAULT_BUDGET)
+    elif most is None and timeout is None and space.size > MOST_DESIGNS:
+        raise InputError(
+            f"The grid has {in_figures(space.size)} designs, past the limit of {MOST_DESIGNS:,}. "
+            "Narrow the ranges, use another searcher, or give a budget to run it anyway."
+        )
+    problem = PosedProblem(design, space, "minimize", "the design")
+    return replace(make_plan(problem, recipe, most, seed, prove, tolerance, timeout), design=design)
+
+
+def _grid_over(design: Design, budget: int | None) -> DesignSpace:
+    """Each range of real numbers gets as many even points as the budget allows, so that the grid reaches its ends."""
+    if budget is None or design.size is not None:
+        return DesignSpace(design, _GRID_POINTS)
+    coarsest = DesignSpace(design, 2).size
+    if budget < coarsest:
+        raise InputError(f"A grid over these ranges needs a budget of {in_figures(coarsest)} or more, not {budget}.")
+    reals = sum(isinstance(values, Interval) for values in design._ranges.values())
+    lists = coarsest // 2**reals
+    return DesignSpace(design, max(points for points in range(2, FINEST + 1) if lists * points**reals <= budget))
+
+
+def check_proof(problem: PosedProblem, is_whole_grid: bool) -> bool:
+    """Whether bounds can prove the problem. Raises if the grid won't either."""
+    if problem.is_simulated:
+        raise InputError("A simulation proves nothing. Leave out prove, or use the exact soqn.Objective.")
+    obstacle = obstacle_to_proof(problem)
+    if obstacle and not is_whole_grid:
+        raise InputError(f"{obstacle} {USE_THE_GRID}")
+    return not obstacle
 
 
 def default_searcher(problem: PosedProblem) -> Searcher:

@@ -7,8 +7,9 @@ from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
 from soqn.objective import chosen_model
-from soqn.policy import Thresholds, describe_policy, describe_switching
+from soqn.policy import Thresholds, describe_policy, describe_switching, threshold_names
 
+from .design import Design, describe_setting
 from .problem import PosedProblem
 from .spaces.space import Policy
 
@@ -25,6 +26,8 @@ class Trial:
 
     `miss` is 0 if the requirements are met, else the sum of the misses, each as a share of its limit.
     `origin` tells where the policy came from: the starts given, the searcher, the loop after a stall, or the proof.
+    In a search over a design, a trial is the best policy of the design with these `parameters`. A design that can't
+    be used has no thresholds and an infinitely bad value, and `fault` says why.
     """
 
     number: int
@@ -35,6 +38,8 @@ class Trial:
     best_value: float
     origin: Origin
     measures: Any = field(repr=False, compare=False)
+    parameters: dict[str, Any] = field(default_factory=dict, hash=False)
+    fault: str | None = None
 
     @property
     def policy(self) -> Policy:
@@ -44,6 +49,12 @@ class Trial:
     @property
     def feasible(self) -> bool:
         return self.miss == 0
+
+
+def named_policy(trial: Trial) -> dict[str, int]:
+    """Such as {"lower_1": 2, "upper_1": 5}, after any regimes chosen."""
+    chosen = [f"regime_{place + 1}" for place in range(len(trial.regimes or ()))]
+    return dict(zip([*chosen, *threshold_names(len(trial.thresholds) // 2 + 1)], trial.policy, strict=True))
 
 
 @dataclass(frozen=True)
@@ -73,6 +84,9 @@ class Result:
 
     If `feasible` is false, no policy met the requirements: this is the nearest, and `proved` says whether
     none exists. Otherwise `proved` says that no policy of the space is better, and none passes `bound`.
+
+    After a search over a `design`, these statements are about all its designs. `problem` is then that of the best
+    design, and `best_search` is the search of its thresholds, with a `proved` and a `proof` of its own.
     """
 
     best: Trial
@@ -85,6 +99,13 @@ class Result:
     searcher_seconds: float = field(compare=False)
     solver_seconds: float = field(compare=False)
     run_id: str | None = field(compare=False)
+    design: Design | None = field(default=None, compare=False)
+    best_search: Result | None = field(default=None, compare=False)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Of the best design. Empty without a design."""
+        return dict(self.best.parameters)
 
     @property
     def thresholds(self) -> Thresholds:
@@ -136,20 +157,28 @@ class Result:
         """A row for each trial. With `measures`, also a column for each measure and entry."""
         import pandas as pd
 
+        trials = self.trials
         frame = pd.DataFrame(
-            [(t.number, *t.policy, t.value, t.best_value, t.miss, t.origin) for t in self.trials],
-            columns=["step", *self.problem.space.names, "value", "best_value", "miss", "origin"],
+            [(t.number, t.value, t.best_value, t.miss, t.origin) for t in trials],
+            columns=["step", "value", "best_value", "miss", "origin"],
         )
+        if self.design:  # a design may have other regimes than the best one, or no policy at all
+            policies = pd.DataFrame(map(named_policy, trials), dtype="Int64")
+            chosen = pd.DataFrame(trial.parameters for trial in trials).join(policies, rsuffix="_policy")
+            frame["fault"] = [trial.fault for trial in trials]
+        else:
+            chosen = pd.DataFrame([trial.policy for trial in trials], columns=list(self.problem.space.names))
+        frame = pd.concat([frame[["step"]], chosen, frame.drop(columns="step")], axis="columns")
         if measures and self.measures is not None:
-            frame = frame.join(
-                pd.DataFrame(trial.measures.to_entries() if trial.measures else {} for trial in self.trials)
-            )
+            entries = pd.DataFrame(trial.measures.to_entries() if trial.measures else {} for trial in trials)
+            frame = frame.join(entries, rsuffix="_measure")
         return frame
 
     def to_dict(self) -> dict[str, Any]:
         """All but the trials, as `soqn optimize --json` prints it."""
         scalars = ("value", "evaluations", "stop_reason", "proved", "bound", "feasible", "misses", "run_id")
         return {
+            **({"parameters": self.parameters, "design": self._design_as_dict()} if self.design else {}),
             "thresholds": list(self.thresholds),
             **({"regimes": list(self.regimes)} if self.regimes else {}),
             "objective": self.problem.name,
@@ -160,14 +189,27 @@ class Result:
             "measures": None if self.measures is None else self.measures.to_dict(),
         }
 
+    def _design_as_dict(self) -> dict[str, Any]:
+        assert self.design and self.best_search
+        return {
+            "ranges": self.design.describe(),
+            "size": self.design.size,
+            "tried": sum(trial.origin != "proof" for trial in self.trials),
+            "unusable": sum(trial.fault is not None for trial in self.trials),
+            "thresholds_proved": self.best_search.proved,
+        }
+
     def __repr__(self) -> str:
-        keys = ["regimes"] * bool(self.regimes) + ["thresholds", "value", "evaluations", "stop_reason", "proved"]
+        keys = ["parameters"] * bool(self.design) + ["regimes"] * bool(self.regimes)
+        keys += ["thresholds", "value", "evaluations", "stop_reason", "proved"]
         keys += ["feasible"] * (not self.feasible)
         return f"Result({', '.join(f'{key}={getattr(self, key)!r}' for key in keys)})"
 
     def __str__(self) -> str:
         title = "Best" if self.feasible else "No policy found that meets the requirements. Nearest"
         lines = [f"{title} thresholds: {self.thresholds}, with {self.problem.name} {self.value:.6g}"]
+        if self.design:
+            lines.insert(0, f"{'Best' if self.feasible else 'Nearest'} design: {describe_setting(self.parameters)}")
         if (model := self.problem.model) is not None:
             rules = describe_policy(model, self.thresholds, self.regimes)
             lines += [

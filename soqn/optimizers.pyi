@@ -15,8 +15,10 @@ from optimizers import can_guide as can_guide
 from optimizers import connect as connect
 from optimizers import count_threads as count_threads
 from optimizers import count_workers as count_workers
+from optimizers import describe_setting as describe_setting
 from optimizers import make_plan as make_plan
 from optimizers import name_of as name_of
+from optimizers import named_policy as named_policy
 from optimizers import obstacle_to_proof as obstacle_to_proof
 from optimizers import pack as pack
 from optimizers import pose as pose

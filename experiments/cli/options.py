@@ -1,6 +1,8 @@
 """Arguments and options that several commands share, and how their text is read."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -36,6 +38,8 @@ Minimize = Annotated[
 Require = Annotated[
     list[str] | None, typer.Option(metavar="LIMIT", help='Such as "p_loss<=0.08". Repeatable.', rich_help_panel=_GOAL)
 ]
+
+Simulate = Annotated[bool, typer.Option("--simulate", help="Judge policies by simulation, not exactly.")]
 
 Fix = Annotated[
     list[str] | None,
@@ -111,9 +115,15 @@ def parse_pins(texts: list[str] | None) -> dict[str, int]:
 def space_from(
     model: soqn.Model, fix: list[str] | None, no_hysteresis: bool, overlap: bool, choose: int | None
 ) -> PolicySpace:
+    return space_maker(model, fix, no_hysteresis, overlap, choose)(model)
+
+
+def space_maker(
+    model: soqn.Model, fix: list[str] | None, no_hysteresis: bool, overlap: bool, choose: int | None
+) -> Callable[[soqn.Model], PolicySpace]:
+    """For this model, or any that has the same regimes."""
     if overlap and no_hysteresis:
         raise InputError("--overlap is about bands, and --no-hysteresis has none. Leave one out.")
-    space = PolicySpace.of(model, fix=parse_pins(fix), hysteresis=not no_hysteresis, overlap=overlap, choose=choose)
-    if overlap and space.regimes < 3:
+    if overlap and (choose or model.regimes) < 3:
         note("--overlap changes nothing here: it takes three regimes to have two bands.")
-    return space
+    return partial(PolicySpace.of, fix=parse_pins(fix), hysteresis=not no_hysteresis, overlap=overlap, choose=choose)

@@ -144,6 +144,7 @@ def plot_convergence(result: Result) -> Figure:
     figure, axes = style.new_axes(height=2.3)
     steps = np.arange(1, result.evaluations + 1)
     values = np.array([trial.value for trial in result.trials])
+    values[np.isinf(values)] = np.nan  # such a trial has no place on the axis
     feasible = np.array([trial.feasible for trial in result.trials])
     dots: dict[str, Any] = {"linestyle": "", "ms": 2.2, "mew": 0.6, "rasterized": len(steps) > _MOST_DOTS}
     if feasible.any():
@@ -153,14 +154,16 @@ def plot_convergence(result: Result) -> Figure:
         axes.step(steps[met], best[met], where="post", color=style.BLUE, linewidth=1.3, label="best so far")
         found = f"best{'' if result.proved else ' found'}: {result.value:.6g}"
         axes.plot(result.best.number + 1, result.value, "*", color=style.RED, markersize=8, label=found, zorder=3)
-    if not feasible.all():
+    if not (feasible | np.isnan(values)).all():
         missed = "misses a requirement"
         axes.plot(steps[~feasible], values[~feasible], marker="x", color=style.ORANGE, label=missed, zorder=1, **dots)
     if result.proof is not None and result.bound is not None:
         axes.axhline(result.bound, color=style.INK, linestyle="--", linewidth=0.7, label="proved bound")
     if style.spans_decades(values):
         axes.set_yscale("log")
-    axes.set(xlabel="policies evaluated", ylabel=style.literal(result.problem.name, 32))
+    axes.set(
+        xlabel="designs tried" if result.design else "policies evaluated", ylabel=style.literal(result.problem.name, 32)
+    )
     axes.xaxis.set_major_locator(style.whole_ticks(6))
     style.add_legend(figure, *axes.get_legend_handles_labels())
     return figure

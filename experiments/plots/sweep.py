@@ -16,9 +16,17 @@ _THRESHOLD: dict[str, Any] = {"markersize": 3.5, "linewidth": 0.9}
 
 def plot_sweep(frame: pd.DataFrame, parameters: Sequence[str], policy: Sequence[str], goal: str) -> Figure:
     """From a sweep's table, whose columns `policy` hold the best policy. Where that is not feasible, it is left out."""
-    rows = frame.sort_values(list(parameters)).astype(dict.fromkeys(policy, float))
+    is_named = pd.api.types.is_string_dtype(frame[parameters[0]])  # names of models stay in the order given
+    rows = (frame if is_named else frame.sort_values(list(parameters))).astype(dict.fromkeys(policy, float))
+    rows["proved"] = rows.get("proved", False)  # a simulation proves nothing
     if "feasible" in rows:
         rows.loc[~rows["feasible"], ["value", *policy]] = np.nan
+    if is_named:
+        figure = _curves(rows, policy, style.literal(goal, 24))
+        names = [style.literal(name, 20) for name in rows[parameters[0]]]
+        figure.axes[-1].set_xticks(rows.index, names, rotation=30, ha="right", rotation_mode="anchor")
+        figure.axes[-1].set_xlabel(parameters[0])
+        return figure
     if len(parameters) == 1:
         return _curves(rows.set_index(parameters[0]), policy, style.literal(goal, 24))
     best = f"best {goal}" if rows["proved"].all() else f"best {goal} found"
@@ -70,6 +78,9 @@ def _curves(rows: pd.DataFrame, policy: Sequence[str], goal: str) -> Figure:
 def _draw_values(axes: Axes, rows: pd.DataFrame, goal: str) -> None:
     label = "best policy" if rows["proved"].all() else "best found"
     axes.plot(rows["value"], "o-", color=style.BLUE, markersize=3.5, linewidth=1.2, label=label, zorder=3)
+    if "value_half_width" in rows:
+        low, high = (rows["value"] + way * rows["value_half_width"] for way in (-1, 1))
+        axes.fill_between(rows.index, low, high, color=style.BLUE, alpha=0.2, linewidth=0, label="95% interval")
     if "kept_value" in rows:
         kept = rows["kept_value"]
         axes.plot(kept, "s--", color=style.RED, markersize=3, linewidth=0.9, label="kept policy")

@@ -1,8 +1,9 @@
-"""The numbers of a model that a sweep can vary, by name."""
+"""The numbers of a model that a sweep or a design can vary, by name."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
 from operator import attrgetter
 from typing import Any
 
@@ -11,13 +12,18 @@ import numpy as np
 from soqn import InputError, Model
 from soqn.arrays import Floats
 from soqn.errors import suggest
+from soqn.model.arrivals import POISSON_GAPS
 from soqn.model.keys import TABLES
+from soqn.model.schema import parse_number
+from soqn.optimizers import describe_setting
+from soqn.policy import whole_number
 
 _WHOLE = ("capacity", "servers", "switching.stages", "waiting_room.size", "waiting_room.watched", "orbit.size")
 _NOT_VARIED = ("arrivals.hidden", "arrivals.marked", "switching.pay_while_starting")
 _IN_TABLES = [f"{table}.{key}" for table, schema in TABLES.items() for key in schema.model_fields]
 _KEYS = ("capacity", "service_rates", "servers", "impatience", "routing", *_IN_TABLES)
 PARAMETERS = ("load", "arrivals.rate", *(key for key in _KEYS if key not in _NOT_VARIED))
+_BY_RATES = ("arrivals.rates", *(f"arrivals.{key}" for key in POISSON_GAPS))
 _IN_FORCE = {"arrivals.demand": "demand", "waiting_room.entry": "room_entry", "orbit.entry": "orbit_entry"}
 # A key on the left that is not given takes the value of the one on the right.
 _FOLLOWS = {
@@ -32,23 +38,26 @@ class Parameter:
     """A key of the model file, perhaps with a row or an entry, as in "service_rates[3,1]".
 
     A value replaces all the numbers named, or multiplies them if the name ends in "*".
-    "load" multiplies the speed of the arrival flow, and "arrivals.rate" sets its total rate.
+    "load" multiplies the speed of the arrival flow, and "arrivals.rate" sets its total rate. "scv" and
+    "lag1_correlation" need no "arrivals." before them.
     Indices follow the shape that the key has in the model. One index more picks from the key's finer shape, so
     "impatience[3,1]" is that of regime 3 at node 1 even where all regimes share their impatience.
     """
 
     def __init__(self, text: str, model: Model) -> None:
         tidy = re.sub(r"\s", "", str(text)).lower().replace("][", ",")
-        found = re.fullmatch(r"([a-z_.]+)(?:\[(\d{1,9}(?:,\d{1,9})*)\])?(\*?)", tidy)
+        found = re.fullmatch(r"([a-z_.][a-z_.1]*)(?:\[(\d{1,9}(?:,\d{1,9})*)\])?(\*?)", tidy)
         if not found:
             raise InputError(f"Can't read the parameter '{text}'. Write load, costs.switch or service_rates[3,1].")
         self.name, self._key, self._multiplies = tidy, found[1], bool(found[3])
         index = tuple(int(number) - 1 for number in found[2].split(",")) if found[2] else ()
+        if self._key in POISSON_GAPS:
+            self._key = f"arrivals.{self._key}"
         if self._key not in PARAMETERS:
             meant = next((name for name in PARAMETERS if name.endswith(f".{self._key}")), self._key)
             raise InputError(f"There is no parameter '{self._key}' to vary. {suggest(meant, PARAMETERS)}")
-        if self._key == "arrivals.rates" and model.arrivals.phases > 1:
-            raise InputError("Only Poisson arrivals have arrivals.rates. Vary load, or the total: arrivals.rate.")
+        if self._key in _BY_RATES and "rates" not in model.arrivals.to_dict():
+            raise InputError(_refusal_for_matrices(self._key, model))
         if self._key.endswith(".entry") and not (index and model.nodes > 1):
             raise InputError(f"The shares of {self._key} sum to 1. Vary one of several, such as {self._key}[1].")
         if self._key == "load":
@@ -74,6 +83,18 @@ class Parameter:
         """Whether its values must be whole numbers."""
         return self._key in _WHOLE and not self._multiplies
 
+    def checked(self, values: Iterable[float]) -> list[float]:
+        """A list of this parameter's values, as whole numbers if it needs them."""
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"The values of {self.name} are {values!r:.40}, but must be a list of numbers.")
+        try:
+            numbers = list(map(parse_number, values))
+        except ValueError as error:
+            raise InputError(f"A value of {self.name} {error}.") from None
+        if not numbers or len(set(numbers)) < len(numbers):
+            raise InputError(f"{self.name} has {'a value twice' if numbers else 'no values'}. Give each value once.")
+        return [whole_number(self.name, number) for number in numbers] if self.is_whole else numbers
+
     def shares_numbers_with(self, other: "Parameter") -> bool:
         if {self._key, other._key} == {"arrivals.rate", "arrivals.rates"}:
             return True
@@ -87,7 +108,8 @@ class Parameter:
             if value <= 0:
                 raise InputError(f"{self.name} must be above 0.")
             factor = value if self._multiplies else value / model.arrivals.rate
-            table["arrivals"] |= model.arrivals.scaled(factor).replace(demand=None).to_dict()
+            scaled = model.arrivals.scaled(factor).to_dict()
+            table["arrivals"] |= {key: scaled[key] for key in scaled.keys() & {"rates", "hidden", "marked"}}
             return
         part, _, leaf = self._key.rpartition(".")
         holder = table.setdefault(part, {}) if part else table  # a key at its default is not in the table
@@ -110,9 +132,40 @@ class Parameter:
         return np.asarray(np.where(self._chosen, share, (1 - share) * weights / weights.sum()))
 
 
+def refuse_overlaps(parameters: Sequence[Parameter]) -> None:
+    for one, other in combinations(parameters, 2):
+        if one.shares_numbers_with(other):
+            raise InputError(f"{one.name} and {other.name} change the same numbers. Vary only one of them.")
+
+
+def refuse_overridden(parameters: Iterable[Parameter], replays_a_log: bool, has_fixed_delays: bool) -> None:
+    """A simulation's own arrivals or delays would silently take the place of those that are varied."""
+    for parameter in parameters:
+        if replays_a_log and parameter._key in ("arrivals.rate", *_BY_RATES):
+            raise InputError(f"{parameter.name} can't vary while a log gives the arrivals. Leave out one of them.")
+        if has_fixed_delays and parameter._key.startswith("switching."):
+            raise InputError(f"{parameter.name} can't vary beside a fixed delay (--delay). Leave out one of them.")
+
+
+def _refusal_for_matrices(key: str, model: Model) -> str:
+    if key == "arrivals.rates":
+        return (
+            "Only Poisson arrivals, and those given by scv and lag1_correlation, have arrivals.rates. "
+            "Vary load, or the total: arrivals.rate."
+        )
+    flow, rates = model.arrivals.statistics(), ", ".join(f"{rate:.6g}" for rate in model.arrivals.rates)
+    return (
+        f"{key} can't vary, as this model gives its arrivals by matrices, which say more than three numbers do. "
+        f"For another flow with the same statistics, write rates = [{rates}], scv = {flow.scv:.6g} and "
+        f"lag1_correlation = {flow.lag1_correlation:.6g} in place of hidden and marked."
+    )
+
+
 def _value_of(key: str, model: Model) -> Any:
     """A key of a table that the model lacks is at its default, or NaN if it has none."""
     part, _, leaf = key.rpartition(".")
+    if leaf in POISSON_GAPS:
+        return (POISSON_GAPS | model.arrivals.to_dict())[leaf]
     if key not in _IN_FORCE and part and getattr(model, part) is None:
         field = TABLES[part].model_fields[leaf]
         return math.nan if field.is_required() else field.default
@@ -132,14 +185,10 @@ def _finest_shape(key: str, model: Model) -> tuple[int, ...] | None:
     }.get(key)
 
 
-def describe_setting(setting: Mapping[str, float]) -> str:
-    return ", ".join(f"{name}={value:.12g}" for name, value in setting.items())
-
-
-def varied_model(model: Model, setting: Mapping[Parameter, float]) -> Model:
-    """Its name tells the setting, which is how MLflow runs are told apart."""
+def varied_model(model: Model, setting: Mapping[Parameter, float], name: str | None = None) -> Model:
+    """By default its name tells the setting, which is how MLflow runs are told apart."""
     table = model.to_dict()
     for parameter, value in setting.items():
         parameter.write(table, model, value)
     label = describe_setting({parameter.name: value for parameter, value in setting.items()})
-    return Model.from_dict(table | {"name": f"{model.name} ({label})".lstrip()})
+    return Model.from_dict(table | {"name": f"{model.name} ({label})".lstrip() if name is None else name})

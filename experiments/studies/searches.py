@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from soqn import Objective
+from soqn.objective import MeasuredObjective
 from soqn.optimizers import (
     Callback,
     Policy,
@@ -31,7 +31,7 @@ class Searches:
     tolerance: float | None = None
     timeout: float | None = None
 
-    def run(self, objective: Objective, space: PolicySpace, known: Iterable[Policy] = ()) -> Result:
+    def run(self, objective: MeasuredObjective, space: PolicySpace, known: Iterable[Policy] = ()) -> Result:
         """`known` policies are tried first, on top of the budget, so the answer is never worse than they are."""
         return optimize(
             objective,

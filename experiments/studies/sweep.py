@@ -1,39 +1,48 @@
-"""How the best policy moves with one or two parameters, and what keeping a policy would lose."""
+"""How the best policy moves with parameters or over a list of models, and what keeping a policy would lose."""
 
 import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from itertools import product
+from numbers import Real
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from soqn import InputError, Model, Objective, SoqnWarning
 from soqn.errors import UnstableError
 from soqn.evaluation import Evaluator, SharedSolves
-from soqn.model.schema import parse_number
-from soqn.objective import chosen_model, warn_if_nothing_is_priced, with_evaluator
-from soqn.optimizers import Policy, PolicySpace, Searcher, pose
-from soqn.policy import Thresholds, check_thresholds, whole_number
+from soqn.objective import MeasuredObjective, chosen_model, warn_if_nothing_is_priced, with_evaluator
+from soqn.optimizers import Policy, PolicySpace, Searcher, describe_setting, pose
+from soqn.policy import Thresholds, check_thresholds
 
-from .parameters import Parameter, describe_setting, varied_model
+from .parameters import Parameter, refuse_overlaps, refuse_overridden, varied_model
 from .searches import CUT_SHORT, Callbacks, Searches
-from .subjects import as_objective, measure_names
+from .subjects import for_model, measure_names
 from .sweep_result import Outcome, Sweep, SweepPoint
 from .tables import resolved_value, warn_of_unresolved
 
 MOST_POINTS = 10_000
+_WHAT_TO_VARY = (
+    'Vary one or two parameters, as in --vary load=1,1.2 (vary={"load": [1, 1.2]}). '
+    "In Python, a list of models or of objectives will do too."
+)
+
+Models = Iterable[Model | MeasuredObjective] | Mapping[Any, Model | MeasuredObjective]
+_Subject = tuple[dict[str, Any], MeasuredObjective]
 
 
 class _Case(NamedTuple):
-    setting: dict[str, float]
-    objective: Objective
+    setting: dict[str, Any]
+    objective: MeasuredObjective
     space: PolicySpace
 
 
 def sweep(
-    objective: Objective | Model,
-    vary: Mapping[str, Iterable[float]],
+    objective: MeasuredObjective | Model | Models,
+    vary: Mapping[str, Iterable[float]] | Models | None = None,
     space: PolicySpace | None = None,
     *,
     thresholds: Iterable[int] | None = None,
@@ -48,26 +57,28 @@ def sweep(
     workers: int | None = None,
     callbacks: Callbacks = (),
 ) -> Sweep:
-    """Search for the best policy at each value of a parameter, or at each pair of values of two.
+    """Search for the best policy at each value of a parameter, or at each pair of values of two, or for each model.
 
-    vary: such as {"costs.switch": [0, 0.5, 1]} or {"load": [1, 1.2], "capacity": range(30, 51, 10)}.
+    objective: exact or simulated, or a model for its revenue. Without `vary`, a list of either.
+    vary: such as {"costs.switch": [0, 0.5, 1]} or {"load": [1, 1.2], "capacity": range(30, 51, 10)}. Or a list of
+        models, each of which is asked the objective's question. A dict of models gives the label of each row.
     thresholds: a policy to keep throughout, for comparison. With a menu, `regimes` are those that it uses.
     measures: more columns for the table.
     The rest is as for `optimize`, and applies to each search. Ctrl-C returns the points done so far.
     """
-    objective = as_objective(objective)
-    space = pose(objective, space).space
-    axes = _read_axes(vary, objective.model)
-    keep = _policy_to_keep(objective.model, space, thresholds, regimes)
-    shown = list(dict.fromkeys(measure_names(objective.model, space, measures)))
-    cases = [_case(objective, space, dict(zip(axes, row, strict=True)), shown, keep) for row in product(*axes.values())]
+    base, subjects = _subjects(objective, vary)
+    problem = pose(base, space)
+    space = problem.space
+    keep = _policy_to_keep(base.model, space, thresholds, regimes)
+    shown = list(dict.fromkeys(measure_names(base.model, space, measures, problem.is_simulated)))
+    cases = [_case(subject, space, shown, keep) for subject in subjects]
     warn_if_nothing_is_priced(case.objective for case in cases)
     searches = Searches(searcher, budget, seed, prove, workers, tuple(callbacks), tolerance, timeout)
 
     points: list[SweepPoint] = []
     memories: defaultdict[str, SharedSolves] = defaultdict(SharedSolves)
     waiting = Counter(case.objective.model.fingerprint for case in cases)
-    row_length, solves = len([*axes.values()][-1]), 0
+    row_length, solves = len({[*case.setting.values()][-1] for case in cases}), 0
     try:
         for case in cases:
             chain = case.objective.model.fingerprint
@@ -84,35 +95,98 @@ def sweep(
         if not points:
             raise
     complete = len(points) == len(cases) and points[-1].stop_reason not in CUT_SHORT
-    _warn_of_gaps(points, keep, [objective.name, *shown])
-    return Sweep(tuple(points), objective, space, tuple(shown), keep is not None, complete, solves)
+    _warn_of_gaps(points, keep, [] if problem.is_simulated else [base.name, *shown])
+    if any(case.space.regimes != space.regimes for case in cases):
+        space = max((case.space for case in cases), key=lambda other: other.regimes)  # it names the columns
+    return Sweep(tuple(points), base, space, tuple(shown), keep is not None, complete, solves)
 
 
 _Keep = tuple[Thresholds, tuple[int, ...] | None] | None
 
 
-def _read_axes(vary: Mapping[str, Iterable[float]], model: Model) -> dict[Parameter, list[float]]:
-    if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
-        raise InputError('Vary one or two parameters, as in --vary load=1,1.2 (vary={"load": [1, 1.2]}).')
-    axes = {}
-    for name, values in vary.items():
-        parameter = Parameter(name, model)
-        if isinstance(values, str) or not isinstance(values, Iterable):
-            raise InputError(f"The values of {name} are {values!r:.40}, but must be a list of numbers.")
-        try:
-            axes[parameter] = numbers = list(map(parse_number, values))
-        except ValueError as error:
-            raise InputError(f"A value of {name} {error}.") from None
-        if not numbers or len(set(numbers)) < len(numbers):
-            raise InputError(f"{name} has {'a value twice' if numbers else 'no values'}. Give each value once.")
-        if parameter.is_whole:
-            axes[parameter] = [whole_number(parameter.name, number) for number in numbers]
-    first, *others = axes
-    if others and first.shares_numbers_with(others[0]):
-        raise InputError(f"{first.name} and {others[0].name} change the same numbers. Vary only one of them.")
-    if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:
+def _subjects(given: Any, vary: Any) -> tuple[MeasuredObjective, list[_Subject]]:
+    """The objective that the space and the kept policy are checked against, and each point's setting and objective."""
+    if vary is None:
+        subjects = _over_models(None, given)
+        return subjects[0][1], subjects
+    objective = Objective(given) if isinstance(given, Model) else given
+    if not isinstance(objective, MeasuredObjective):
+        raise InputError(f"Expected a model or an objective, but got {given!r:.60}. Give soqn.Objective(model).")
+    if isinstance(vary, Mapping) and not any(isinstance(item, Model | MeasuredObjective) for item in vary.values()):
+        return objective, _over_parameters(objective, vary)
+    return objective, _over_models(objective, vary)
+
+
+def _over_parameters(objective: MeasuredObjective, vary: Mapping[str, Iterable[float]]) -> list[_Subject]:
+    if len(vary) not in (1, 2):
+        raise InputError(_WHAT_TO_VARY)
+    parameters = [Parameter(name, objective.model) for name in vary]
+    axes = [parameter.checked(values) for parameter, values in zip(parameters, vary.values(), strict=True)]
+    refuse_overlaps(parameters)
+    if simulator := getattr(objective, "_simulator", None):
+        refuse_overridden(parameters, simulator.log is not None, not simulator.stages)
+    if (count := math.prod(map(len, axes))) > MOST_POINTS:
         raise InputError(f"The sweep has {count:,} points, past the limit of {MOST_POINTS:,}. Take fewer values.")
-    return axes
+    subjects = []
+    for row in product(*axes):
+        setting = {parameter.name: value for parameter, value in zip(parameters, row, strict=True)}
+        with _naming(setting):
+            model = varied_model(objective.model, dict(zip(parameters, row, strict=True)))
+            subjects.append((setting, for_model(objective, model)))
+    _warn_of_other_gaps(subjects)
+    return subjects
+
+
+def _over_models(objective: MeasuredObjective | None, models: Any) -> list[_Subject]:
+    """Without an objective, a model stands for its revenue. Models go by their names if these tell them apart."""
+    listed = list(models.values() if isinstance(models, Mapping) else models) if isinstance(models, Iterable) else []
+    if not listed or not all(isinstance(item, Model | MeasuredObjective) for item in listed):
+        raise InputError(_WHAT_TO_VARY)
+    labels: list[Any] = [(item if isinstance(item, Model) else item.model).name for item in listed]
+    if isinstance(models, Mapping):
+        labels = list(models) if all(isinstance(key, Real) for key in models) else list(map(str, models))
+    elif not all(labels) or len(set(labels)) < len(labels):
+        labels = list(range(1, len(listed) + 1))
+    subjects = []
+    for label, item in zip(labels, listed, strict=True):
+        with _naming(setting := {"model": label.item() if isinstance(label, np.generic) else label}):
+            if objective and not isinstance(item, Model):
+                raise InputError("This is an objective already. Give the list alone, or list models.")
+            if isinstance(item, Model):
+                item = for_model(objective, item) if objective else Objective(item)
+            subjects.append((setting, item))
+            if _question(item) != _question(subjects[0][1]):
+                raise InputError(f"{item!r} asks another question than {subjects[0][1]!r}. One table needs one goal.")
+    return subjects
+
+
+def _question(objective: MeasuredObjective) -> tuple[Any, ...]:
+    return isinstance(objective, Objective), objective.direction, objective.name, [*map(str, objective.requirements)]
+
+
+@contextmanager
+def _naming(setting: Mapping[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"At {describe_setting(setting)}: {error}") from None
+
+
+def _warn_of_other_gaps(subjects: Sequence[_Subject]) -> None:
+    """A reader would take a row's change for the effect of correlation alone."""
+    first: dict[float, tuple[int, dict[str, Any]]] = {}
+    for setting, objective in subjects:
+        arrivals = objective.model.arrivals
+        phases, earlier = first.setdefault(arrivals.to_dict().get("scv", 1), (arrivals.phases, setting))
+        if phases != arrivals.phases:
+            warnings.warn(
+                f"The arrival flow has {phases} phase{'s' * (phases > 1)} at {describe_setting(earlier)}, and "
+                f"{arrivals.phases} at {describe_setting(setting)}. Between these, the gaps keep their mean and SCV, "
+                "but their shape changes along with their correlation.",
+                SoqnWarning,
+                stacklevel=5,
+            )
+            return
 
 
 def _policy_to_keep(
@@ -130,41 +204,32 @@ def _policy_to_keep(
     return check_thresholds(given, model.threshold_limit, space.regimes, space.overlap), chosen
 
 
-def _case(
-    objective: Objective, space: PolicySpace, setting: Mapping[Parameter, float], shown: list[str], keep: _Keep
-) -> _Case:
+def _case(subject: _Subject, space: PolicySpace, shown: list[str], keep: _Keep) -> _Case:
     """All that can be wrong with a point shows here, before the first search."""
-    named = {parameter.name: value for parameter, value in setting.items()}
-    try:
-        model = varied_model(objective.model, setting)
-        menu = None
-        if space.menu:  # a changed rate can make a choice trap users
-            menu = set(space.menu).intersection(PolicySpace.of(model, choose=space.regimes).menu or ())
-        changes: dict[str, Any] = {"capacity": model.threshold_limit, "menu": menu}
-        resized = PolicySpace(**space.to_dict() | changes)
-        measure_names(model, resized, shown)
-        chosen_model(model, keep and keep[1])
-        goal: dict[str, Any] = {objective.direction: objective.goal}
-        varied = Objective(model, require=map(str, objective.requirements), method=objective.method, **goal)
-        pose(varied, resized)  # refuses an unstable model
-    except InputError as error:
-        raise type(error)(f"At {describe_setting(named)}: {error}") from None
-    return _Case(named, varied, resized)
+    setting, objective = subject
+    with _naming(setting):
+        problem = pose(objective, space._resized(objective.model))  # refuses an unstable model
+        measure_names(objective.model, problem.space, shown, problem.is_simulated)
+        chosen_model(objective.model, keep and keep[1])
+    return _Case(setting, objective, problem.space)
 
 
 def _search(
     case: _Case, searching: Evaluator, reporting: Evaluator, searches: Searches, neighbours: list[Policy], keep: _Keep
 ) -> SweepPoint:
     """Only the policies in the table go to `reporting`, which gives six digits in each measure shown."""
-    objective = with_evaluator(case.objective, searching)
+    objective = reporter = case.objective
+    if isinstance(objective, Objective):
+        objective, reporter = with_evaluator(objective, searching), with_evaluator(objective, reporting)
 
     def outcome(thresholds: Thresholds, regimes: tuple[int, ...] | None) -> Outcome:
-        value, miss, measures = with_evaluator(objective, reporting).assess(thresholds, regimes)
+        value, miss, measures = reporter.assess(thresholds, regimes)
         return Outcome(thresholds, regimes, resolved_value(value, measures, objective.goal), not miss, measures)
 
     kept = None
     with suppress(UnstableError):
-        kept = outcome(*keep) if keep and max(keep[0], default=0) < case.space.capacity else None
+        if keep and len(keep[0]) == 2 * case.space.regimes - 2 and max(keep[0], default=0) < case.space.capacity:
+            kept = outcome(*keep)
     result = searches.run(objective, case.space, [kept.policy, *neighbours] if kept else neighbours)
     best = outcome(result.thresholds, result.regimes)
     search = result.proved, result.presses_ordering, result.evaluations, result.stop_reason, result.run_id
@@ -175,8 +240,8 @@ def _warn_of_gaps(points: Sequence[SweepPoint], keep: _Keep, names: list[str]) -
     warn_of_unresolved((outcome.measures for p in points for outcome in (p.best, p.kept) if outcome), names)
     if keep and (unfit := [point for point in points if point.kept is None]):
         warnings.warn(
-            f"The kept thresholds {list(keep[0])} don't lie below the capacity, or are unstable, at {len(unfit)} "
-            f"of the points, such as {describe_setting(unfit[0].parameters)}. Their cells are left empty.",
+            f"The kept thresholds {list(keep[0])} don't fit the capacity or the regimes, or are unstable, at "
+            f"{len(unfit)} of the points, such as {describe_setting(unfit[0].parameters)}. Their cells are left empty.",
             SoqnWarning,
             stacklevel=3,
         )

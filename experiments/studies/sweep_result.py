@@ -1,16 +1,21 @@
 """What a sweep returns."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from soqn import Measures, Objective
+from soqn import InputError, Objective
+from soqn.errors import suggest
+from soqn.objective import MeasuredObjective
 from soqn.optimizers import Policy, PolicySpace
 from soqn.policy import Thresholds
 
-from .tables import Study, for_json, latex_table, resolved
+from .headers import header_of, in_words
+from .tables import Given, Study, for_json, latex_float, latex_table, resolved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +28,7 @@ class Outcome(NamedTuple):
     regimes: tuple[int, ...] | None
     value: float
     feasible: bool
-    measures: Measures
+    measures: Any  # `Measures`, or the `Estimates` of a simulation
 
     @property
     def policy(self) -> Policy:
@@ -35,9 +40,10 @@ class SweepPoint:
     """If no policy found meets the requirements, `best` is the nearest, and `proved` says whether none exists.
 
     `kept` is None without a policy to keep, or where the capacity is too small for it.
+    In a sweep over a list of models, the one parameter is "model": a name, or a number from 1.
     """
 
-    parameters: dict[str, float]
+    parameters: dict[str, Any]
     best: Outcome
     kept: Outcome | None
     proved: bool
@@ -52,7 +58,7 @@ class Sweep(Study):
     """The points are in the order given, the last parameter moving fastest. `solves` counts the chains solved."""
 
     points: tuple[SweepPoint, ...]
-    objective: Objective
+    objective: MeasuredObjective
     space: PolicySpace
     measures: tuple[str, ...]
     keeps_a_policy: bool
@@ -68,27 +74,50 @@ class Sweep(Study):
         return all(point.proved for point in self.points)
 
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
-        """A row for each point. `kept_regret` is how much worse than the best the kept policy is."""
+        """A row for each point. `kept_regret` is how much worse than the best the kept policy is.
+
+        In a simulation, the value and each measure shown are followed by the half-width of their 95% interval.
+        """
         names, rows = None if measures else self.measures, []
         for point in self.points:
             best, kept = point.best, point.kept
-            row: dict[str, Any] = {**point.parameters, **dict(zip(self.space.names, best.policy, strict=True))}
-            row |= {"value": best.value} | resolved(best.measures, names) | self._feasible("feasible", best)
-            row["proved"] = point.proved
+            row: dict[str, Any] = point.parameters | dict(zip_longest(self.space.names, best.policy))
+            row |= self._numbers(best, names) | self._feasible("feasible", best)
+            row |= {} if self._is_simulated else {"proved": point.proved}
             if self.keeps_a_policy:
                 row |= {"kept_value": kept.value if kept else math.nan, "kept_regret": self._regret(point)}
                 entries = resolved(kept.measures, names) if kept else dict.fromkeys(self.measures, math.nan)
                 row |= {f"kept_{name}": value for name, value in entries.items()}
                 row |= self._feasible("kept_feasible", kept)
             rows.append(row)
-        return pd.DataFrame(rows)
+        frame = pd.DataFrame(rows)  # a model with fewer regimes than the others leaves thresholds empty
+        return frame.astype({name: "Int64" for name in self.space.names if frame[name].isna().any()})
 
-    def to_latex(self, *, digits: int = 6) -> str:
-        """The table for the LaTeX package booktabs: parameters as given, results to that many significant digits."""
-        frame = self.to_frame()
-        return latex_table(
-            frame.assign(**{name: frame[name].map("{:.12g}".format) for name in self.parameters}), digits
-        )
+    def to_latex(
+        self,
+        *,
+        digits: int = 6,
+        caption: str | None = None,
+        label: str | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> str:
+        """A table for the LaTeX package booktabs: parameters as given, results to that many significant digits.
+
+        By default the `caption` says what was sought and whether it is proved. An empty one gives the bare tabular.
+        `headers` renames columns of `to_frame()`. Both are plain text, in which LaTeX's signs are escaped.
+        """
+        frame, headers = self.to_frame(), headers or {}
+        for name in headers.keys() - set(frame.columns):
+            raise InputError(f"The table has no column '{name}'. {suggest(str(name), frame.columns)}")
+        if caption == "" and label is not None:
+            raise InputError("A label refers to a caption. Give a caption, or leave the label out.")
+        if self.proved and caption is None:  # the caption says so
+            frame = frame.drop(columns="proved")
+        for name in frame[self.parameters].select_dtypes(float).columns:
+            frame[name] = pd.Series(list(map(Given, frame[name])), dtype=object)
+        titles = [headers.get(name, header_of(name, self.objective.name)) for name in frame.columns]
+        tabular = latex_table(frame, digits, titles)
+        return tabular if caption == "" else latex_float(tabular, caption or self._caption(), label)
 
     def plot(self) -> "Figure":
         """The best value and thresholds, beside the kept policy: curves for one parameter, heat maps for two."""
@@ -104,14 +133,50 @@ class Sweep(Study):
 
     def summary(self) -> str:
         count, doubtful = len(self.points), sum(not point.proved for point in self.points)
+        plural = "s" * (count > 1)
+        where = f"at {count:,} point{plural} of {' and '.join(self.parameters)}"
+        where = f"of {count:,} model{plural}" if self.parameters == ["model"] else where
         sentences = [
-            f"The best {self.objective.name} at {count:,} point{'s' * (count > 1)} of {' and '.join(self.parameters)}"
-            f"{'' if self.complete else ', cut short'}.",
+            f"The best {self.objective.name} {where}{'' if self.complete else ', cut short'}.",
         ]
         if missed := sum(not point.best.feasible for point in self.points):
             sentences.append(f"At {missed:,} of them, no policy found meets the requirements: the nearest is shown.")
+        if self._is_simulated:
+            return " ".join([*sentences, "These are estimates by simulation, and each winner is a little lucky."])
         doubt = f"Not proved at {doubtful:,} of them: a better policy may exist."
         return " ".join([*sentences, doubt if doubtful else "Each is proved."])
+
+    @property
+    def _is_simulated(self) -> bool:
+        return not isinstance(self.objective, Objective)
+
+    def _caption(self) -> str:
+        objective = self.objective
+        verb = "maximise" if objective.direction == "maximize" else "minimise"
+        text = f"Thresholds that {verb} {in_words(objective.name)}"
+        if objective.requirements:
+            limits = (f"{in_words(limit.measure)} {limit.relation} {limit.limit:g}" for limit in objective.requirements)
+            text += f" with {' and '.join(limits)}".replace("<=", "at most").replace(">=", "at least")
+        text += f", by {' and '.join(map(in_words, self.parameters))}. "
+        if self._is_simulated:
+            return text + "All figures are estimates by simulation."
+        return text + ("Each row is proved." if self.proved else "Where a row is not proved, better ones may exist.")
+
+    def _numbers(self, outcome: Outcome, names: Iterable[str] | None) -> dict[str, float]:
+        numbers, half_widths = {}, self._half_widths(outcome)
+        for name, value in ({"value": outcome.value} | resolved(outcome.measures, names)).items():
+            numbers[name] = value
+            if name in half_widths:
+                numbers[f"{name}_half_width"] = half_widths[name]
+        return numbers
+
+    def _half_widths(self, outcome: Outcome) -> dict[str, float]:
+        if not self._is_simulated:
+            return {}
+        half_widths = {name: outcome.measures.half_width(name) for name in self.measures}
+        if isinstance(self.objective.goal, str):  # a function's value has no interval
+            half_widths["value"] = outcome.measures.half_width(self.objective.goal)
+        return half_widths
 
     def _feasible(self, column: str, outcome: Outcome | None) -> dict[str, bool]:
         return {column: bool(outcome and outcome.feasible)} if self.objective.requirements else {}
@@ -126,7 +191,8 @@ class Sweep(Study):
         def as_dict(outcome: Outcome) -> dict[str, Any]:
             policy = {"thresholds": outcome.thresholds} | ({"regimes": outcome.regimes} if outcome.regimes else {})
             shown = resolved(outcome.measures, self.measures)
-            return {**policy, "value": outcome.value, "feasible": outcome.feasible, "measures": shown}
+            intervals = {"half_width": self._half_widths(outcome)} if self._is_simulated else {}
+            return {**policy, "value": outcome.value, "feasible": outcome.feasible, "measures": shown, **intervals}
 
         search = {key: getattr(point, key) for key in ("proved", "evaluations", "stop_reason", "run_id")}
         kept = (

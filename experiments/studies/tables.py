@@ -3,11 +3,12 @@
 import math
 import os
 import re
+import textwrap
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -17,6 +18,21 @@ from soqn.measures.result import is_resolved
 from soqn.policy import whole_number
 
 from ..outputs import TABLE_FORMATS, check_output_file
+
+if TYPE_CHECKING:
+    from soqn import Estimates
+
+_HEADER_WIDTH = 12  # characters
+_LATEX_SIGNS = str.maketrans(
+    {sign: rf"\{sign}" for sign in "&%$#_{}"}
+    | {sign: f"{{{sign}}}" for sign in "[]*"}  # at the start of a row, these would belong to the line break before it
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+
+
+class Given(float):
+    """A number that the user gave, which a table shows with its own digits."""
 
 
 class Study(ABC):
@@ -30,10 +46,12 @@ class Study(ABC):
         """The table with that many significant digits, for the LaTeX package booktabs."""
         return latex_table(self.to_frame(), digits)
 
-    def save_table(self, path: str | os.PathLike[str]) -> None:
-        """As CSV at full precision, or as LaTeX, by the file's ending."""
+    def save_table(self, path: str | os.PathLike[str], **latex: Any) -> None:
+        """As CSV at full precision, or as LaTeX with the options of `to_latex`, by the file's ending."""
+        from ..analysis.report import csv_of
+
         file = check_output_file(path, TABLE_FORMATS)
-        text = self.to_latex() if file.suffix.lower() == ".tex" else self.to_frame().to_csv(index=False)
+        text = self.to_latex(**latex) if file.suffix.lower() == ".tex" else csv_of(self.to_frame())
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(text, encoding="utf-8", newline="")
 
@@ -51,15 +69,21 @@ class Study(ABC):
         return f"<p>{escape(self.summary())}</p>{self.to_frame().to_html(index=False, max_rows=60, na_rep='-')}"
 
 
-def resolved(measures: Measures, names: Iterable[str] | None = None) -> dict[str, float]:
+def resolved(measures: "Measures | Estimates", names: Iterable[str] | None = None) -> dict[str, float]:
     """These entries, or all. NaN stands for one that is too small for the solve to give six digits."""
     entries = measures.to_entries() if names is None else {name: measures[name] for name in names}
+    if not isinstance(measures, Measures):  # an estimate has its interval instead
+        return entries
     return {name: value if is_resolved(measures, name) else math.nan for name, value in entries.items()}
 
 
 def resolved_value(value: float, measures: Measures, goal: object) -> float:
     """An objective's value, unless it is a measure that even the direct solver could not resolve."""
-    return math.nan if isinstance(goal, str) and not is_resolved(measures, goal) else value
+    return (
+        math.nan
+        if isinstance(goal, str) and isinstance(measures, Measures) and not is_resolved(measures, goal)
+        else value
+    )
 
 
 def warn_of_unresolved(solves: Iterable[Measures], names: Iterable[str]) -> None:
@@ -85,18 +109,50 @@ def for_json(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def latex_table(frame: pd.DataFrame, digits: int) -> str:
+def latex_table(frame: pd.DataFrame, digits: int, headers: Sequence[str] | None = None) -> str:
+    """A tabular. `headers` take the place of the columns' names, and long ones are broken into lines."""
     if whole_number("digits", digits) not in range(1, 18):
         raise InputError(f"digits is {digits!r}, but must be a whole number from 1 to 17.")
     cells = frame.astype(object).map(lambda cell: _latex_cell(cell, int(digits))).rename(columns=str)
-    styled = cells.style.hide(axis="index").format_index(escape="latex", axis="columns")
-    return styled.to_latex(hrules=True, column_format="r" * len(frame.columns))
+    if headers is None:
+        styled = cells.style.format_index(escape="latex", axis="columns")
+    else:
+        titles = dict(zip(cells.columns, map(_latex_header, headers), strict=True))
+        styled = cells.style.format_index(lambda name: titles[str(name)], axis="columns")
+    alignment = "".join("l" if pd.api.types.is_string_dtype(column) else "r" for _, column in frame.items())
+    return styled.hide(axis="index").to_latex(hrules=True, column_format=alignment)
+
+
+def latex_float(tabular: str, caption: str, label: str | None) -> str:
+    if label is not None and not re.fullmatch(r"[A-Za-z0-9:._-]+", label):
+        raise InputError(f"The label is {label!r:.60}. Keep to letters, digits and the signs : . _ -, as in tab:load.")
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{latex_text(caption)}}}"]
+    lines += [rf"\label{{{label}}}"] * (label is not None)
+    return "\n".join([*lines, tabular.rstrip(), r"\end{table}", ""])
+
+
+def latex_text(text: str) -> str:
+    """Prints as it is written, on one line."""
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", str(text)).translate(_LATEX_SIGNS)
+
+
+def _latex_header(text: str) -> str:
+    lines = [latex_text(line) for line in textwrap.wrap(str(text), _HEADER_WIDTH, break_long_words=False)]
+    return "".join(lines) if len(lines) < 2 else r"\shortstack[r]{" + r"\\".join(lines) + "}"
 
 
 def _latex_cell(cell: Any, digits: int) -> str:
     if pd.isna(cell):
         return ""
+    if isinstance(cell, Given):
+        return _latex_number(f"{cell:.12g}")
+    if isinstance(cell, str):
+        return latex_text(cell)
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     text = f"{cell:#.{digits}g}".replace(".e", "e").removesuffix(".") if isinstance(cell, float) else str(cell)
+    return _latex_number(text)
+
+
+def _latex_number(text: str) -> str:
     return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text) + "$"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import platform
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -10,7 +11,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 import soqn
 from soqn.model.storage import model_text
-from soqn.optimizers import Plan, PosedProblem, Result, Trial, name_of
+from soqn.optimizers import Plan, PosedProblem, Result, Trial, describe_setting, name_of, named_policy
 
 from .journal import JournalWriter
 
@@ -34,7 +35,7 @@ def as_params(values: Mapping[str, object]) -> dict[str, str]:
 
 def params_of(plan: Plan) -> dict[str, str]:
     problem, space, model = plan.problem, plan.problem.space, plan.problem.model
-    return as_params(
+    params = as_params(
         {
             "model": model and model.name,
             "nodes": model and model.nodes,
@@ -54,6 +55,11 @@ def params_of(plan: Plan) -> dict[str, str]:
             **{name: getattr(plan, name) for name in ("budget", "seed", "prove", "tolerance", "timeout")},
         }
     )
+    if plan.design is None:
+        return params
+    sizes = ("nodes", "capacity", "regimes", "policies")  # these are only the first design's
+    ranges = {f"design.{name}": values for name, values in plan.design.describe().items()}
+    return {key: value for key, value in params.items() if key not in sizes} | ranges
 
 
 def begin_search(journal: JournalWriter, problem: PosedProblem) -> None:
@@ -67,6 +73,33 @@ def log_trial(journal: JournalWriter, problem: PosedProblem, trial: Trial, time:
     row = {**values, "value": float(trial.value), "best_value": float(trial.best_value)}
     journal.metrics(row | {"miss": float(trial.miss)} if problem.requirements else row, trial.number, time)
     journal.file("trials.csv", ",".join(map(str, [trial.number, *row.values(), trial.miss, trial.origin])) + "\n")
+
+
+def log_design(journal: JournalWriter, trial: Trial) -> None:
+    """One design with its best policy. One that can't be used gets no value, as MLflow can't store infinity."""
+    import pandas as pd
+
+    from ..analysis.report import csv_of
+
+    scores = {key: float(getattr(trial, key)) for key in ("value", "best_value", "miss")}
+    finite = {key: value for key, value in scores.items() if math.isfinite(value)}
+    usable = {"usable": float(trial.fault is None)}
+    journal.metrics(_numbers_of(trial, "design") | named_policy(trial) | finite | usable, trial.number)
+    policy = {key: " ".join(map(str, getattr(trial, key) or ())) for key in ("regimes", "thresholds")}
+    parameters = {f"design.{name}": value for name, value in trial.parameters.items()}
+    row = {"step": trial.number} | parameters | policy | scores | {"origin": trial.origin, "fault": trial.fault or ""}
+    text = csv_of(pd.DataFrame([row]))
+    journal.file("trials.csv", text.partition("\n")[2] if trial.number else text)
+
+
+def log_best_design(journal: JournalWriter, result: Result) -> None:
+    journal.tags({"parameters": describe_setting(result.parameters)})
+    journal.metrics(_numbers_of(result.best, "best_design"))
+    journal.file("model.toml", model_text(result.problem.objective.model))
+
+
+def _numbers_of(trial: Trial, prefix: str) -> dict[str, float]:
+    return {f"{prefix}.{name}": float(value) for name, value in trial.parameters.items() if not isinstance(value, str)}
 
 
 def outcome_tags(best: Trial, stop_reason: str) -> dict[str, str]:

@@ -41,14 +41,18 @@ class Tracker(Callback):
             raise InputError("This Tracker is following another search. Give each simultaneous search its own.")
         problem = plan.problem
         subject = (problem.model and problem.model.name) or problem.name
-        name = self.run_name or f"{subject}, {name_of(plan.searcher)}, seed {plan.seed}"
+        name = self.run_name or f"{subject}{' design' * bool(plan.design)}, {name_of(plan.searcher)}, seed {plan.seed}"
         self._run = _Run(self.experiment, name, content.params_of(plan), self.tags)
         self._journal, self._problem, self._rounds = self._run.journal, problem, 0
-        content.begin_search(self._journal, problem)
+        if plan.design is None:
+            content.begin_search(self._journal, problem)
         self.run_id, self.how_to_open = self._run.address()
 
     def on_trial(self, trial: Trial) -> None:
-        content.log_trial(self._journal, self._problem, trial)
+        if trial.parameters:
+            content.log_design(self._journal, trial)
+        else:
+            content.log_trial(self._journal, self._problem, trial)
 
     def on_proof(self, proof: Proof) -> None:
         bound = {} if proof.bound is None else {"bound": float(proof.bound)}
@@ -73,6 +77,8 @@ class Tracker(Callback):
         journal.metrics(totals | {f"best.{name}": float(value) for name, value in entries.items() if "[" not in name})
         if result.bound is not None:
             journal.metrics({"bound": float(result.bound)}, self._rounds)
+        if result.design:
+            content.log_best_design(journal, result)
         journal.file("result.json", json.dumps(result.to_dict(), indent=2))
         for name, picture in content.pictures_of(result):
             journal.file(name, picture)

@@ -10,6 +10,7 @@ import numpy as np
 
 from soqn import InputError
 
+from ..spaces.designs import DesignSpace
 from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
 from .libraries import blaming, check_name, draw_seed, one_number, quietly
@@ -79,14 +80,14 @@ class Tpe:
 
 
 class _Study:
-    """Optuna sees the square root of each coordinate, since a step matters most where few users are present."""
+    """Optuna sees the square root of each threshold, since a step matters most where few users are present."""
 
     def __init__(self, recipe: Tpe, space: PolicySpace, study: Any) -> None:
         from optuna.distributions import FloatDistribution
 
         self._calling, self._space, self._study = recipe._calling, space, study
         self._low, high = np.transpose(space.bounds)
-        self._span = high - self._low
+        self._span, self._power = high - self._low, 1 if isinstance(space, DesignSpace) else 2
         self._ranges: dict[str, Any] = {
             f"x{place:03}": FloatDistribution(-0.5 / span, 1 + 0.5 / span) for place, span in enumerate(self._span)
         }
@@ -100,7 +101,7 @@ class _Study:
         with self._calling():
             self._asked = self._study.ask(self._ranges)
         roots = np.maximum([self._asked.params[name] for name in self._ranges], 0)
-        return [self._space.decode(self._low + self._span * roots**2)]
+        return [self._space.decode(self._low + self._span * roots**self._power)]
 
     def tell(self, policy: Policy, score: Score) -> None:
         from optuna.trial import create_trial
@@ -109,7 +110,7 @@ class _Study:
             if self._asked is not None:
                 self._study.tell(self._asked, one_number(score))
             else:  # the loop drew it
-                roots = np.sqrt((self._space.encode(policy) - self._low) / self._span)
+                roots = ((self._space.encode(policy) - self._low) / self._span) ** (1 / self._power)
                 params = dict(zip(self._ranges, roots.tolist(), strict=True))
                 self._study.add_trial(create_trial(params=params, distributions=self._ranges, value=one_number(score)))
         self._asked, self._repeats = None, self._repeats + 1 if policy in self._seen else 0

@@ -126,6 +126,14 @@ class PolicySpace:
     def __repr__(self) -> str:
         return f"PolicySpace({', '.join(f'{key}={value!r:.80}' for key, value in self.to_dict().items())})"
 
+    def _resized(self, model: Model) -> "PolicySpace":
+        """The same restrictions for another model. Its regimes may differ in number, unless there is a menu."""
+        changes: dict[str, Any] = {"capacity": model.threshold_limit, "regimes": model.regimes}
+        if self.menu:  # a changed rate can make a choice trap users
+            menu = set(self.menu).intersection(_valid_choices(model, self.regimes))
+            changes |= {"regimes": self.regimes, "menu": menu}
+        return PolicySpace(**self.to_dict() | changes)
+
     def _pinned_box(self, ordering: Ordering) -> Box:
         names = threshold_names(self.regimes)
         box = Box.between([0] * len(names), [self.capacity - 1] * len(names), ordering)

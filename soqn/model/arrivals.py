@@ -5,6 +5,7 @@ A hidden phase moves at the rates of `hidden` (H0) without an arrival, and at th
 """
 
 import warnings
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 from .. import gth
 from ..arrays import Floats, frozen
 from ..errors import InputError, SoqnWarning
+from .bursts import bursty_flow
 from .graph import reachable
 from .keys import ArrivalsSchema
 from .schema import require_nonnegative, require_shape, require_shares, shape_in_words, validate
@@ -22,6 +24,7 @@ from .value import Value
 
 PRINTED_ROUNDING = 1e-3  # how far a row may be off and still be repaired
 FLOAT_ROUNDING = 1e-12
+POISSON_GAPS = {"scv": 1.0, "lag1_correlation": 0.0}
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,11 @@ class FlowStatistics:
 
 
 class Arrivals(Value):
-    """An MMAP from `hidden` (V x V) and `marked` (K x V x V), or Poisson flows from `rates` (K).
+    """An MMAP from `hidden` (V x V) and `marked` (K x V x V), or flows from `rates` (K).
+
+    Rates alone give Poisson flows. With `scv` or `lag1_correlation`, the gaps of the whole flow have that squared
+    coefficient of variation and that correlation, and each arrival takes its type at random, in proportion to the
+    rates: `Arrivals(rates=[2, 1], scv=4, lag1_correlation=0.2)`.
 
     `demand`, if given, is the share of these arrivals who come at all in each regime. The rates and statistics here
     are those of the whole flow.
@@ -46,6 +53,7 @@ class Arrivals(Value):
     hidden: Floats
     marked: Floats
     demand: Floats | None
+    _gaps: dict[str, float]  # the statistics that the flow was built from, if any
 
     def __init__(
         self,
@@ -54,16 +62,30 @@ class Arrivals(Value):
         *,
         rates: ArrayLike | None = None,
         demand: ArrayLike | None = None,
+        scv: float | None = None,
+        lag1_correlation: float | None = None,
     ) -> None:
-        table = {"hidden": hidden, "marked": marked, "rates": rates, "demand": demand}
+        arguments = locals()
+        table = {key: arguments[key] for key in ArrivalsSchema.model_fields}
         given = validate(ArrivalsSchema, table, "arrivals", "arrivals.")
+        gaps = {key: value for key, value in given if key in POISSON_GAPS and value is not None}
         if given.rates is not None and given.hidden is None and given.marked is None:
             matrices = _poisson(given.rates)
+        elif gaps:
+            raise InputError(
+                f"arrivals.{next(iter(gaps))} goes with 'rates' alone, as 'hidden' and 'marked' already fix the gaps. "
+                "Give rates, scv and lag1_correlation, or only the matrices."
+            )
         elif given.rates is None and given.hidden is not None and given.marked is not None:
             matrices = given.hidden, given.marked
         else:
             raise InputError("arrivals needs either 'rates' alone (Poisson), or both 'hidden' and 'marked'.")
         _check_matrices(*matrices)
+        self._set(_gaps={})
+        if (gaps := POISSON_GAPS | gaps) != POISSON_GAPS:
+            self._set(_gaps=gaps, rates=frozen(matrices[1].ravel()))  # as given, so that they are saved unchanged
+            silent, arriving = bursty_flow(gaps["scv"], gaps["lag1_correlation"])
+            matrices = self.rate * silent, np.multiply.outer(self.rates, arriving)
         self._set(hidden=frozen(_balanced(*matrices)), marked=frozen(matrices[1]), demand=None)
         if given.demand is not None:
             require_shares("arrivals.demand", given.demand)
@@ -110,17 +132,29 @@ class Arrivals(Value):
 
     def scaled(self, factor: float) -> Self:
         """The same flow, `factor` times as fast: the rate changes, variability and correlations don't."""
+        if self._gaps:
+            return self.replace(rates=self.rates * factor)
         return type(self)(self.hidden * factor, self.marked * factor, demand=self.demand)
 
     def replace(self, **changes: Any) -> Self:
-        kept = {} if "rates" in changes else {"hidden": self.hidden, "marked": self.marked}
-        return type(self)(**kept | {"demand": self.demand} | changes)
+        sets_matrices = "rates" not in changes and changes.keys() & {"hidden", "marked"}
+        matrices: dict[str, Any] = {"hidden": self.hidden, "marked": self.marked} if sets_matrices else {}
+        return type(self)(**matrices | self._kept_beside(changes) | changes)
 
     def to_dict(self) -> dict[str, Any]:
         demand = {} if self.demand is None else {"demand": self.demand.tolist()}
+        if self._gaps:
+            return {"rates": self.rates.tolist(), **self._gaps, **demand}
         if self.phases == 1:
             return {"rates": self.marked.ravel().tolist(), **demand}
         return {"hidden": self.hidden.tolist(), "marked": self.marked.tolist(), **demand}
+
+    def _kept_beside(self, changed: Collection[str]) -> dict[str, Any]:
+        """The keys that stay when these change. New matrices replace the whole flow, and new rates the matrices."""
+        dropped = ["hidden", "marked"] * ("rates" in changed)
+        if "hidden" in changed or "marked" in changed:
+            dropped = ["hidden", "marked", "rates", *POISSON_GAPS]
+        return {key: value for key, value in self.to_dict().items() if key not in dropped}
 
     def _type_index(self, node: int) -> int:
         if not 1 <= node <= len(self.marked):

@@ -35,7 +35,7 @@ def arrivals(given: Any, regimes: int, nodes: int) -> Arrivals:
     else:
         flow = Arrivals(**dict(validate(ArrivalsSchema, given, "arrivals", "arrivals.")))
     if len(flow.marked) != nodes:
-        key = "arrivals.rates (or arrivals.marked)" if flow.phases == 1 else "arrivals.marked"
+        key = "arrivals.rates (or arrivals.marked)" if "rates" in flow.to_dict() else "arrivals.marked"
         raise InputError(
             f"{key} has {len(flow.marked)} entries, but service_rates has {nodes} nodes. "
             "Give one for each node, with zeros where no user enters."

@@ -35,6 +35,14 @@ class ArrivalsSchema(_ModelTable):
     marked: Array | None = None
     rates: Array | None = None
     demand: Array | None = None
+    scv: Number | None = None
+    lag1_correlation: Number | None = None
+
+    @classmethod
+    def remedy_for_unknown(cls, key: str) -> str:
+        if "corr" in key or key in ("rho", "acf"):
+            return "Did you mean 'lag1_correlation'?"
+        return super().remedy_for_unknown(key)
 
 
 class CostsSchema(_ModelTable):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Flags, Floats, Integers, frozen
 from ..errors import InputError
 from . import checks, traffic
-from .arrivals import FLOAT_ROUNDING, Arrivals
+from .arrivals import FLOAT_ROUNDING, POISSON_GAPS, Arrivals
 from .costs import Costs
 from .keys import LABELS, TABLES, ModelSchema
 from .outside import Orbit, WaitingRoom
@@ -112,14 +112,15 @@ class Model(Value):
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed. `costs={"switch": 1}` changes that price, and keeps the others.
 
-        None removes a key or a table. A table with a new flow of arrivals keeps only the `demand` of the old one.
+        None removes a key or a table. New matrices of arrivals keep only the `demand` of the old flow. New `rates`
+        also keep its `scv` and `lag1_correlation`, if it was given by these.
         """
         table = self.to_dict()
         for part in TABLES:
             if isinstance(given := changes.get(part), Mapping):
                 kept, new = table.get(part, {}), {str(key).strip().lower(): value for key, value in given.items()}
-                if part == "arrivals" and new.keys() - {"demand"}:
-                    kept = {"demand": kept.get("demand")}
+                if part == "arrivals":
+                    kept = self.arrivals._kept_beside(new)
                 changes[part] = kept | new
         return self.from_dict(table | changes)
 
@@ -282,9 +283,11 @@ class Model(Value):
 def require_known_keys(model: Model, known: str, reader: str) -> None:
     """Stops a separate statement of the rules from passing over a key that it was not written for.
 
-    `known` lists keys between spaces, those of a table as in "costs.switch".
+    `known` lists keys between spaces, those of a table as in "costs.switch". The statistics of the gaps need no
+    rule of their own, since every reader takes the matrices that they give.
     """
+    harmless = (*LABELS, *(f"arrivals.{key}" for key in POISSON_GAPS))
     for key, value in model.to_dict().items():
         for name in [f"{key}.{inner}" for inner in value] if key in TABLES else [key]:
-            if name not in (*LABELS, *known.split()):
+            if name not in (*harmless, *known.split()):
                 raise InputError(f"{reader} doesn't know the model key {name}. Leave that key out.")

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 KNOWN_KEYS = {
     "": "name description time_unit node_names regime_names capacity service_rates routing impatience servers "
     "service arrivals costs switching waiting_room orbit",
-    "arrivals": "rates hidden marked demand",
+    "arrivals": "rates hidden marked demand scv lag1_correlation",
     "costs": "served blocked abandoned regime switch holding switch_up switch_down outside capacity",
     "switching": "up_delay down_delay stages pay_while_starting",
     "waiting_room": "size impatience entry watched",

@@ -1,10 +1,12 @@
-"""The options that say how to read a log and how to simulate, which `fit`, `simulate` and `optimize` share."""
+"""The options that say how to read a log and how to simulate, which `fit`, `simulate` and the searches share."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import soqn
+from soqn.objective import MeasuredObjective
 
 from ..option_groups import Command, option, with_group
 
@@ -66,6 +68,17 @@ def simulation_settings(given: dict[str, Any]) -> dict[str, Any]:
     if reading:
         raise soqn.InputError(f"{first_flag(reading)} is about reading a log. Give --log, or leave it out.")
     return settings
+
+
+def objective_maker(
+    goal: dict[str, Any], method: str, simulate: bool, given: dict[str, Any], seed: int
+) -> Callable[[soqn.Model], MeasuredObjective]:
+    """What a search asks of a model, exactly or by simulation. A log is read once, however many models there are."""
+    if given and not simulate:
+        raise soqn.InputError(f"{first_flag(given)} is about simulation. Add --simulate, or leave it out.")
+    if not simulate:
+        return partial(soqn.Objective, method=method, **goal)
+    return partial(soqn.SimulatedObjective, seed=seed, **goal, **simulation_settings(given))
 
 
 def first_flag(given: dict[str, Any]) -> str:

@@ -10,11 +10,12 @@ from soqn.objective import warn_if_nothing_is_priced
 
 from .. import options
 from ..exits import finish
-from ..logs.log_options import first_flag, simulation_settings, with_simulation_options
+from ..logs.log_options import objective_maker, with_simulation_options
 from ..models.evaluate import write_policy_plots
-from ..output import note, say_json
+from ..output import note, say, say_json
 from ..plot_files import check_plots
 from ..progress import SearchProgress
+from . import design as designs
 from . import verdict
 
 
@@ -26,7 +27,8 @@ def optimize(
     minimize: options.Minimize = None,
     require: options.Require = None,
     method: options.Method = "auto",
-    simulate: Annotated[bool, typer.Option("--simulate", help="Judge policies by simulation, not exactly.")] = False,
+    simulate: options.Simulate = False,
+    design: designs.Ranges = None,
     fix: options.Fix = None,
     no_hysteresis: options.NoHysteresis = False,
     overlap: options.Overlap = False,
@@ -44,23 +46,21 @@ def optimize(
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
-    """Search for the best thresholds, and log every policy tried to MLflow."""
+    """Search for the best thresholds, or the best design with them, and log all that is tried to MLflow."""
     network = soqn.load(model)
     goal: dict[str, Any] = {"maximize": maximize, "minimize": minimize, "require": require or ()}
-    if simulation and not simulate:
-        raise soqn.InputError(f"{first_flag(simulation)} is about simulation. Add --simulate, or leave it out.")
     if simulate and (prove or plot or method != "auto"):
         raise soqn.InputError("--prove, --plot and --method need the exact model. Leave out these, or --simulate.")
-    objective = (
-        soqn.SimulatedObjective(network, seed=seed, **goal, **simulation_settings(simulation))
-        if simulate
-        else soqn.Objective(network, method=method, **goal)
-    )
-    space = options.space_from(network, fix, no_hysteresis, overlap, choose)
+    objective_of = objective_maker(goal, method, simulate, simulation, seed)
+    space_of = options.space_maker(network, fix, no_hysteresis, overlap, choose)
+    # The file's own model may be too large or too small for the options, while its designs are not.
+    subject = designs.design_from(design, network, objective_of, simulation) if design else objective_of(network)
+    space = space_of if design else space_of(network)
     check_plots(plot)
     if no_track and experiment is not None:
         raise soqn.InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
-    warn_if_nothing_is_priced([objective])
+    if not isinstance(subject, optimizers.Design):
+        warn_if_nothing_is_priced([subject])
 
     trackers = []
     if not no_track:
@@ -68,7 +68,7 @@ def optimize(
 
         trackers.append(Tracker(DEFAULT_EXPERIMENT if experiment is None else experiment))
     result = optimizers.optimize(
-        objective,
+        subject,
         space,
         searcher=searcher,
         budget=budget,
@@ -80,12 +80,19 @@ def optimize(
         cluster=cluster,
         callbacks=[*trackers, SearchProgress()],
     )
+    found = result.best_search or result
+    network = found.problem.objective.model
+    if design:
+        warn_if_nothing_is_priced([found.problem.objective])
     if json:
         say_json(result.to_dict())
     else:
         is_delayed = bool(simulation.get("delay") or simulation.get("down_delay"))
-        verdict.say_result(network, result, trackers[0].how_to_open if trackers else None, is_delayed)
+        certainty = designs.certainty(result, prove) if design else None
+        if design:
+            say(f"{'Best' if result.feasible else 'Nearest'} design: {optimizers.describe_setting(result.parameters)}")
+        verdict.say_result(network, found, trackers[0].how_to_open if trackers else None, is_delayed, certainty)
     if result.presses_ordering:
-        note(f"Two bands touch, so {verdict.overlap_hint(result.proved)}")
+        note(f"Two bands touch, so {verdict.overlap_hint(found.proved)}")
     write_policy_plots(plot, network, result.thresholds, result.measures, result.regimes)
     finish(result.stop_reason == "interrupted", result.feasible)

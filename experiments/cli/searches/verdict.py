@@ -33,9 +33,11 @@ _PARTS = {
 }
 
 
-def say_result(model: soqn.Model, result: Result, how_to_open: str | None, is_delayed: bool) -> None:
-    """`is_delayed` says that a simulation had a delay of its own."""
-    say(result, "", *_certainty(result), *_coverage(model, result))
+def say_result(
+    model: soqn.Model, result: Result, how_to_open: str | None, is_delayed: bool, certainty: list[str] | None = None
+) -> None:
+    """`is_delayed` says that a simulation had a delay of its own. A design brings its own lines on `certainty`."""
+    say(result, "", *(certainty or _certainty(result)), *_coverage(model, result))
     if result.proof and result.feasible:
         say(*_price_of_simplicity(model, result, result.proof))
     elif not result.feasible and result.stop_reason != "interrupted" and result.problem.space.regimes > 1:

@@ -70,9 +70,11 @@ def check_files(out: list[Path] | None, plot: list[Path] | None) -> None:
     check_plots(plot)
 
 
-def write_files(study: Study, out: list[Path] | None, plot: list[Path] | None, draw: Callable[[], Figure]) -> None:
+def write_files(
+    study: Study, out: list[Path] | None, plot: list[Path] | None, draw: Callable[[], Figure], **latex: str | None
+) -> None:
     for file in out or ():
-        study.save_table(file)
+        study.save_table(file, **latex)
     write_plots(plot, draw)
     if files := [*(out or ()), *(plot or ())]:
         note(f"Wrote {', '.join(shlex.quote(str(file)) for file in files)}.")

@@ -1,7 +1,7 @@
 """`soqn sweep`"""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,13 +10,16 @@ from soqn.policy import describe_assumption
 
 from .. import options
 from ..exits import finish
+from ..logs.log_options import objective_maker, with_simulation_options
 from ..output import note, say, say_json
 from ..searches.verdict import overlap_hint
 from . import study
 
 
+@with_simulation_options
 def sweep(
     model: options.ModelArgument,
+    simulation: dict[str, Any],
     vary: Annotated[
         list[str],
         typer.Option(
@@ -32,6 +35,7 @@ def sweep(
     minimize: options.Minimize = None,
     require: options.Require = None,
     method: options.Method = "auto",
+    simulate: options.Simulate = False,
     fix: options.Fix = None,
     no_hysteresis: options.NoHysteresis = False,
     overlap: options.Overlap = False,
@@ -44,13 +48,19 @@ def sweep(
     timeout: options.Timeout = None,
     workers: options.Workers = None,
     out: study.Out = None,
+    caption: Annotated[str | None, typer.Option(help="Of the LaTeX table, as plain text. Empty: no caption.")] = None,
     plot: options.Plot = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
-    """Show how the best policy moves with a cost, the capacity, a rate or the load."""
+    """Show how the best policy moves with a cost, the capacity, a rate, the load or its burstiness."""
     network = soqn.load(model)
-    objective = soqn.Objective(network, maximize=maximize, minimize=minimize, require=require or (), method=method)
+    if simulate and (prove or method != "auto"):
+        raise soqn.InputError("--prove and --method need the exact model. Leave out these, or --simulate.")
+    if caption is not None and not any(file.suffix.lower() == ".tex" for file in out or ()):
+        raise soqn.InputError("--caption is for a LaTeX table. Add --out table.tex, or leave it out.")
+    goal = {"maximize": maximize, "minimize": minimize, "require": require or ()}
+    objective = objective_maker(goal, method, simulate, simulation, seed)(network)
     space = options.space_from(network, fix, no_hysteresis, overlap, choose)
     axes = _parse_axes(vary)
     kept, chosen = None if thresholds is None else options.parse_thresholds(thresholds), options.parse_regimes(regimes)
@@ -80,13 +90,13 @@ def sweep(
         say_json(found.to_dict())
     else:
         study.say_frame(found.to_frame(), join=space.names, keys=len(axes))
-        say("", found.summary() + " To settle it, add --prove." * (not prove and not found.proved))
+        say("", found.summary() + " To settle it, add --prove." * (not (prove or simulate or found.proved)))
         study.note_switching(resolved(point.best.measures, ["switch_rate"])["switch_rate"] for point in found.points)
-        if not any("delay" in name for name in found.parameters):
+        if not any("delay" in name for name in [*found.parameters, *simulation]):
             note(*describe_assumption(network))
     if pressing := sum(point.presses_ordering for point in found.points):
         note(f"At {pressing} of the points two bands touch, so {overlap_hint(found.proved)}")
-    study.write_files(found, out, plot, found.plot)
+    study.write_files(found, out, plot, found.plot, caption=caption)
     finish(not found.complete, any(point.best.feasible for point in found.points))
 
 

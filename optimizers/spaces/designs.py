@@ -1,0 +1,78 @@
+"""A design's parameters as a box of whole numbers, so that the searchers of thresholds can search them too."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from soqn.policy import Thresholds
+
+from ..design import Design, Interval
+from .encoding import Bounds, Code
+from .space import Policy, PolicySpace
+
+FINEST = 10_001  # points in a range of real numbers
+
+
+class DesignSpace(PolicySpace):
+    """Here a "policy" holds the place of each parameter among its values. A real range has `points` even ones.
+
+    It has what the search loop and the libraries' searchers use, but no thresholds, regimes or capacity.
+    """
+
+    def __init__(self, design: Design, points: int = FINEST) -> None:
+        self.names = design.names
+        self._values = [
+            _spread_over(values, points) if isinstance(values, Interval) else values
+            for values in design._ranges.values()
+        ]
+        self._counts = list(map(len, self._values))
+        self._free = [place for place, count in enumerate(self._counts) if count > 1]
+
+    def parameters(self, policy: Policy) -> dict[str, Any]:
+        return {name: values[place] for name, values, place in zip(self.names, self._values, policy, strict=True)}
+
+    @property
+    def size(self) -> int:
+        return math.prod(self._counts)
+
+    def __iter__(self) -> Iterator[Policy]:
+        strides = [math.prod(self._counts[place + 1 :]) for place in range(len(self._counts))]
+        for number in range(self.size):  # itertools.product would first list every range
+            yield tuple(number // stride % count for stride, count in zip(strides, self._counts, strict=True))
+
+    def __contains__(self, policy: Sequence[int]) -> bool:
+        counts = self._counts
+        return len(policy) == len(counts) and all(
+            place % 1 == 0 and 0 <= place < count for place, count in zip(policy, counts, strict=True)
+        )
+
+    def sample(self, rng: np.random.Generator) -> Policy:
+        return tuple(rng.integers(self._counts).tolist())
+
+    @property
+    def bounds(self) -> Bounds:
+        return tuple((0, self._counts[place] - 1) for place in self._free)
+
+    def encode(self, policy: Sequence[int]) -> Code:
+        return tuple(policy[place] for place in self._free)
+
+    def decode(self, code: Iterable[float]) -> Policy:
+        free = dict(zip(self._free, code, strict=True))
+        return tuple(min(max(round(free.get(place, 0)), 0), count - 1) for place, count in enumerate(self._counts))
+
+    def split(self, policy: Sequence[int]) -> tuple[None, Thresholds]:
+        return None, tuple(policy)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(zip(self.names, self._values, strict=True))
+
+    def __hash__(self) -> int:
+        return hash((self.names, *self._counts))
+
+
+def _spread_over(interval: Interval, points: int) -> list[float]:
+    """Rounded to the 12 digits that are printed, so that a printed design is exactly the one that was solved."""
+    inner = [float(f"{value:.12g}") for value in np.linspace(interval.low, interval.high, points)[1:-1]]
+    return sorted({interval.low, interval.high, *(value for value in inner if interval.low < value < interval.high)})
