@@ -301,8 +301,10 @@ class DesignSearch(Callback):
         proved = self._is_enumerated and all(map(self._is_settled, self._tried))
         if result.stop_reason == "proved" and not self._tried[code].proved:  # only to the wide tolerance
             result = replace(result, stop_reason=reason)
-        if reason == "budget" and self._is_enumerated:
-            reason = "proved" if proved and self._plan.prove else "exhausted"
+        if proved and self._plan.prove and reason in ("budget", "timeout"):
+            reason = "proved"
+        elif self._is_enumerated and reason == "budget":
+            reason = "exhausted"
         return Result(
             best=self._best_trial,
             trials=tuple(self._trials),

@@ -51,6 +51,11 @@ class Trial:
         return self.miss == 0
 
 
+def _beside(left: pd.DataFrame, right: pd.DataFrame, suffix: str) -> pd.DataFrame:
+    """A parameter such as `arrival_rate` keeps its name, and the column that shares it gets the suffix."""
+    return left.join(right.rename(columns={name: name + suffix for name in left.columns}))
+
+
 def named_policy(trial: Trial) -> dict[str, int]:
     """Such as {"lower_1": 2, "upper_1": 5}, after any regimes chosen."""
     chosen = [f"regime_{place + 1}" for place in range(len(trial.regimes or ()))]
@@ -164,14 +169,14 @@ class Result:
         )
         if self.design:  # a design may have other regimes than the best one, or no policy at all
             policies = pd.DataFrame(map(named_policy, trials), dtype="Int64")
-            chosen = pd.DataFrame(trial.parameters for trial in trials).join(policies, rsuffix="_policy")
+            chosen = _beside(pd.DataFrame(trial.parameters for trial in trials), policies, "_policy")
             frame["fault"] = [trial.fault for trial in trials]
         else:
             chosen = pd.DataFrame([trial.policy for trial in trials], columns=list(self.problem.space.names))
         frame = pd.concat([frame[["step"]], chosen, frame.drop(columns="step")], axis="columns")
         if measures and self.measures is not None:
             entries = pd.DataFrame(trial.measures.to_entries() if trial.measures else {} for trial in trials)
-            frame = frame.join(entries, rsuffix="_measure")
+            frame = _beside(frame, entries, "_measure")
         return frame
 
     def to_dict(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from soqn import InputError, Model, Objective, SoqnWarning
+from soqn.arrays import Floats
 from soqn.errors import UnstableError
 from soqn.evaluation import Evaluator, SharedSolves
 from soqn.objective import MeasuredObjective, chosen_model, warn_if_nothing_is_priced, with_evaluator
@@ -174,15 +175,15 @@ def _naming(setting: Mapping[str, Any]) -> Iterator[None]:
 
 def _warn_of_other_gaps(subjects: Sequence[_Subject]) -> None:
     """A reader would take a row's change for the effect of correlation alone."""
-    first: dict[float, tuple[int, dict[str, Any]]] = {}
+    first: dict[float, tuple[Floats, dict[str, Any]]] = {}
     for setting, objective in subjects:
         arrivals = objective.model.arrivals
-        phases, earlier = first.setdefault(arrivals.to_dict().get("scv", 1), (arrivals.phases, setting))
-        if phases != arrivals.phases:
+        shape = arrivals.hidden.diagonal() / arrivals.rate  # with the SCV, these rates fix the distribution of a gap
+        known, earlier = first.setdefault(arrivals.to_dict().get("scv", 1), (shape, setting))
+        if shape.shape != known.shape or not np.allclose(shape, known, rtol=1e-9, atol=0):
             warnings.warn(
-                f"The arrival flow has {phases} phase{'s' * (phases > 1)} at {describe_setting(earlier)}, and "
-                f"{arrivals.phases} at {describe_setting(setting)}. Between these, the gaps keep their mean and SCV, "
-                "but their shape changes along with their correlation.",
+                f"From {describe_setting(earlier)} to {describe_setting(setting)}, the gaps between arrivals keep "
+                "their SCV, but need another distribution to reach the correlation. The results show both changes.",
                 SoqnWarning,
                 stacklevel=5,
             )

@@ -158,9 +158,13 @@ class Sweep(Study):
             limits = (f"{in_words(limit.measure)} {limit.relation} {limit.limit:g}" for limit in objective.requirements)
             text += f" with {' and '.join(limits)}".replace("<=", "at most").replace(">=", "at least")
         text += f", by {' and '.join(map(in_words, self.parameters))}. "
+        if not all(point.best.feasible for point in self.points):
+            text += "A row that is not feasible shows the nearest policy. "
         if self._is_simulated:
             return text + "All figures are estimates by simulation."
-        return text + ("Each row is proved." if self.proved else "Where a row is not proved, better ones may exist.")
+        return text + (
+            "Each row is proved." if self.proved else "Where a row is not proved, a better policy may exist."
+        )
 
     def _numbers(self, outcome: Outcome, names: Iterable[str] | None) -> dict[str, float]:
         numbers, half_widths = {}, self._half_widths(outcome)

@@ -45,6 +45,16 @@ def test_a_narrow_terminal_folds_no_number(monkeypatch):
     assert sum(line.startswith("load ") for line in out.splitlines()) > 1
 
 
+def test_a_sweep_by_simulation_agrees_with_the_exact_model():
+    command = "sweep m.toml --vary scv=1,3 --simulate --events 50000 --budget 3 --no-track"
+    for point in run(f"{command} --json").json["points"]:
+        exact = every_policy(MODEL.replace(arrivals=point["parameters"]))[tuple(point["thresholds"])]["revenue"]
+        assert abs(point["value"] - exact) < 2 * point["half_width"]["value"] < 0.2
+    status, out, _ = run(f"{command} --thresholds 2,6 --plot a.png --out a.tex --caption 'At 100%'")
+    assert (status, "estimates" in out, "--prove" in out) == (0, True, False)
+    assert r"\caption{At 100\%}" in Path("a.tex").read_text()
+
+
 def test_status_3_only_if_no_point_meets_the_requirements():
     command = 'sweep m.toml --require "p_loss<=0.06" --no-track --vary load='
     assert (run(command + "1,3").status, run(command + "2,3").status) == (0, 3)
@@ -72,6 +82,9 @@ def test_each_search_is_a_run_with_its_pictures(tmp_path):
         ("--vary load=1:2:0", "first:last:step"),
         ("--vary load=1:2:1e-9", "larger step"),
         ("--vary load=1 --thresholds 1,9", "below the capacity"),
+        ("--vary load=1 --simulate --prove", "exact model"),
+        ("--vary load=1 --events 5000", "Add --simulate"),
+        ("--vary load=1 --caption Load", "--out table.tex"),
         ("--vary load=1 --searcher best", "no searcher"),
     ],
 )

@@ -14,6 +14,8 @@ WIDE = PLAIN.replace(
     impatience=[[1, 1], [2, 2], [3, 3]],
     arrivals={"demand": [1, 0.5, 0.25]},
 )
+BURSTY = PLAIN.replace(arrivals={"scv": 4, "lag1_correlation": 0.2})
+UNCORRELATED = soqn.Arrivals(rates=[3, 2], scv=4)
 NOWHERE = [[0, 0], [0, 0]]
 
 
@@ -33,6 +35,9 @@ def varied(model, setting):
         (PLAIN, {"costs.holding[2]": 1, "costs.capacity": 3}, {"costs": {"holding": [0, 1], "capacity": 3}}),
         (PLAIN, {"costs.switch_up[2]": 1, "costs.switch_down*": 2}, {"costs": {"switch_up": [2, 1], "switch_down": 4}}),
         (PLAIN, {"arrivals.demand[2]": 0.5, "load": 2}, {"arrivals": {"rates": [6, 2], "demand": [1, 0.5, 1]}}),
+        (WIDE, {"scv": 2, "arrivals.rate": 8}, {"arrivals": {"rates": [6, 2], "scv": 2}}),
+        (BURSTY, {"scv*": 2, "load": 2}, {"arrivals": {"rates": [6, 2], "scv": 8}}),
+        (BURSTY, {"arrivals.lag1_correlation": 0, "arrivals.rates[2]": 2}, {"arrivals": UNCORRELATED}),
         (WIDE, {"load": 2}, {"arrivals": {"rates": [6, 2]}}),
         (PLAIN, {"waiting_room.impatience": 1, "waiting_room.size": 3}, {"waiting_room": {"size": 3, "impatience": 1}}),
         (WIDE, {"waiting_room.size": 3}, {"waiting_room": {"size": 3, "watched": None}}),

@@ -41,6 +41,8 @@ def test_load_speeds_up_the_whole_flow():
     assert sweep(model, {"load": [1.5]}).points[0].best.value == pytest.approx(best_policy(faster)[1], rel=1e-7)
     with pytest.raises(soqn.InputError, match="Only Poisson"):
         sweep(model, {"arrivals.rates[1]": [1]})
+    with pytest.raises(soqn.InputError, match=f"by matrices.* scv = {model.arrivals.statistics().scv:.6g}"):
+        sweep(model, {"scv": [2]})
 
 
 def test_two_parameters_and_a_kept_policy():
@@ -122,9 +124,91 @@ def test_workers_change_nothing():
 
 
 def test_latex_shows_parameters_as_given():
-    rows = sweep(MODEL, {"costs.regime[3]": [1.5, 1e-7]}, budget=1).to_latex().splitlines()
-    assert rows[2].startswith(r"costs.regime[3] & lower\_1 &")
+    rows = sweep(MODEL, {"costs.regime[3]": [1.5, 1e-7]}, budget=1).to_latex(caption="").splitlines()
+    assert rows[0].startswith(r"\begin{tabular}")
+    assert rows[2].startswith(r"\shortstack[r]{Regime cost\\(3)} & Lower 1 &")
     assert [row.split(" & ")[0] for row in rows[4:6]] == ["$1.5$", r"$1 \times 10^{-7}$"]
+
+
+def test_latex_has_a_caption_and_headers_in_words():
+    found = sweep(soqn.Objective(TINY, require="p_loss<=0.5"), {"load": [1]}, measures="mean_time")
+    rows = found.to_latex(label="tab:load").splitlines()
+    assert rows[:4] == [
+        r"\begin{table}",
+        r"\centering",
+        r"\caption{Thresholds that maximise revenue with loss probability at most 0.5, by load factor. "
+        "Each row is proved.}",
+        r"\label{tab:load}",
+    ]
+    assert rows[6] == r"Load factor & Lower 1 & Upper 1 & Lower 2 & Upper 2 & Revenue & Mean stay & Feasible \\"
+    assert rows[-1] == r"\end{table}"
+
+
+def test_text_stays_text_in_latex_and_csv(tmp_path):
+    found = sweep({"=1+1": TINY, r"[a]_\b & 5%": TINY})
+    table = found.to_latex(caption="Cost in $ <\n#1}", headers={"value": "R&D"})
+    assert r"\caption{Cost in \$ \textless{} \#1\}}" in table
+    assert r" & R\&D & " in table
+    assert "\n" + r"{[}a{]}\_\textbackslash{}b \& 5\% & $" in table
+    found.save_table(tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text().splitlines()[1].startswith("'=1+1,")
+    with pytest.raises(soqn.InputError, match="letters, digits"):
+        found.to_latex(label="a}b")
+    with pytest.raises(soqn.InputError, match="no column 'valu'"):
+        found.to_latex(headers={"valu": "x"})
+
+
+def test_the_statistics_of_the_gaps_vary_beside_the_load():
+    vary = {"lag1_correlation": [0, 0.2], "load": [1, 2]}
+    for point in sweep(TINY.replace(arrivals={"scv": 3}), vary).points:
+        correlation, load = point.parameters.values()
+        by_hand = TINY.replace(arrivals=soqn.Arrivals(rates=[1.5 * load], scv=3, lag1_correlation=correlation))
+        assert point.best.value == pytest.approx(best_policy(by_hand)[1], rel=1e-7)
+    poisson, bursty = sweep(TINY, {"arrivals.scv": [1, 3]}).points
+    assert poisson.best.value == pytest.approx(best_policy(TINY)[1], rel=1e-7)
+    assert bursty.best.value == pytest.approx(best_policy(TINY.replace(arrivals={"scv": 3}))[1], rel=1e-7)
+
+
+@pytest.mark.parametrize("correlation", [0.4, -0.1])
+def test_a_correlation_that_changes_the_distribution_of_a_gap_is_pointed_out(correlation):
+    with pytest.warns(soqn.SoqnWarning, match="another distribution"):
+        sweep(TINY.replace(arrivals={"scv": 4}), {"lag1_correlation": [0, correlation]}, budget=1)
+
+
+def test_a_list_of_models_with_other_regimes_and_capacities():
+    models = [small_model(5, rates=(1, 2.2)).replace(name="two"), TINY.replace(name="three")]
+    with pytest.warns(soqn.SoqnWarning, match="model=three"):
+        found = sweep(models, thresholds=(1, 2))
+    frame = found.to_frame()
+    assert frame["model"].tolist() == ["two", "three"]
+    assert frame["value"].tolist() == pytest.approx([best_policy(model)[1] for model in models], rel=1e-7)
+    assert frame["upper_2"].isna().tolist() == frame["kept_value"].notna().tolist() == [True, False]
+    assert [label.get_text() for label in found.plot().axes[-1].get_xticklabels()] == ["two", "three"]
+    assert " &  &  & " in found.to_latex()
+
+
+def test_each_model_of_a_list_is_asked_the_objectives_question():
+    models = [TINY, small_model(5)]
+    frame = sweep(soqn.Objective(MODEL, minimize="p_loss"), models, searcher="grid").to_frame()
+    least = [min(measures["p_loss"] for measures in every_policy(model).values()) for model in models]
+    assert (frame["model"].tolist(), frame["value"].tolist()) == ([1, 2], pytest.approx(least, rel=1e-7))
+    with pytest.raises(soqn.InputError, match="another question"):
+        sweep([TINY, soqn.Objective(TINY, minimize="p_loss")])
+
+
+def test_a_simulated_sweep_keeps_the_settings_of_its_simulation():
+    settings = {"service": "deterministic", "delay": 0.5, "events": 20_000, "seed": 3}
+    model = small_model(4, rates=(1, 2.2))
+    found = sweep(soqn.SimulatedObjective(model, **settings), {"load": [2]}, measures="time_p95", searcher="grid")
+    faster = small_model(4, arrival_rate=3, rates=(1, 2.2))
+    runs = [soqn.simulate(faster, policy, **settings) for policy in PolicySpace.of(faster)]
+    best = max(runs, key=lambda run: run.revenue)
+    row = found.to_frame().iloc[0]
+    assert (row["value"], row["value_half_width"]) == (best.revenue, best.half_width("revenue"))
+    assert (row["time_p95"], found.proved) == (best.time_p95, False)
+    assert "simulation" in found.summary()
+    with pytest.raises(soqn.InputError, match="fixed delay"):
+        sweep(found.objective, {"switching.up_delay": [1, 2]})
 
 
 @pytest.mark.parametrize("error", [None, KeyboardInterrupt])
@@ -144,6 +228,11 @@ def test_a_stop_ends_the_whole_sweep(error):
         ({"service_rates[4,1]": [1]}, {}, "3 x 1 entries"),
         ({"service_rates[0]": [1]}, {}, "counted from 1"),
         ({"load": 1.2}, {}, "must be a list"),
+        ([], {}, "list of models"),
+        ([1, 2], {}, "list of models"),
+        (None, {}, "one or two"),
+        ({"lag1_correlation": [0, 1]}, {}, "At lag1_correlation=1: .* must lie from"),
+        ({"scv": [2], "arrivals.scv": [3]}, {}, "same numbers"),
         ({"load": []}, {}, "no values"),
         ({"load": [1, 1.0]}, {}, "twice"),
         ({"load": [1, float("nan")]}, {}, "finite"),
