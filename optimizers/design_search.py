@@ -135,7 +135,7 @@ class DesignSearch(Callback):
                 return pose(objective, space, self._direction)
         except (InputError, SolveError) as error:
             tried.fault = error.with_traceback(None)
-            if isinstance(error, InputError) and not str(error).startswith("The model is too large"):
+            if isinstance(error, InputError) and "too large" not in str(error):
                 tried.bound = math.inf  # it has no policy, while one that is only too large might be the best
             return None
         except Exception as error:

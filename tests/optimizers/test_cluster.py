@@ -12,11 +12,12 @@ import pytest
 import soqn
 from soqn import InputError, Objective, SoqnWarning
 from soqn.experiments import Campaign, Problem
+from soqn.optimizers import Design, optimize
 from soqn.optimizers import cluster as cluster_module
-from soqn.optimizers import optimize
 
 from support.campaigns import IMPORT_PATH, QUEUE, SPACE, InOrder, bowl, outcome
 from support.cli import run
+from support.studies import small_model
 from support.tracking import free_port, started, wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -192,3 +193,9 @@ def test_a_cluster_that_cannot_be_used_is_bad_input(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="pip install distributed"):
         optimize(bowl, SPACE, cluster="unused")
+
+
+@pytest.mark.slow
+def test_a_design_gives_the_same_trials_on_a_cluster(cluster):
+    design = Design(small_model, capacity=(8, 9))
+    assert optimize(design, cluster=cluster.address, prove=True).trials == optimize(design, prove=True).trials
