@@ -137,7 +137,8 @@ def latex_text(text: str) -> str:
 
 
 def _latex_header(text: str) -> str:
-    lines = [latex_text(line) for line in textwrap.wrap(str(text), _HEADER_WIDTH, break_long_words=False)]
+    wrapped = textwrap.wrap(str(text), _HEADER_WIDTH, break_long_words=False, break_on_hyphens=False)
+    lines = list(map(latex_text, wrapped))
     return "".join(lines) if len(lines) < 2 else r"\shortstack[r]{" + r"\\".join(lines) + "}"
 
 
