@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy import stats
 
 from soqn.measures.catalogue import MEASURES
 from soqn.measures.revenue import revenue_breakdown
 
 from support import naive
+from support.naive_waits import waits
 from support.networks import random_thresholds, seeds, wider_network
 from support.references import REFERENCES, cut, one_node
 
@@ -44,3 +46,52 @@ def test_it_reads_the_columns_of_a_chains_states():
     assert naive.state_of(model, row) == ((0, 0), 0, (2,), 1, 2, ((0, 1),))
     assert naive.state_of(model, row) in states
     assert len(states) == 3 * (1 + 3 + 6 + 6)
+
+
+@given(seeds)
+def test_the_marked_user_stays_as_long_as_littles_law_says(seed):
+    rng = np.random.default_rng(seed)
+    model = wider_network(rng, most_states=200)
+    thresholds = random_thresholds(rng, model)
+    found = waits(model, thresholds)
+    assert found.mean_time == pytest.approx(naive.measures(model, thresholds)["mean_time"], rel=1e-9)
+    assert found.service_level(0) == pytest.approx(found.p_accepted * (1 - found.p_wait), rel=1e-9, abs=1e-14)
+
+
+@pytest.mark.parametrize("keys", [{"capacity": 7}, {"capacity": 3, "waiting_room": {"size": 4}}])
+def test_waits_at_three_servers_are_a_mixture_of_erlang_times(keys):
+    found = waits(one_node(2.5, 7, servers=3).replace(**keys), ())
+    seen = np.cumprod([1, *(2.5 / np.minimum(np.arange(1, 8), 3))])
+    seen /= seen.sum()
+    ahead, accepted = np.arange(1, 5), 1 - seen[7]
+
+    def started(time):
+        return seen[:3].sum() + seen[3:7] @ stats.gamma.cdf(time, ahead, scale=1 / 3)
+
+    assert found.service_level(0.7) == pytest.approx(started(0.7), rel=1e-10)
+    assert found.p_wait == pytest.approx(seen[3:7].sum() / accepted, rel=1e-10)
+    assert found.mean_wait == pytest.approx(seen[3:7] @ ahead / 3 / accepted, rel=1e-10)
+    assert started(found.wait_percentile(95)) / accepted == pytest.approx(0.95, rel=1e-10)
+    assert found.wait_percentile(40) == 0
+
+
+def test_stays_without_a_buffer_are_service_times():
+    found = waits(one_node(2, 3, servers=3, service="erlang:3"), ())
+    for percent in (1, 50, 99.9):
+        expected = stats.gamma.ppf(percent / 100, 3, scale=1 / 3)
+        assert found.time_percentile(percent) == pytest.approx(expected, rel=1e-9)
+
+
+def test_giving_up_ends_a_wait_and_misses_the_service_level():
+    found = waits(one_node(1, 2, impatience=[2]), ())  # 0, 1 and 2 users are in the ratio 3 : 3 : 1
+    assert found.service_level(0.5) == pytest.approx(3 / 7 + 3 / 7 * (1 - np.exp(-1.5)) / 3, rel=1e-10)
+    assert found.wait_percentile(90) == pytest.approx(np.log(5) / 3, rel=1e-9)
+
+
+def test_an_event_and_its_switch_are_one_step():
+    # The second user brings a second server, and so nobody waits.
+    assert waits(one_node(1, 2, [[1], [1]], servers=[[1], [2]]), (1, 1)).p_wait == 0
+    # With two users there is one server, and with three there are two. The third user loses the server that a departure
+    # frees to the switch down. Second in line, it starts at the next departure or arrival, as a second user does.
+    found = waits(one_node(1, 3, [[1], [1]], servers=[[1], [2]]), (2, 2))
+    assert found.mean_wait == pytest.approx((0 + 1 / 2 + (1 / 2 + 1 / 2)) / 3, rel=1e-10)

@@ -19,6 +19,7 @@ KNOWN_KEYS = {
     "waiting_room": "size impatience entry watched",
     "orbit": "retry_rate join persist join_after_abandoning impatience size entry",
 }
+ROOM, WAITING = "room", "waiting"
 
 
 class State(NamedTuple):
@@ -30,6 +31,21 @@ class State(NamedTuple):
     outside: int
     orbit: int
     stages: tuple
+
+
+class Move(NamedTuple):
+    """An event, and who moves in it.
+
+    `mover` is the group to which that user belongs: ROOM, or the node's users who are WAITING or in the stage with
+    this number. `joins` is the line that someone joins: ROOM or a node. At a departure, the first of the room does.
+    """
+
+    what: str
+    node: int
+    rate: float
+    after: State
+    mover: int | str | None = None
+    joins: int | str | None = None
 
 
 def stages_of(service):
@@ -122,7 +138,12 @@ def on_line(model, state, line):
 
 
 def events(model, thresholds, state):
-    """(what happens, at which node, rate, next state). What happens at no node is listed at the first.
+    """(what happens, at which node, rate, next state) of each move."""
+    return (move[:4] for move in moves(model, thresholds, state))
+
+
+def moves(model, thresholds, state):
+    """All that can happen in a state. What happens at no node is listed at the first.
 
     An attempt is "admitted" (to the network or the room), "blocked" (and lost for good) or "deferred" (to the orbit),
     with "retry " before the word if it comes from the orbit. A user who gives up has "abandoned" at a node or
@@ -137,47 +158,50 @@ def events(model, thresholds, state):
     def attempt(prefix, node, rate, start, stays):
         """`start` is the state without this user, who is in the orbit after a refusal with the chance `stays`."""
         if is_full:
-            yield prefix + "blocked", node, rate * (1 - stays), start
+            yield Move(prefix + "blocked", node, rate * (1 - stays), start)
             if stays:
-                yield prefix + "deferred", node, rate * stays, start._replace(orbit=start.orbit + 1)
+                yield Move(prefix + "deferred", node, rate * stays, start._replace(orbit=start.orbit + 1))
         elif sum(counts) == model.capacity:
-            yield prefix + "admitted", node, rate, on_line(model, start._replace(outside=outside + 1), up)
+            after = on_line(model, start._replace(outside=outside + 1), up)
+            yield Move(prefix + "admitted", node, rate, after, joins=ROOM)
         else:
-            yield prefix + "admitted", node, rate, on_line(model, start._replace(counts=changed(counts, more=node)), up)
+            after = on_line(model, start._replace(counts=changed(counts, more=node)), up)
+            yield Move(prefix + "admitted", node, rate, after, joins=node)
 
-    def departure(what, node, rate, start):
+    def departure(what, node, rate, start, mover):
         """A user leaves the network from this node, and the first of the room takes the place."""
         for entry, share in enumerate(rules.room.entry) if outside else [(None, 1)]:
             after = start._replace(counts=changed(counts, node, entry), outside=max(outside - 1, 0))
-            yield what, node, rate * share, on_line(model, after, down)
+            yield Move(what, node, rate * share, on_line(model, after, down), mover, entry)
 
     if ordered != regime:
-        yield "tick", 0, model.switching.stages / delay_of(model, line), on_line(model, state, (ordered, *line[:-1]))
+        after = on_line(model, state, (ordered, *line[:-1]))
+        yield Move("tick", 0, model.switching.stages / delay_of(model, line), after)
     for after in range(model.arrivals.phases):
         moved, demand = state._replace(phase=after), rules.demand[regime]
         if after != phase:
             staying_away = model.arrivals.marked[:, phase, after].sum() * (1 - demand)
-            yield "phase", 0, model.arrivals.hidden[phase, after] + staying_away, moved
+            yield Move("phase", 0, model.arrivals.hidden[phase, after] + staying_away, moved)
         for node in range(model.nodes):
             rate = model.arrivals.marked[node, phase, after] * demand
             yield from attempt("", node, rate, moved, rules.orbit.join * orbit_has_room)
     if orbit:
         without = state._replace(orbit=orbit - 1)
-        yield "abandoned outside", 0, orbit * rules.orbit.impatience, without
+        yield Move("abandoned outside", 0, orbit * rules.orbit.impatience, without)
         for node, share in enumerate(rules.orbit.entry):
             yield from attempt("retry ", node, orbit * rules.orbit.retry_rate * share, without, rules.orbit.persist)
     returning = rules.orbit.join_after_abandoning * orbit_has_room
     if outside:
         without, rate = on_line(model, state._replace(outside=outside - 1), down), outside * rules.room.impatience
-        yield "abandoned outside", 0, rate * (1 - returning), without
+        yield Move("abandoned outside", 0, rate * (1 - returning), without, ROOM)
         if returning:
-            yield "postponed", 0, rate * returning, without._replace(orbit=orbit + 1)
+            yield Move("postponed", 0, rate * returning, without._replace(orbit=orbit + 1), ROOM)
     for node, count in enumerate(counts):
         busy, routes = min(count, model.servers[regime, node]), rules.routing[regime, node]
         leaving, giving_up = 1 - sum(routes), (count - busy) * rules.impatience[regime, node]
-        yield from departure("abandoned", node, giving_up * (1 - returning), state)
+        yield from departure("abandoned", node, giving_up * (1 - returning), state, WAITING)
         if returning:
-            yield from departure("postponed", node, giving_up * returning, state._replace(orbit=orbit + 1))
+            yield from departure("postponed", node, giving_up * returning, state._replace(orbit=orbit + 1), WAITING)
         in_stage = (busy - sum(stages[node]), *stages[node])
         for stage, (speed, onward) in enumerate(zip(*rules.service[node], strict=True)):
             rate = in_stage[stage] * speed * model.service_rates[regime, node]
@@ -186,10 +210,11 @@ def events(model, thresholds, state):
                 for to in (None, stage + 1)
             )
             if onward:
-                yield "advanced", node, rate * onward, advanced
-            yield from departure("served", node, rate * (1 - onward) * leaving * (leaving >= 1e-12), done)
+                yield Move("advanced", node, rate * onward, advanced, stage)
+            yield from departure("served", node, rate * (1 - onward) * leaving * (leaving >= 1e-12), done, stage)
             for target, chance in enumerate(routes):
-                yield "routed", node, rate * (1 - onward) * chance, done._replace(counts=changed(counts, node, target))
+                after = done._replace(counts=changed(counts, node, target))
+                yield Move("routed", node, rate * (1 - onward) * chance, after, stage, target)
 
 
 def paid_regime(model, line):
