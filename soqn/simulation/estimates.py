@@ -1,88 +1,109 @@
-"""Measures estimated from the batches of a simulation, with 95% intervals.
+"""Measures estimated by a simulation, with 95% intervals.
 
-Each measure is a ratio of two totals. Its interval comes from how far each batch strays from that
-ratio, with Student's t. A percentile's comes from how far each batch's own percentile strays.
+A search keeps the estimates of every trial, so they hold only a number and a half-width for each entry. A wait or a
+weighted sum needs the run's batches. Each thread keeps those of its latest run, and an earlier run is repeated.
 """
 
+import threading
+import weakref
+from collections.abc import Callable
 from html import escape
 from itertools import compress
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
-from ..arrays import Floats
 from ..errors import InputError
 from ..measures.catalogue import Entries, meaning_of
-from ..model.network import Model
-from .ratios import can_lose_users, ratios_of
-from .records import Tallies, departures, empty_tallies
+from ..measures.formulas import Formula, tidy_name
+from ..measures.waits import Wait
+from .batches import Batches
+from .intervals import Estimate
+from .waits import PERCENTILES, listed_percentiles
 
-PERCENTILES = {f"time_p{percent}": percent for percent in (50, 90, 95, 99)}
-_LEAST_BATCHES_SEEN = 0.4  # with an event in a smaller share of the batches, the t interval fails
-_LEAST_IN_TAIL = 5  # stays beyond a percentile, in an average batch
+_latest = threading.local()
+
+
+class _Reading(NamedTuple):
+    """Numbers, or arrays of them for a measure that is a list."""
+
+    value: Any
+    half_width: Any
+    is_rare: Any
+
+
+class _Reader:
+    """Reads any name from one run, and remembers what it had to work out."""
+
+    def __init__(self, batches: Batches, repeat: Callable[[], Batches]) -> None:
+        self.entries, self._repeat = batches.entries, repeat
+        self.named = _Reading(batches.values, batches.half_widths, batches.is_rare)
+        batches.values.flags.writeable = batches.half_widths.flags.writeable = False
+        self._worked_out: dict[Any, _Reading] = {}
+        for wait, estimate in listed_percentiles(batches.users).items():
+            self._remember(Formula({wait: 1.0}), estimate)
+        self._hold(batches)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_batches": None}
+
+    def read(self, name: str) -> _Reading:
+        if (span := self.entries.list_named(name)) is not None:
+            return _Reading._make(part[span] for part in self.named)
+        formula = self.entries.formula(name)
+        if isinstance(formula.only_term, str):
+            index = self.entries.index(formula.only_term)
+            return _Reading._make(part[index].item() for part in self.named)
+        if self._key(formula) not in self._worked_out:
+            batches = (self._batches and self._batches()) or self._repeat()
+            self._hold(batches)
+            self._remember(formula, batches.estimate(formula))
+        return self._worked_out[self._key(formula)]
+
+    def _hold(self, batches: Batches) -> None:
+        _latest.batches = batches
+        self._batches: weakref.ref[Batches] | None = weakref.ref(batches)
+
+    def _remember(self, formula: Formula, estimate: Estimate) -> None:
+        self._worked_out[self._key(formula)] = _Reading(estimate.value, estimate.half_width, estimate.is_rare)
+
+    @staticmethod
+    def _key(formula: Formula) -> Any:
+        return frozenset(formula.weights.items()), formula.constant
+
+
+class _Unresolved(list[str]):
+    """Lists the entries of the tables. No list could hold all waits and sums, so `in` judges those when asked."""
+
+    def __init__(self, reader: _Reader) -> None:
+        names = compress(reader.entries.names, reader.named.is_rare & reader.entries.is_listed)
+        super().__init__([*names, *(name for name in PERCENTILES if reader.read(name).is_rare)])
+        self._reader = reader
+
+    def __contains__(self, name: object) -> bool:
+        try:
+            is_rare = self._reader.read(str(name)).is_rare
+        except InputError:
+            return False
+        return np.ndim(is_rare) == 0 and bool(is_rare)
 
 
 class Estimates:
     """What a simulation measured. Read like `Measures`: `estimates.p_loss` or `estimates["p_regime[3]"]`.
 
-    Beside those measures are `time_p50`, `time_p90`, `time_p95` and `time_p99`: percentiles of the
-    stay of an admitted user. `half_width(name)` gives the 95% interval. `unresolved` names the
-    entries that were seen too rarely for their interval to hold. `events` counts the arrivals measured,
+    Waits, stays and weighted sums are read in the same way: `estimates.wait_p95`, `estimates["service_level(20)"]` or
+    `estimates["p_users[10:]"]`. The first reading of one repeats the run, unless that is still the latest.
+    `half_width(name)` gives the 95% interval. `unresolved` names the entries that were seen too rarely for their
+    interval to hold, and `name in unresolved` answers for waits and sums too. `events` counts the arrivals measured,
     with any who stayed away for want of demand.
     """
 
-    def __init__(
-        self, entries: Entries, values: Floats, half_widths: Floats, unresolved: list[str], events: int
-    ) -> None:
-        self._entries, self._values, self._half_widths = entries, values, half_widths
-        self.unresolved, self.events = unresolved, events
-        values.flags.writeable = half_widths.flags.writeable = False
-
-    @classmethod
-    def _from_batches(
-        cls, model: Model, tallies: Tallies, percentiles: Floats, stays: Floats, after: Tallies | None = None
-    ) -> Self:
-        """`percentiles` has a row for each batch. `stays` are those of all batches together.
-
-        `after` follows the users who were inside at each batch's last arrival.
-        """
-        entries, batches = Entries.of(model), len(tallies.paid)
-        ratios, size = ratios_of(model, tallies, after or empty_tallies(model, batches)), len(entries.names)
-        tops, bottoms = np.zeros((2, batches, size))
-        possible = np.ones(size, bool)
-        for name, (top, bottom, can_happen) in ratios.items():
-            place = entries.place(name)
-            columns = place if isinstance(place, slice) else slice(place, place + 1)
-            tops[:, columns], bottoms[:, columns] = (
-                part if part.ndim == 2 else part[:, None] for part in (top, bottom)
-            )
-            possible[columns] = can_happen
-        scale = np.where(bottoms.any(axis=0), bottoms.mean(axis=0), 1)
-        values = tops.mean(axis=0) / scale
-        overall = stay_percentiles(stays)
-        strays = np.hstack([(tops - values * bottoms) / scale, percentiles - overall])
-        half_widths = stdtrit(batches - 1, 0.975) * np.sqrt((strays**2).sum(axis=0) / (batches - 1) / batches)
-        half_widths[half_widths < 1e-12 * abs(np.append(values, overall))] = 0  # the same in every batch
-
-        rare = possible & (np.mean((tops != 0) & (bottoms != 0), axis=0) < _LEAST_BATCHES_SEEN)
-        rare[entries.index("revenue")] = False
-        # Nor does a server that was never seen idle, or a regime that was never left, show that this can't happen.
-        is_stuck = (half_widths[:size] == 0) & (values > 0.5) & np.isclose(values, values.round(), rtol=1e-12)
-        shares = ["p_served"] * can_lose_users(model) + ["p_regime", "p_paid"] * (model.regimes > 1)
-        for name in ("node_busy", "mean_busy", *shares):
-            rare[entries.spans[name]] |= is_stuck[entries.spans[name]]
-        # Seeing none of n doesn't show that there are none: the usual bound is 3 / n.
-        least = 3 / max(tallies.offered.sum(), 1) * (rare & entries.is_probability[:size])
-        half_widths[:size] = np.maximum(half_widths[:size], least)
-        left = (departures(tallies).sum() - tallies.blocked.sum()) / batches
-        thin = [name for name, percent in PERCENTILES.items() if left * (1 - percent / 100) < _LEAST_IN_TAIL]
-        unresolved = [entries.names[index] for index in np.flatnonzero(rare & entries.is_listed)] + thin
-        events = round(tallies.offered.sum() + tallies.stayed_away.sum())
-        return cls(entries, np.append(values, overall), half_widths, unresolved, events)
+    def __init__(self, batches: Batches, repeat: Callable[[], Batches]) -> None:
+        self._reader, self.events = _Reader(batches, repeat), batches.events
+        self.unresolved: list[str] = _Unresolved(self._reader)
 
     def __getitem__(self, name: str) -> Any:
-        return self._pick(self._values, name)
+        return self._reader.read(name).value
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -97,20 +118,25 @@ class Estimates:
 
     def half_width(self, name: str) -> Any:
         """The true value lies within this of the estimate, 95 times in 100."""
-        return self._pick(self._half_widths, name)
+        return self._reader.read(name).half_width
+
+    def service_level(self, time: float) -> float:
+        """The share of all attempts whose first service starts within this time."""
+        return float(self[f"service_level({time})"])
 
     def to_dict(self) -> dict[str, Any]:
         """All measures as plain numbers and lists, as `--json` prints them."""
         values, half_widths = (
-            {name: np.asarray(self._pick(vector, name)).tolist() for name in self._names()}
-            for vector in (self._values, self._half_widths)
+            {name: np.asarray(read(name)).tolist() for name in self._names()}
+            for read in (self.__getitem__, self.half_width)
         )
-        return values | {"half_width": half_widths, "unresolved": self.unresolved, "events": self.events}
+        return values | {"half_width": half_widths, "unresolved": list(self.unresolved), "events": self.events}
 
     def to_entries(self) -> dict[str, float]:
         """A number for every name, with lists taken apart: a row for a table."""
-        listed = [*self._entries.is_listed, *[True] * len(PERCENTILES)]
-        return dict(compress(zip([*self._entries.names, *PERCENTILES], self._values.tolist(), strict=True), listed))
+        entries, values = self._reader.entries, self._reader.named.value.tolist()
+        listed = compress(zip(entries.names, values, strict=True), entries.is_listed)
+        return dict(listed) | {name: self[name] for name in PERCENTILES}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Estimates) and self.to_dict() == other.to_dict()
@@ -121,7 +147,7 @@ class Estimates:
 
     def __str__(self) -> str:
         return "\n".join(
-            f"{name:<20} {value:>11.5g} ± {self.half_width(name):<8.2g} {meaning(name)}"
+            f"{name:<20} {value:>11.5g} ± {self.half_width(name):<8.2g} {meaning(self._reader.entries, name)}"
             + " (too rare to tell)" * (name in self.unresolved)
             for name, value in self.to_entries().items()
             if not name.startswith("p_users")
@@ -131,32 +157,15 @@ class Estimates:
         return f"<pre>{escape(str(self))}</pre>"
 
     def _names(self) -> list[str]:
-        return [*self._entries.listed, *PERCENTILES]
-
-    def _pick(self, vector: Floats, name: str) -> Any:
-        if percentile := _percentile_named(name):
-            return float(vector[len(self._entries.names) + list(PERCENTILES).index(percentile)])
-        place = self._entries.place(name)
-        return vector[place] if isinstance(place, slice) else float(vector[place])
+        return [*self._reader.entries.listed, *PERCENTILES]
 
 
-def entry_named(model: Model, name: str) -> str:
-    """The tidy name of a single number among the estimates."""
-    return _percentile_named(name) or Entries.of(model).names[Entries.of(model).index(name)]
+def number_named(entries: Entries, name: str) -> str:
+    """The tidy name of a measure, an entry or a weighted sum. Raises unless it stands for one number."""
+    term = entries.formula(name).only_term
+    return tidy_name(name) if term is None else str(term)
 
 
-def meaning(name: str) -> str:
-    return f"Stay that {PERCENTILES[name]}% of admitted users are within" if name in PERCENTILES else meaning_of(name)
-
-
-def stay_percentiles(stays: Floats) -> Floats:
-    """Of the users who have left; 0 if none has."""
-    known = stays[~np.isnan(stays)]
-    return np.percentile(known, list(PERCENTILES.values())) if len(known) else np.zeros(len(PERCENTILES))
-
-
-def _percentile_named(name: str) -> str | None:
-    tidy = str(name).strip().lower()
-    if tidy.startswith("time_p") and tidy not in PERCENTILES:
-        raise InputError(f"There is no measure '{name}'. The percentiles are {', '.join(PERCENTILES)}.")
-    return tidy if tidy in PERCENTILES else None
+def meaning(entries: Entries, name: str) -> str:
+    term = entries.formula(name).only_term
+    return "Sum of measures" if term is None else term.meaning if isinstance(term, Wait) else meaning_of(str(term))

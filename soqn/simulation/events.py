@@ -13,10 +13,11 @@ from ..compiled import inlined, kernel
 from .delays import cross_band, next_change, start_clock, take_effect
 from .draws import COXIAN, start_stream, uniform
 from .queues import change_regime, empty_queues, is_stalled, join, leave, schedule, start_next_stage, start_services
-from .records import Outside, Rules, Tallies
+from .records import Outside, Rules, Tallies, Times
 
 FINISHED, OUT_OF_SLOTS, OUT_OF_RETRIES = range(3)
 _MOST_STEPS_TO_LEAVE = 10_000  # for each user: with no more arrivals, a low regime may keep some circling for ever
+_ROUNDING = 1e-15  # of the clock, relative to its reading
 _STREAMS_A_VISIT = 2**40  # more than there can be arrivals
 
 
@@ -32,17 +33,17 @@ def run_events(
     tallies: Tallies,
     most_users: int,
     most_retries: int,
-) -> tuple[int, Floats]:
+) -> tuple[int, Times]:
     """From an empty network until the last arrival. Batch b begins with the arrival `starts[b]`.
 
     If the tallies have a further row, the run goes on into it until the users left have gone. Returns how the run
-    ended, and a stay for each first arrival and each accepted retry: NaN if it was refused, or is still there.
+    ended, and the users' times.
     """
     capacity, lower, upper = rules.capacity, rules.lower, rules.upper
     room, orbit, beyond = len(nodes) - 2, len(nodes) - 1, len(nodes)
     users, tree = empty_queues(nodes, most_users)
     slots = np.arange(most_users)  # those from `taken` on are free
-    stays = np.full(len(times), np.nan)
+    waits, stays = np.full(len(times), np.nan), np.full(len(times), np.nan)
     clock = start_clock(len(rules.rates), key)
     now, switch_due, regime, ordered = 0.0, np.inf, 0, 0
     counted, taken, batch, arrival, attempts, retries, steps_to_leave = 0, 0, 0, 0, 0, 0, 0
@@ -98,7 +99,7 @@ def run_events(
                     tallies.blocked[batch, entry] += 1
                     continue
             if taken == most_users:
-                return OUT_OF_SLOTS, stays
+                return OUT_OF_SLOTS, Times(waits, stays)
             slot, taken = slots[taken], taken + 1
             user = users[slot]
             user.arrival, user.visits, user.stream = arrival, 0, newcomer.stream
@@ -115,12 +116,13 @@ def run_events(
         elif source == orbit and _happens(user, outside.retry_share):  # a retry
             retries += 1
             if retries > most_retries:
-                return OUT_OF_RETRIES, stays
+                return OUT_OF_RETRIES, Times(waits, stays)
             tallies.retries[batch, int(is_full)] += 1
             if not is_full:
                 target = _draw_entry(user, outside.orbit_entry) if counted < capacity else room
                 if attempts + len(times) - arrival >= len(stays):
-                    stays = np.concatenate((stays, np.full(len(stays) // 2 + 1, np.nan)))
+                    more = np.full(len(stays) // 2 + 1, np.nan)
+                    waits, stays = np.concatenate((waits, more)), np.concatenate((stays, more))
             elif _happens(user, outside.persist):
                 target = orbit
             else:
@@ -136,14 +138,14 @@ def run_events(
             leave(users, nodes[source], slot)
             start_services(users, tree, nodes[source], now)
         if target <= room < source:  # an attempt is accepted
-            user.attempt, user.accepted = attempts, now
+            user.attempt, user.accepted, user.started = attempts, now, np.inf
             attempts, counted = attempts + 1, counted + 1
             if ordered < len(upper) and counted > upper[ordered]:
                 cross_band(clock, rules.stages, ordered, now)
                 ordered += 1
                 switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
         elif source <= room < target:  # a stay ends
-            stays[user.attempt] = now - user.accepted
+            waits[user.attempt], stays[user.attempt] = _time_to_start(user), now - user.accepted
             counted -= 1
             if ordered > 0 and counted == lower[ordered - 1]:
                 ordered -= 1
@@ -160,7 +162,25 @@ def run_events(
                 _start_visit(user, key)
             user.node = target
             join(users, tree, nodes[target], slot, now)
-    return FINISHED, stays[:attempts]
+    _note_those_left(users, nodes, waits, len(starts) < len(tallies.paid))
+    return FINISHED, Times(waits[:attempts], stays[:attempts])
+
+
+@inlined
+def _time_to_start(user: Any) -> float:
+    """A log with fixed service times can have a server come free at an arrival, but for rounding. That is no wait."""
+    wait = user.started - user.accepted
+    return float(wait if wait > _ROUNDING * user.accepted else 0.0)
+
+
+@kernel
+def _note_those_left(users: Any, nodes: Any, waits: Floats, are_held_for_good: bool) -> None:
+    for node in nodes[:-1]:
+        user = users[node.anchor]
+        for _ in range(node.users):
+            user = users[user.after]
+            if are_held_for_good or user.started < np.inf:
+                waits[user.attempt] = _time_to_start(user)
 
 
 @inlined

@@ -6,25 +6,27 @@ from typing import Any
 
 from ..errors import InputError
 from ..logs.log import ArrivalLog
-from ..measures.catalogue import is_measure
+from ..measures.catalogue import Entries, names_a_probability
+from ..measures.formulas import Term
+from ..measures.waits import Wait
 from ..model.network import Model
 from ..objective import Assessment, MeasuredObjective, Objective, as_number, choose_goal, chosen_model
 from ..policy import Thresholds, check_thresholds
 from ..requirements import Requirement, parse_requirements
-from .estimates import Estimates, entry_named
+from .estimates import Estimates, number_named
 from .simulator import Simulator
+from .waits import PERCENTILES
 
 Goal = str | Callable[[Estimates], float]
-_LEAST_SEEN = 10  # users, at a limit on a share of them
+_LEAST_SEEN = 10  # users, at a limit on a share of them, or beyond a percentile
 
 
 class SimulatedObjective(MeasuredObjective):
     """Like `Objective`, for what the exact model can't hold. The settings are those of `simulate`.
 
-    Goals and requirements may name percentiles such as "time_p95". Every policy meets the same
-    arrivals and the same users, so a policy's value is fixed by the seed, and differences between
-    policies are sharper than their intervals. The winner is still a little lucky: simulate it
-    again with another seed.
+    Goals and requirements may name waits such as "service_level(20)" or "time_p95", and weighted sums. Every policy
+    meets the same arrivals and the same users, so a policy's value is fixed by the seed, and differences between
+    policies are sharper than their intervals. The winner is still a little lucky: simulate it again with another seed.
     """
 
     def __init__(
@@ -44,10 +46,12 @@ class SimulatedObjective(MeasuredObjective):
         self._simulator = Simulator(model, log, delay, down_delay, service, events, seed)
         self.model = model
         self.direction, goal = choose_goal(maximize, minimize)
-        self.goal: Goal = goal if callable(goal) else entry_named(model, goal)
+        self.goal: Goal = goal if callable(goal) else number_named(Entries.of(model), goal)
         self.requirements = parse_requirements(require)
+        if isinstance(self.goal, str):
+            _check_percentiles(model, self.goal, self._simulator.total_arrivals)
         for requirement in self.requirements:
-            self._check_within_reach(requirement)
+            check_within_reach(model, requirement, self._simulator.total_arrivals)
 
     def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
         model = chosen_model(self.model, regimes)
@@ -58,7 +62,7 @@ class SimulatedObjective(MeasuredObjective):
         return Assessment(value, float(miss), estimates)
 
     def _nearest_exact(self) -> Objective:
-        """The same question to the exact model, less the requirements that it can't answer. Raises for such a goal."""
+        """The same question to the exact model, less the requirements on waits, whose second chain may not fit."""
         model, simulator = self.model, self._simulator
         if not simulator.stages:  # two stages give nearly the rules that suit a fixed delay
             up, down = simulator.delays
@@ -66,7 +70,7 @@ class SimulatedObjective(MeasuredObjective):
             model = model.replace(
                 switching={"up_delay": up, "down_delay": down, "stages": 2, "pay_while_starting": paid}
             )
-        limits = [str(limit) for limit in self.requirements if is_measure(limit.measure)]
+        limits = [str(limit) for limit in self.requirements if not Entries.of(model).formula(limit.measure).waits]
         goal: dict[str, Any] = {self.direction: self.goal}
         return Objective(model, require=limits, **goal)
 
@@ -74,12 +78,42 @@ class SimulatedObjective(MeasuredObjective):
         limits = "".join(f", {requirement}" for requirement in self.requirements)
         return f"<SimulatedObjective: {self.direction} {self.name}{limits}; {self._simulator}>"
 
-    def _check_within_reach(self, requirement: Requirement) -> None:
-        """A run that sees no loss would seem to meet any limit, however small."""
-        name, simulated = entry_named(self.model, requirement.measure), self._simulator.total_arrivals
-        share = 1 - requirement.limit if name == "p_served" else requirement.limit
-        if re.search("p_(blocked|abandoned|loss|served|refused)", name) and share * simulated < _LEAST_SEEN:
-            raise InputError(
-                f"{simulated:,} simulated arrivals can't check {requirement}: that is fewer than {_LEAST_SEEN} users. "
-                "Raise events, loosen the limit, or use the exact soqn.Objective."
-            )
+
+def check_within_reach(model: Model, requirement: Requirement, arrivals: int) -> None:
+    """A run that sees no loss would seem to meet any limit, however small. So would one that sees no long wait."""
+    _check_percentiles(model, requirement.measure, arrivals)
+    formula = Entries.of(model).formula(requirement.measure)
+    unseen = {term: _if_unseen(term, in_sum=formula.only_term is None) for term in formula.weights}
+    known = {term: value for term, value in unseen.items() if value is not None}
+    # How the sum moves with the share of users to whom each rare thing happens.
+    steps = [formula.weights[term] * (1 - 2 * value) for term, value in known.items()]
+    if len(known) == len(unseen) and (min(steps) > 0 or max(steps) < 0):
+        spotless = formula.constant + sum(formula.weights[term] * value for term, value in known.items())
+        _require_enough((requirement.limit - spotless) / max(steps, key=abs) * arrivals, arrivals, str(requirement))
+
+
+def _if_unseen(term: Term, in_sum: bool) -> int | None:
+    """The value of a share in a run where nobody is lost and nobody waits. None for any other measure.
+
+    A share of time counts as part of a sum such as p_users[10:]. On its own, it may be limited to 0.
+    """
+    if isinstance(term, Wait):
+        return int(term.measure == "service_level") if term.is_share else None
+    name = str(term)
+    if re.search("p_(blocked|abandoned|loss|served|refused)", name) or (in_sum and names_a_probability(name)):
+        return int(name == "p_served")
+    return None
+
+
+def _check_percentiles(model: Model, name: str, arrivals: int) -> None:
+    for wait in Entries.of(model).formula(name).waits:
+        if wait.is_percentile and wait not in PERCENTILES.values():  # the shortest run has about 10 beyond those
+            _require_enough(min(wait.argument, 100 - wait.argument) * arrivals / 100 + 1e-6, arrivals, str(wait))
+
+
+def _require_enough(users: float, arrivals: int, subject: str) -> None:
+    if users < _LEAST_SEEN:
+        raise InputError(
+            f"{arrivals:,} simulated arrivals can't check {subject}: that is fewer than {_LEAST_SEEN} users. "
+            "Raise events, loosen the limit, or use the exact soqn.Objective."
+        )

@@ -2,7 +2,8 @@
 
 Every user holds a slot and has one event due: the end of its service (or of a stage of it), or of its patience. A
 tournament tree over the slots gives the next. A node keeps its users in a ring: first those in service, then, from
-`frontier` on, those who wait, in order of arrival. Each ring has an anchor, in a slot beyond those of the users.
+`frontier` on, those who wait, in the order of the line. Each ring has an anchor, in a slot beyond those of the users.
+In the model's line, users in service are sorted by Coxian stage. The ring sorts them only when servers are withdrawn.
 
 The waiting room and the orbit are kept as two more nodes, without servers.
 """
@@ -16,7 +17,7 @@ from ..compiled import inlined, kernel
 from .draws import COXIAN, exponential, uniform, work
 
 USER = np.dtype(
-    [(name, np.float64) for name in ("due", "work", "since", "joined", "accepted")]
+    [(name, np.float64) for name in ("due", "work", "since", "reached", "accepted", "started")]
     + [(name, np.int64) for name in ("arrival", "attempt", "visits", "node", "before", "after", "in_service", "stage")]
     + [("stream", np.uint64)]
 )
@@ -58,7 +59,7 @@ def join(users: Any, tree: Integers, node: Any, slot: int, now: float) -> None:
     anchor.before = slot
     node.users += 1
     user.work, user.in_service = work(user, node.family, node.scv) / node.first_stage_rate, 0
-    user.stage, user.joined = 0, now
+    user.stage, user.reached = 0, 0.0
     patience = exponential(user) / node.impatience  # drawn even if unused, so that streams stay in step
     if node.frontier == node.anchor:
         node.frontier = slot
@@ -82,7 +83,7 @@ def leave(users: Any, node: Any, slot: int) -> None:
 def start_services(users: Any, tree: Integers, node: Any, now: float) -> None:
     while node.busy < node.servers and node.frontier != node.anchor:
         user = users[node.frontier]
-        user.in_service, user.since = 1, now
+        user.in_service, user.since, user.started = 1, now, min(user.started, now)
         schedule(users, tree, node.frontier, now + user.work / node.rate if node.rate else np.inf)
         node.busy += 1
         node.frontier = user.after
@@ -94,7 +95,7 @@ def start_next_stage(users: Any, tree: Integers, node: Any, slot: int, rates: Fl
     user = users[slot]
     if uniform(user) > onward[user.node, user.stage]:
         return False
-    user.stage += 1
+    user.stage, user.reached = user.stage + 1, user.due
     user.work, user.since = exponential(user) / rates[user.node, user.stage], user.due
     schedule(users, tree, slot, user.since + user.work / node.rate)
     return True
@@ -119,6 +120,8 @@ def change_regime(users: Any, tree: Integers, node: Any, rate: float, servers: i
         user.work = max(user.work - (now - user.since) * node.rate, 0)
         if place >= servers:
             user.in_service = 0
+            if user.started == now:  # an event and its switch are one step, so this user never had the server
+                user.started = np.inf
             schedule(users, tree, slot, now + exponential(user) / node.impatience)
         slot = user.after
     node.rate, node.servers, node.busy, node.frontier = rate, servers, 0, users[node.anchor].after
@@ -129,24 +132,23 @@ def change_regime(users: Any, tree: Integers, node: Any, rate: float, servers: i
 def _restart_earliest_stages(users: Any, node: Any, servers: int, now: float) -> None:
     """Moves those who will lose their server behind the others in service, and back to their first stage.
 
-    They are the users in the earliest stages, and among equals the latest to arrive.
+    They are the users in the earliest stages, and among equals the last to reach that stage. In the first stage,
+    `reached` is 0 and the ring has the order. They are taken from the back of the line, and keep their order.
     """
     behind = node.frontier
     for _ in range(node.busy - servers):
         loser = slot = users[node.anchor].after
         while slot != behind:
-            if (users[slot].stage, -users[slot].joined) <= (users[loser].stage, -users[loser].joined):
+            if (users[slot].stage, -users[slot].reached) <= (users[loser].stage, -users[loser].reached):
                 loser = slot
             slot = users[slot].after
         user = users[loser]
         users[user.before].after, users[user.after].before = user.after, user.before
-        place = behind
-        while place != node.frontier and users[place].joined < user.joined:  # they wait in order of arrival
-            place = users[place].after
-        user.before, user.after = users[place].before, place
-        users[user.before].after = users[place].before = loser
-        behind = loser if place == behind else behind
-        user.stage, user.work, user.since = 0, exponential(user) / node.first_stage_rate, now
+        user.before, user.after = users[behind].before, behind
+        users[user.before].after = users[behind].before = loser
+        behind = loser
+        user.stage, user.reached = 0, 0.0
+        user.work, user.since = exponential(user) / node.first_stage_rate, now
 
 
 @kernel

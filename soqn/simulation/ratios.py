@@ -30,6 +30,11 @@ def can_lose_users(model: Model) -> bool:
     return bool(possible.blocked.any() or possible.abandoned.any() or possible.abandoned_outside)
 
 
+def can_wait(model: Model) -> bool:
+    possible = _possible(model)
+    return bool(possible.waits.any() or possible.in_room)
+
+
 def ratios_of(model: Model, tallies: Tallies, after: Tallies) -> dict[str, Ratio]:
     """Rates and time averages end at the last arrival. Shares of users, and their stays, follow each to the end."""
     can, ended = _possible(model), Tallies._make(map(np.add, tallies, after))

@@ -65,6 +65,16 @@ class Tallies(NamedTuple):
     regimes_left: Floats
 
 
+class Times(NamedTuple):
+    """A place for each first arrival and each accepted retry: the time until its first service, and its whole stay.
+
+    The start is infinite for a user who is never served. Either is NaN after a refusal, or if the run ended before it.
+    """
+
+    starts: Floats
+    stays: Floats
+
+
 def empty_tallies(model: Model, batches: int) -> Tallies:
     shapes = {
         **dict.fromkeys(("in_regime", "paid", "regimes_left"), (model.regimes,)),

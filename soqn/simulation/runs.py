@@ -11,7 +11,7 @@ from ..policy import Thresholds
 from .events import FINISHED, OUT_OF_RETRIES, run_events
 from .growth import may_grow_without_end
 from .queues import NODE
-from .records import Outside, Rules, Tallies, empty_tallies
+from .records import Outside, Rules, Tallies, Times, empty_tallies
 from .service import Service
 
 _SLOTS_OUTSIDE = (1000, 30_000, 1_000_000)  # a run that needs more than one of these starts again with the next
@@ -29,7 +29,7 @@ class Setup(NamedTuple):
 
 class Run(NamedTuple):
     tallies: Tallies
-    stays: Floats
+    times: Times
 
 
 def run(
@@ -51,11 +51,11 @@ def run(
     for slots in _SLOTS_OUTSIDE:
         tallies = empty_tallies(model, rows)
         most_users = model.capacity + int(min(slots, outside.room_size + outside.orbit_size))
-        ending, stays = run_events(
+        ending, users = run_events(
             rules, outside, _nodes(setup), times, entries, starts, key, tallies, most_users, setup.most_retries
         )
         if ending == FINISHED:
-            return Run(tallies, stays)
+            return Run(tallies, users)
         if ending == OUT_OF_RETRIES:
             break
     excess = f"{setup.most_retries:,} retries" if ending == OUT_OF_RETRIES else f"{slots:,} users outside at once"

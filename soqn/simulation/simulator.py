@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from copy import copy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,10 +14,12 @@ from ..logs.log import ArrivalLog, check_log
 from ..model.network import Model, require_known_keys
 from ..model.schema import parse_number
 from ..policy import Thresholds, check_thresholds, whole_number
+from .batches import Batches
 from .draws import draw_arrivals
-from .estimates import Estimates, stay_percentiles
+from .estimates import Estimates
 from .growth import is_left_crowded, is_rising, may_grow_without_end, phase_decays, require_no_sure_growth
-from .records import Tallies
+from .recording import Recording
+from .records import Tallies, Times
 from .runs import Run, Setup, run
 from .service import parse_services
 
@@ -89,7 +92,7 @@ class Simulator:
         require_known_keys(model, _KNOWN_KEYS, "The simulator")
         if log is not None:
             check_log(log)
-        self.model, self.log = model, log
+        self.model = model
         self.events, self.seed = whole_number("events", events), whole_number("seed", seed)
         self.delays, self.stages = _delays(model, delay, down_delay)
         self.services = parse_services(service, model)
@@ -103,9 +106,10 @@ class Simulator:
             raise InputError("A delay doesn't apply: the model has one regime, and never switches. Leave it out.")
         self._replays = 0 if log is None else max(round(self.events / len(log)), _LEAST_REPLAYS)
         self._replays = min(self._replays, _MOST_REPLAYS)
-        self._entries = None if log is None else log.entry_nodes(model)
-        if self._entries is not None:  # the log may enter where the model doesn't, and users must be able to leave
-            model.replace(arrivals={"rates": np.bincount(self._entries, minlength=model.nodes)})
+        self.log = None if log is None else Recording(log.times, log.entry_nodes(model))
+        if self.log is not None and self.log.entries is not None:
+            # The log may enter where the model doesn't, and users must be able to leave.
+            model.replace(arrivals={"rates": np.bincount(self.log.entries, minlength=model.nodes)})
         self._check_effort()
 
     def __str__(self) -> str:
@@ -123,36 +127,54 @@ class Simulator:
         return other
 
     def estimate(self, policy: Thresholds) -> Estimates:
-        if self.log is not None:
-            replays = (self._replay(policy, self.log, number) for number in range(self._replays))
-            return self._pooled(replays, is_replay=True)
-        may_grow = may_grow_without_end(self.model)
+        """With the checks of the run, which a repeat of it can do without."""
+        may_grow = self.log is None and may_grow_without_end(self.model)
         stays_crowded = may_grow and self._probe_a_crowd(policy)
+        batches, tallies = self._measure(policy)
+        if may_grow:
+            require_no_sure_growth(self.model, tallies, max(self.delays))
+        if self.log is None:
+            self._check_length(tallies, stays_crowded)
+        elif is_left_crowded(self.model, tallies):
+            note = (
+                "The users outside are still piling up when the log ends, and may grow without end. These numbers "
+                "hold for a log of this length only."
+            )
+            warnings.warn(note, SoqnWarning, stacklevel=3)
+        return Estimates(batches, partial(self._repeat, policy))
+
+    def _repeat(self, policy: Thresholds) -> Batches:
+        return self._measure(policy)[0]
+
+    def _measure(self, policy: Thresholds) -> tuple[Batches, Tallies]:
+        """The batches, and the tallies of each replay or of each slice of a batch."""
+        if self.log is not None:
+            return self._pooled(self._replay(policy, self.log, number) for number in range(self._replays))
         warm_up, count = int(self.events * _WARM_UP), _BATCHES * _SLICES
         starts = np.append(0, warm_up + np.arange(count) * self.events // count)
         arrivals = draw_arrivals(self.model.arrivals, warm_up + self.events, self._random(0))
-        tallies, stays = self._run(policy, *arrivals, starts)
+        tallies, times = self._run(policy, *arrivals, starts)
+        del arrivals  # the percentiles need their memory
         slices = Tallies._make(part[1:] for part in tallies)
-        if may_grow:
-            require_no_sure_growth(self.model, slices, max(self.delays))
-        self._check_length(slices, stays_crowded)
         batches = Tallies._make(part.reshape(_BATCHES, _SLICES, *part.shape[1:]).sum(axis=1) for part in slices)
         firsts = np.cumsum(tallies.offered.sum(axis=1) + tallies.retries[:, 0]).astype(int)[:-1:_SLICES]
-        percentiles = np.array([stay_percentiles(part) for part in np.split(stays, firsts)[1:]])
-        return Estimates._from_batches(self.model, batches, percentiles, stays[firsts[0] :])
+        by_batch = list(map(Times, np.split(times.starts, firsts)[1:], np.split(times.stays, firsts)[1:]))
+        return Batches(self.model, batches, by_batch), slices
 
     def compare_with_model(self, policy: Thresholds, replayed: Estimates, count: int) -> None:
         """Warns if the replay lies outside what logs of its length, drawn from the model, give."""
         runs = max(self._replays, 2 * _LEAST_REPLAYS)
-        drawn = self._pooled(
+        drawn, _ = self._pooled(
             self._run(policy, *draw_arrivals(self.model.arrivals, count, self._random(number)), number=number)
             for number in range(self._replays, self._replays + runs)
         )
         differences = []
         for name in _COMPARED:
-            chance = 1.6 * drawn.half_width(name) * np.sqrt(runs) + 5 / count * name.startswith("p_")  # 3.3 deviations
-            if abs(replayed[name] - drawn[name]) > max(chance, _NOTABLE_DIFFERENCE * replayed[name]):
-                differences.append(f"{name} is {replayed[name]:.3g} on the log and {drawn[name]:.3g} in the model")
+            index = drawn.entries.index(name)
+            usual, doubt = drawn.values[index], drawn.half_widths[index]
+            chance = 1.6 * doubt * np.sqrt(runs) + 5 / count * name.startswith("p_")  # 3.3 deviations
+            if abs(replayed[name] - usual) > max(chance, _NOTABLE_DIFFERENCE * replayed[name]):
+                differences.append(f"{name} is {replayed[name]:.3g} on the log and {usual:.3g} in the model")
         if differences:
             note = (
                 f"The replay and the model disagree by more than chance: {'; '.join(differences)}. The model's "
@@ -163,8 +185,8 @@ class Simulator:
     def _random(self, number: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, number, 0])
 
-    def _replay(self, policy: Thresholds, log: ArrivalLog, number: int) -> Run:
-        entries, arrivals, types = self._entries, self.model.arrivals, None
+    def _replay(self, policy: Thresholds, log: Recording, number: int) -> Run:
+        entries, arrivals, types = log.entries, self.model.arrivals, None
         if entries is None:
             entries = self._random(number).choice(self.model.nodes, len(log), p=arrivals.rates / arrivals.rate)
         else:
@@ -204,19 +226,15 @@ class Simulator:
                 return True
             length = min(4 * length, self.events)
 
-    def _pooled(self, runs: Iterable[Run], is_replay: bool = False) -> Estimates:
-        """Independent runs, each a batch."""
-        thinned = ((tallies, stays[:: 1 + len(stays) // _MOST_STAYS_KEPT].copy()) for tallies, stays in runs)
-        tallies, stays = zip(*thinned, strict=True)
+    def _pooled(self, runs: Iterable[Run]) -> tuple[Batches, Tallies]:
+        """Independent runs, each a batch, and their tallies up to the last arrival."""
+        thinned = (
+            (tallies, Times._make(part[:: 1 + len(part) // _MOST_STAYS_KEPT].copy() for part in times))
+            for tallies, times in runs
+        )
+        tallies, times = zip(*thinned, strict=True)
         during, after = (Tallies._make(np.array(part)[:, row] for part in zip(*tallies, strict=True)) for row in (0, 1))
-        if is_replay and is_left_crowded(self.model, during):
-            note = (
-                "The users outside are still piling up when the log ends, and may grow without end. These numbers "
-                "hold for a log of this length only."
-            )
-            warnings.warn(note, SoqnWarning, stacklevel=4)
-        percentiles = np.array([stay_percentiles(part) for part in stays])
-        return Estimates._from_batches(self.model, during, percentiles, np.concatenate(stays), after)
+        return Batches(self.model, during, times, after), during
 
     def _check_length(self, slices: Tallies, stays_crowded: bool) -> None:
         """Intervals assume that batches are independent, which needs them long beside the system's memory."""

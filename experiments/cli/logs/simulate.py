@@ -1,16 +1,27 @@
 """`soqn simulate`"""
 
+from collections.abc import Iterable
+from itertools import chain
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import soqn
+from soqn.measures.catalogue import Entries
 from soqn.objective import chosen_model
 from soqn.policy import describe_assumption, describe_policy, describe_switching
 
 from .. import options
 from ..output import note, say, say_json, say_table
 from .log_options import simulation_settings, with_simulation_options
+
+_Measure = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME", help='Also report this: "service_level(20)", wait_p95, or a weighted sum. Repeatable.'
+    ),
+]
 
 
 @with_simulation_options
@@ -20,6 +31,7 @@ def simulate(
     thresholds: options.Thresholds = "",
     regimes: options.Regimes = None,
     overlap: options.Overlap = False,
+    measure: _Measure = None,
     seed: Annotated[int, typer.Option(help="The same seed repeats a run exactly.")] = 0,
     no_exact: Annotated[bool, typer.Option("--no-exact", help="Don't solve the model for comparison.")] = False,
     json: options.Json = False,
@@ -27,13 +39,15 @@ def simulate(
     """Simulate one policy: on a real log, with switching delays, or with other service times."""
     whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
     network = chosen_model(whole, chosen)
+    asked = {name: _numbers_in(network, name) for name in measure or ()}
     settings = simulation_settings(simulation)
     arrivals = settings.get("log")
     estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
     exact = None if no_exact else _exact(network, policy)
+    solved = _read_exactly(exact, asked) if exact else {}
     unit = network.time_unit if arrivals is None else arrivals.time_unit
     if json:
-        say_json(estimates.to_dict() | {"time_unit": unit or None, "exact": exact and exact.to_dict()})
+        say_json(_as_json(estimates, asked) | {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved})
         return
 
     is_fixed = "delay" in settings or "down_delay" in settings
@@ -47,7 +61,7 @@ def simulate(
             f"Replayed its {len(arrivals):,} arrivals {estimates.events // len(arrivals)} times. Time unit: {unit}.",
             "The intervals cover the chance in service, routes and patience, not that of another day's log.",
         )
-    _say_measures(network, estimates, exact)
+    _say_measures(network, estimates, exact, asked, solved)
     has_other_service = _replaces_service(network, settings.get("service"))
     is_exponential = set(network.service) == {"exponential"}
     differences = {
@@ -61,6 +75,40 @@ def simulate(
         say(f"The exact values assume: {', '.join(filter(differences.get, differences))}.")
 
 
+def _numbers_in(model: soqn.Model, name: str) -> list[str]:
+    """The tidy names of the numbers that a name stands for. A wrong name raises here, before the run."""
+    from soqn.simulation.estimates import number_named
+
+    entries = Entries.of(model)
+    span = entries.list_named(name)
+    return [number_named(entries, name)] if span is None else entries.names[span]
+
+
+def _read_exactly(exact: soqn.Measures, names: Iterable[str]) -> dict[str, Any]:
+    """Those that the exact solver can give. A wait needs a second chain, which may be too large."""
+    solved = {}
+    for name in names:
+        try:
+            solved[name] = np.asarray(exact[name]).tolist()
+        except soqn.SoqnError as error:
+            note(f"No exact value of {name}. {_first_sentence(error)}")
+    return solved
+
+
+def _as_json(estimates: "soqn.Estimates", asked: dict[str, list[str]]) -> dict[str, Any]:
+    table = estimates.to_dict()
+    for name, numbers in asked.items():
+        table[name] = np.asarray(estimates[name]).tolist()
+        table["half_width"][name] = np.asarray(estimates.half_width(name)).tolist()
+        keys = numbers if isinstance(table[name], list) else [name]
+        table["unresolved"] += [key for key in keys if key in estimates.unresolved and key not in table["unresolved"]]
+    return table
+
+
+def _first_sentence(error: Exception) -> str:
+    return str(error).partition(". ")[0].rstrip(".") + "."
+
+
 def _replaces_service(model: soqn.Model, service: str | None) -> bool:
     from soqn.simulation.service import parse_services
 
@@ -71,24 +119,33 @@ def _exact(model: soqn.Model, policy: tuple[int, ...]) -> soqn.Measures | None:
     try:
         return soqn.evaluate(model, policy, overlap=True)
     except soqn.SoqnError as error:
-        note(f"No exact values to compare with. {str(error).partition('. ')[0].rstrip('.')}.")
+        note(f"No exact values to compare with. {_first_sentence(error)}")
         return None
 
 
-def _say_measures(model: soqn.Model, estimates: "soqn.Estimates", exact: soqn.Measures | None) -> None:
+def _say_measures(
+    model: soqn.Model,
+    estimates: "soqn.Estimates",
+    exact: soqn.Measures | None,
+    asked: dict[str, list[str]],
+    solved: dict[str, Any],
+) -> None:
     from soqn.simulation.estimates import meaning
 
-    solved = exact.to_entries() if exact else {}
+    cells = exact.to_entries() if exact else {}
+    for name, values in solved.items():
+        cells |= zip(asked[name], np.atleast_1d(values), strict=True)
     doubtful = exact.unresolved if exact else []
     hidden = ("p_users", *(("node_", "type_") if model.nodes == 1 else ("node_p_", "node_busy", "node_throughput")))
     names = [name for name in estimates.to_entries() if not name.startswith(hidden)]
+    names = list(dict.fromkeys([*names, *chain.from_iterable(asked.values())]))
     rows = []
     for name in names:
         interval = f"{estimates.half_width(name):.2g}" + " *" * (name in estimates.unresolved)
-        beside = [f"{'~' * (name in doubtful)}{solved[name]:.5g}" if name in solved else None] * bool(exact)
-        rows.append([name, f"{estimates[name]:.5g}", interval, *beside, meaning(name)])
+        beside = [f"{'~' * (name in doubtful)}{cells[name]:.5g}" if name in cells else None] * bool(exact)
+        rows.append([name, f"{estimates[name]:.5g}", interval, *beside, meaning(Entries.of(model), name)])
     say("")
     say_table(["measure", "simulated", "+/- (95%)", *["exact"] * bool(exact), "meaning"], rows)
     say("")
-    if set(names) & set(estimates.unresolved):
+    if any(name in estimates.unresolved for name in names):
         say("* Seen too rarely for the interval to hold. Simulate more arrivals with --events.")

@@ -6,6 +6,7 @@ import pytest
 import soqn
 
 from support.cli import run
+from support.naive_waits import waits
 
 QUEUE = soqn.Model(
     capacity=6,
@@ -43,6 +44,28 @@ def test_json_has_an_interval_for_each_measure_and_a_seed_repeats_it():
     assert first["half_width"].keys() == first.keys() - {"half_width", "unresolved", "events", "time_unit", "exact"}
     assert abs(first["p_loss"] - first["exact"]["p_loss"]) < 2 * first["half_width"]["p_loss"]
     assert simulate("--no-exact --json").json["exact"] is None
+
+
+def test_further_measures_keep_their_names_as_typed():
+    names = ["Service_Level(0.50)", "wait_p99.99", "revenue-2*p_users[4:]", "band_switch_rate"]
+    found = simulate(" ".join(f"--measure {name}" for name in names) + " --json").json
+    expected = soqn.simulate(QUEUE, (1, 3), events=40_000)
+    assert found.keys() - simulate("--json").json.keys() == set(names)
+    for name in names:
+        assert (found[name], found["half_width"][name]) == (expected[name], expected.half_width(name))
+    assert found["unresolved"] == ["wait_p99.99"]
+    assert found["exact"]["band_switch_rate"] == pytest.approx([found["exact"]["switch_rate"]])
+
+
+def test_further_measures_have_a_row_each():
+    out = simulate("--measure service_level(1) --measure REVENUE --measure band_switch_rate --measure wait_p99.99").out
+    rows = [line.split() for line in out.splitlines() if line]
+    cells = {row[0]: row[1:] for row in rows}
+    assert [row[0] for row in rows].count("revenue") == 1
+    assert cells["band_switch_rate[1]"][:3] == cells["switch_rate"][:3]
+    assert abs(float(cells["service_level(1)"][0]) - waits(QUEUE, (1, 3)).service_level(1)) < 0.02
+    assert cells["wait_p99.99"][2] == "*"
+    assert "Seen too rarely" in out
 
 
 def test_delays_and_service_times_reach_the_simulator():
@@ -92,7 +115,8 @@ def test_a_search_by_simulation():
         ("simulate queue.toml --thresholds 1,3 --log poisson.csv --time-unit hours", "counts time in seconds"),
         ("optimize queue.toml --delay 1", "--delay is about simulation. Add --simulate"),
         ("optimize queue.toml --simulate --prove", "need the exact model"),
-        ("optimize queue.toml --minimize time_p95", "--simulate"),
+        ("simulate queue.toml --thresholds 1,3 --measure wait_p100", "below 100"),
+        ("simulate queue.toml --thresholds 1,3 --measure p_users[9:]", "There is no p_users[9]"),
     ],
 )
 def test_refusals(command, message):

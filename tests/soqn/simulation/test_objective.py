@@ -5,6 +5,11 @@ import pytest
 
 import soqn
 from soqn.optimizers import optimize
+from soqn.requirements import Requirement
+from soqn.simulation.objective import check_within_reach
+
+from support import naive
+from support.naive_waits import waits
 
 MODEL = soqn.Model(
     capacity=6,
@@ -33,6 +38,32 @@ def test_requirements_on_percentiles(searcher):
     assert found.value < max(run.revenue for run in runs)
 
 
+def test_a_search_with_waits_and_sums_finds_the_naive_optimum():
+    def value(policy):
+        return naive.measures(MODEL, policy)["revenue"] + 0.5 * waits(MODEL, policy).service_level(1)
+
+    goal, policies = "Revenue + 0.5*service_level(1)", [(low, up) for up in range(6) for low in range(up + 1)]
+    allowed = [policy for policy in policies if waits(MODEL, policy).wait_percentile(90) <= 2]
+    found = optimize(soqn.SimulatedObjective(MODEL, maximize=goal, require="wait_p90<=2"), searcher="grid")
+    assert found.thresholds == max(allowed, key=value) != max(policies, key=value)
+    assert found.value == found.measures[goal]
+
+
+@pytest.mark.parametrize(
+    ("name", "relation", "too_tight", "enough"),
+    [
+        ("service_level(20)", ">=", 0.9995, 0.998),
+        ("p_users[4:]", "<=", 0.0005, 0.002),
+        ("100*p_blocked + p_wait", "<=", 0.05, 0.2),
+        ("service_level(2) - p_loss + 1", ">=", 1.9995, 1.998),
+    ],
+)
+def test_a_limit_must_rest_on_ten_users(name, relation, too_tight, enough):
+    check_within_reach(MODEL, Requirement(name, relation, enough), 10_000)
+    with pytest.raises(soqn.InputError, match="fewer than 10 users"):
+        check_within_reach(MODEL, Requirement(name, relation, too_tight), 10_000)
+
+
 def test_common_random_numbers_sharpen_differences():
     objectives = [soqn.SimulatedObjective(MODEL, minimize="mean_users", events=20_000, seed=s) for s in range(20)]
     first, second = np.array([[objective((1, 3)), objective((2, 3))] for objective in objectives]).T
@@ -53,7 +84,10 @@ def test_functions_menus_logs_and_pickles():
     [
         ({"require": "p_blocked<=1e-9"}, "can't check"),
         ({"require": "p_served>=0.999999"}, "can't check"),
-        ({"require": "time_p75<=1"}, "percentiles are"),
+        ({"require": "time_p100<=1"}, "below 100"),
+        ({"require": "p_wait<=1e-6"}, "can't check"),
+        ({"minimize": "wait_p99.999"}, "can't check wait_p99.999"),
+        ({"maximize": "revenue - node_users[2]"}, "There is no node_users"),
         ({"maximize": "p_regime"}, "Name one entry"),
         ({"maximize": "revenue", "minimize": "p_loss"}, "not both"),
     ],

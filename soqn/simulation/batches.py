@@ -1,0 +1,101 @@
+"""All that a simulation saw, batch by batch, and the estimate of any measure or weighted sum from it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..measures.catalogue import Entries
+from ..measures.formulas import Formula, Term
+from ..measures.waits import Wait
+from ..model.network import Model
+from .intervals import Estimate, half_widths_of, is_seldom, ratio_of, unseen_share
+from .ratios import can_lose_users, can_wait, ratios_of
+from .records import Tallies, Times, departures, empty_tallies
+from .waits import Users, estimate_wait
+
+_DISTRIBUTIONS = ("p_users", "p_regime", "p_paid")  # the entries of each add up to 1
+_MOST_FROM_RARE = 0.5  # of the half-width of a sum
+
+
+class Batches:
+    """`values`, `half_widths` and `is_rare` have a place for each named entry, and `strays` a row for each batch.
+
+    `after` follows the users who were inside at each batch's last arrival.
+    """
+
+    def __init__(self, model: Model, tallies: Tallies, times: Sequence[Times], after: Tallies | None = None) -> None:
+        self.entries = entries = Entries.of(model)
+        self.events = round(tallies.offered.sum() + tallies.stayed_away.sum())
+        ratios, size = ratios_of(model, tallies, after or empty_tallies(model, len(times))), len(entries.names)
+        tops, bottoms = np.zeros((2, len(times), size))
+        possible = np.ones(size, bool)
+        for name, (top, bottom, can_happen) in ratios.items():
+            columns = entries.spans[name]
+            tops[:, columns], bottoms[:, columns] = (
+                part if part.ndim == 2 else part[:, None] for part in (top, bottom)
+            )
+            possible[columns] = can_happen
+        self.values, self.strays = ratio_of(tops, bottoms)
+        half_widths = half_widths_of(self.strays, self.values)
+
+        self.is_rare = rare = possible & is_seldom((tops != 0) & (bottoms != 0))
+        rare[entries.index("revenue")] = False
+        # A server that was never seen idle, or a regime that was never left, doesn't show that this can't happen.
+        is_stuck = (half_widths == 0) & (self.values > 0.5) & np.isclose(self.values, self.values.round(), rtol=1e-12)
+        shares = ["p_served"] * can_lose_users(model) + ["p_regime", "p_paid"] * (model.regimes > 1)
+        for name in ("node_busy", "mean_busy", *shares):
+            rare[entries.spans[name]] |= is_stuck[entries.spans[name]]
+        self._unseen = unseen_share(tallies.offered.sum())
+        self.half_widths = np.maximum(half_widths, self._unseen * (rare & entries.is_probability[:size]))
+
+        refusals, attempts, can_be_refused = ratios["p_refused"]
+        left = departures(tallies) - tallies.blocked.sum(axis=1)
+        self.users = Users(times, attempts, attempts - refusals, left, can_wait(model), bool(can_be_refused))
+
+    def estimate(self, formula: Formula) -> Estimate:
+        """The strays of the terms are added batch by batch, so that their correlation counts."""
+        if isinstance(formula.only_term, Wait):
+            return estimate_wait(self.users, formula.only_term)
+        terms = {term: self._term(term) for term, weight in formula.weights.items() if weight}
+        value = formula.constant + sum(formula.weights[term] * part.value for term, part in terms.items())
+        strays, rare_strays = np.zeros((2, len(self.strays)))
+        margin = unseen = largest = 0.0
+        is_rare = False
+        for term, weight in self._without_common_part(formula).items():
+            part = terms.get(term) or self._term(term)
+            strays += weight * part.strays
+            largest = max(largest, abs(weight) * float(abs(part.strays).max()))
+            if part.is_rare and self._is_share(term):
+                rare_strays += weight * part.strays
+                unseen = max(unseen, abs(weight) * self._unseen)  # the bound holds for all that is unseen together
+            else:
+                margin += abs(weight) * part.margin
+                is_rare |= part.is_rare  # nothing bounds a rate or a time that was hardly seen
+        scatter = float(half_widths_of(strays))
+        is_rare |= float(half_widths_of(rare_strays)) + unseen > _MOST_FROM_RARE * scatter
+        is_rare |= scatter < 1e-9 * largest  # terms that always cancelled may differ in a case that never came up
+        return Estimate(value, strays, margin + max(unseen - scatter, 0), is_rare)
+
+    def _term(self, term: Term) -> Estimate:
+        if isinstance(term, Wait):
+            return estimate_wait(self.users, term)
+        index = self.entries.index(str(term))
+        return Estimate(float(self.values[index]), self.strays[:, index], is_rare=bool(self.is_rare[index]))
+
+    def _is_share(self, term: Term) -> bool:
+        if isinstance(term, Wait):
+            return term.is_share
+        return bool(self.entries.is_probability[self.entries.index(str(term))])
+
+    def _without_common_part(self, formula: Formula) -> dict[Term, float]:
+        """The weights that are not 0, after taking that of a distribution's likeliest entry from all its entries.
+
+        This changes the sum by a constant, and shows what its error rests on: p_regime[1] + p_regime[2] is known no
+        better than p_regime[3].
+        """
+        weights = dict(formula.weights)
+        for span in map(self.entries.spans.__getitem__, _DISTRIBUTIONS):
+            names = self.entries.names[span]
+            if common := weights.get(names[self.values[span].argmax()]):
+                weights |= {name: weights.get(name, 0) - common for name in names}
+        return {term: weight for term, weight in weights.items() if weight}
