@@ -15,6 +15,7 @@ _LAZY: dict[str, str] = {
     "frontier": ".studies.frontier",
     "plot_convergence": ".plots.search",
     "plot_policy": ".plots.search",
+    "plot_waits": ".plots.waits",
     "reproduce": ".paper.reproduction",
     "save_figure": ".plots.style",
     "suite": ".campaigns.suite",
@@ -29,6 +30,7 @@ if _typing.TYPE_CHECKING:
     from .paper.reproduction import Reproduction, reproduce
     from .plots.search import plot_convergence, plot_policy
     from .plots.style import save_figure
+    from .plots.waits import plot_waits
     from .studies.frontier import Frontier, frontier
     from .studies.surface import Surface, surface
     from .studies.sweep import sweep
@@ -54,6 +56,7 @@ __all__: list[str] = [
     "frontier",
     "plot_convergence",
     "plot_policy",
+    "plot_waits",
     "reproduce",
     "save_figure",
     "suite",

@@ -23,6 +23,7 @@ from .proof.scope import best_single_regime as best_single_regime
 from .proof.scope import obstacle_to_proof as obstacle_to_proof
 from .results import Proof, Result, Trial
 from .results import named_policy as named_policy
+from .scenarios import ScenarioResult
 from .searchers import SEARCHERS as SEARCHERS
 from .searchers import Bayes, Grid, Guided, Local, Nevergrad, Random, Tpe
 from .searchers import resolve_searcher as resolve_searcher
@@ -49,6 +50,7 @@ __all__ = [
     "Proof",
     "Random",
     "Result",
+    "ScenarioResult",
     "Score",
     "Search",
     "Searcher",

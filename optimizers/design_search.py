@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from soqn import InputError, Model, Objective, SolveError, SoqnWarning
-from soqn.errors import UnstableError
+from soqn.errors import TooLargeError, UnstableError
 from soqn.evaluation import require_stable
 from soqn.measures.result import Measures, slimmed
-from soqn.objective import Assessment, MeasuredObjective, chosen_model
+from soqn.objective import Assessment, MeasuredObjective, chosen_model, models_of
 
 from .callbacks import Audience, Callback, Plan
 from .design import Design, describe_setting
@@ -135,7 +135,7 @@ class DesignSearch(Callback):
                 return pose(objective, space, self._direction)
         except (InputError, SolveError) as error:
             tried.fault = error.with_traceback(None)
-            if isinstance(error, InputError) and "too large" not in str(error):
+            if isinstance(error, InputError) and not isinstance(error, TooLargeError):
                 tried.bound = math.inf  # it has no policy, while one that is only too large might be the best
             return None
         except Exception as error:
@@ -347,6 +347,7 @@ def _has_no_stable_choice(problem: PosedProblem) -> bool:
     """Whether the users outside grow without end under every choice of regimes, and not just the policies tried."""
     for regimes in problem.space.menu or [None]:
         with suppress(UnstableError):
-            require_stable(chosen_model(problem.objective.model, regimes))
+            for model in models_of(problem.objective):
+                require_stable(chosen_model(model, regimes))
             return False
     return True

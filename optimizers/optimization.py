@@ -7,6 +7,8 @@ from contextlib import nullcontext
 from typing import Any
 
 from soqn import InputError, SolveError, SoqnWarning
+from soqn.chain.size import count_states
+from soqn.chain.tables import tables_of
 
 from .callbacks import Audience, Callback, Plan
 from .cluster import Cluster, connect, refuse_workers
@@ -21,6 +23,8 @@ from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
 from .spaces.space import Policy, PolicySpace
+
+_MOST_FOR_EXACT_WAITS = 5000  # states: beyond it, a second chain takes longer than a simulation
 
 
 def optimize(
@@ -153,9 +157,11 @@ def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) 
 
 def _answer_of_the_exact_model(ledger: Ledger, workers: int | None) -> tuple[Policy, ...]:
     """Where a search by simulation starts, if the exact model fits in memory and has the goal among its measures."""
-    plan, time_left = ledger.plan, ledger.time_left()
+    plan, time_left, model = ledger.plan, ledger.time_left(), ledger.plan.problem.objective.model
     try:
-        exact = plan.problem.objective._nearest_exact()
+        exact = plan.problem.objective._nearest_exact(
+            with_waits=count_states(tables_of(model)) <= _MOST_FOR_EXACT_WAITS
+        )
         timeout = max(time_left / 2, 1e-9) if math.isfinite(time_left) else None
         result = optimize(
             exact, plan.problem.space, searcher="guided", seed=plan.seed, timeout=timeout, workers=workers

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
-from soqn.objective import chosen_model
+from soqn.measures.catalogue import is_entry
+from soqn.objective import chosen_model, models_of
 from soqn.policy import Thresholds, describe_policy, describe_switching, threshold_names
 
 from .design import Design, describe_setting
@@ -15,6 +17,8 @@ from .spaces.space import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .scenarios import ScenarioResult
 
 StopReason = Literal["budget", "converged", "exhausted", "timeout", "interrupted", "callback", "proved"]
 Origin = Literal["start", "searcher", "stall", "proof"]
@@ -140,9 +144,19 @@ class Result:
 
     @property
     def misses(self) -> dict[str, float]:
-        """For each requirement that the best policy fails: by how much."""
-        misses = {str(limit): limit.miss(self.measures[limit.measure]) for limit in self.problem.requirements}
+        """For each requirement that the best policy fails: by how much, in the scenario where that is most."""
+        every = getattr(self.measures, "scenarios", [self.measures])
+        misses = {str(limit): max(map(limit.miss, map(limit.value_in, every))) for limit in self.problem.requirements}
         return {requirement: miss for requirement, miss in misses.items() if miss}
+
+    @cached_property
+    def scenarios(self) -> tuple[ScenarioResult, ...]:
+        """How the best policy does in each of several models. The first reading searches each for its own best."""
+        if self.problem.model is None or len(models_of(self.problem.objective)) == 1:
+            return ()
+        from .scenarios import compare_scenarios
+
+        return compare_scenarios(self)
 
     @property
     def presses_ordering(self) -> bool:
@@ -182,6 +196,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """All but the trials, as `soqn optimize --json` prints it."""
         scalars = ("value", "evaluations", "stop_reason", "proved", "bound", "feasible", "misses", "run_id")
+        read = self.problem.objective.measures_read if self.problem.model else []
+        asked = [name for name in read if not is_entry(name)]  # an entry is in its list already
         return {
             **({"parameters": self.parameters, "design": self._design_as_dict()} if self.design else {}),
             "thresholds": list(self.thresholds),
@@ -191,7 +207,8 @@ class Result:
             **{key: getattr(self, key) for key in scalars},
             "policies": self.problem.space.size,
             "proof": self.proof and {key: value for key, value in asdict(self.proof).items() if value != {}},
-            "measures": None if self.measures is None else self.measures.to_dict(),
+            "measures": None if self.measures is None else self.measures.to_dict(asked),
+            **({"scenarios": [each.to_dict(asked) for each in self.scenarios]} if self.scenarios else {}),
         }
 
     def _design_as_dict(self) -> dict[str, Any]:
@@ -217,9 +234,9 @@ class Result:
             lines.insert(0, f"{'Best' if self.feasible else 'Nearest'} design: {describe_setting(self.parameters)}")
         if (model := self.problem.model) is not None:
             rules = describe_policy(model, self.thresholds, self.regimes)
-            lines += [
-                f"  {line}" for line in rules + describe_switching(chosen_model(model, self.regimes), self.measures)
-            ]
+            if len(models_of(self.problem.objective)) == 1:
+                rules += describe_switching(chosen_model(model, self.regimes), self.measures)
+            lines += [f"  {line}" for line in rules]
         lines += [f"  It misses {requirement} by {miss:.6g}." for requirement, miss in self.misses.items()]
         return "\n".join(lines)
 

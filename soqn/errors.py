@@ -16,6 +16,10 @@ class UnstableError(InputError):
     """The users outside grow without end."""
 
 
+class TooLargeError(InputError):
+    """A valid problem that this machine can't hold, or can't finish."""
+
+
 class SolveError(SoqnError, ArithmeticError):
     """No solver could give a number that deserves trust."""
 

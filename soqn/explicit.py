@@ -72,9 +72,9 @@ class Chain:
     def distribution(self) -> Floats:
         """The stationary probability of each state. For six digits in the smallest ones, use method="direct"."""
         unvisited = self.states.to_numpy()[:, 3 : 3 + self.model.nodes][:, ~self.model.visited].sum(axis=1) > 0
-        layout, solved, *_ = solve(self._tables, self.thresholds, self.method)
+        solved = solve(self._tables, self.thresholds, self.method)
         probabilities = np.zeros(len(unvisited))
-        probabilities[~unvisited] = solved[_sorted_states(self._tables, layout)[0]]
+        probabilities[~unvisited] = solved.distribution[_sorted_states(self._tables, solved.layout)[0]]
         return frozen(probabilities)
 
     def export(self, path: str | os.PathLike[str], format: str | None = None) -> list[Path]:

@@ -67,6 +67,10 @@ class MeasuredObjective(ABC):
     def __call__(self, thresholds: Iterable[int]) -> float:
         return self.assess(tuple(thresholds)).value
 
+    def for_model(self, model: Model) -> "MeasuredObjective":
+        """The same goal, requirements and settings for another model."""
+        raise InputError(f"Can't ask {self!r:.60} of another model. Give a list of objectives, one for each.")
+
     @abstractmethod
     def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
         """The value, the miss and the measures. `regimes` picks some of the model's, counted from 1."""
@@ -113,6 +117,10 @@ class Objective(MeasuredObjective):
         value = self.scenarios.combined(values, self.direction)
         return Assessment(value, sum(misses), with_scenarios(measures[0], measures[1:]))
 
+    def for_model(self, model: Model) -> "Objective":
+        """The same goal, requirements and method for this one model, in the place of all scenarios."""
+        return restated(self, model=model)
+
     def _assess_in(self, model: Model, thresholds: Thresholds) -> Assessment:
         # The policy space, not the objective, decides whether bands may overlap.
         checked = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap=True)
@@ -149,7 +157,7 @@ def restated(objective: Objective, **changes: Any) -> Objective:
     """The same question but for these arguments. A new `model` takes the place of all scenarios."""
     models, weights, worst = objective.scenarios
     scenarios = {} if "model" in changes else {"model": models, "weights": None if worst else weights, "worst": worst}
-    goal = {} if changes.keys() & {"maximize", "minimize"} else {objective.direction: objective.goal}
+    goal: dict[str, Any] = {} if changes.keys() & {"maximize", "minimize"} else {objective.direction: objective.goal}
     arguments: dict[str, Any] = {"require": objective.requirements, "method": objective.method, **scenarios, **goal}
     return Objective(**arguments | changes)
 
@@ -172,7 +180,11 @@ def with_evaluator(objective: Objective, evaluator: Evaluator) -> Objective:
 
 
 def warn_if_nothing_is_priced(objectives: Iterable[MeasuredObjective]) -> None:
-    if all(objective.goal == "revenue" and not revenue_weights(objective.model).any() for objective in objectives):
+    if all(
+        objective.goal == "revenue" and not revenue_weights(model).any()
+        for objective in objectives
+        for model in models_of(objective)
+    ):
         message = "The model has no costs, so every policy earns 0. Add [costs], or use --minimize (minimize=...)."
         warnings.warn(message, SoqnWarning, stacklevel=3)
 

@@ -21,11 +21,11 @@ class Scenarios(NamedTuple):
         models = tuple(given) if isinstance(given, list | tuple) and given else (given,)
         for model in models:
             check_model(model)
-        _require_the_same_policies(models)  # type: ignore[arg-type]
+        _require_the_same_policies(models)
         if worst and weights is not None:
             raise InputError("Weights make a mean of the scenarios, and worst takes only the worst. Leave one out.")
         shares = [1.0] * len(models) if weights is None else _checked_weights(weights, len(models))
-        return cls(models, tuple(share / sum(shares) for share in shares), bool(worst))  # type: ignore[arg-type]
+        return cls(models, tuple(share / sum(shares) for share in shares), bool(worst))
 
     def combined(self, values: Sequence[float], direction: str) -> float:
         """Of a value for each scenario."""

@@ -16,7 +16,7 @@ from soqn.experiments.cli import app
 ROOT = Path(__file__).parents[1]
 MODULES = ("soqn", "soqn.optimizers", "soqn.optimizers.testing", "soqn.experiments")
 # soqn makes these, so only their attributes are public.
-RETURNED = {"Measures", "Estimates", "Fit", "Plan", "Proof", "Result", "Trial"}
+RETURNED = {"Measures", "Estimates", "Fit", "Plan", "Proof", "Result", "ScenarioResult", "Trial"}
 RETURNED |= {"Comparison", "Frontier", "Reproduction", "Surface", "Sweep"}
 
 

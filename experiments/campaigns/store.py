@@ -10,14 +10,16 @@ import numpy as np
 from soqn import Model
 from soqn.evaluation import SOLVER_VERSION, Evaluator, Task
 from soqn.measures.catalogue import Entries
-from soqn.measures.result import Readings
+from soqn.measures.result import Number, Readings
+from soqn.measures.waits import Wait
 from soqn.model.cut import Cut
 
 from .database import Database
 
 Key = tuple[str, str, str, str]  # the model's fingerprint, the solver's version, the method asked for, the thresholds
-# The method used, the states, the residual, the values and their errors, the measures that those belong to, the cut.
-Row = tuple[str, int, float, bytes, str, str]
+# The method used, the states, the residual, the values and their errors, the measures that those belong to, the cut,
+# and the waits that were asked for.
+Row = tuple[str, int, float, bytes, str, str, str]
 
 _MEASURES_OF_FORMAT_1 = (
     "revenue arrival_rate throughput switch_rate mean_users mean_waiting mean_busy mean_time p_blocked p_abandoned "
@@ -36,11 +38,12 @@ class EvaluationStore(Database):
     KIND, APPLICATION_ID, FORMAT = "evaluation store", 0x736F7145, 2
     SCHEMA = """CREATE TABLE evaluations (
         model TEXT, solver TEXT, method TEXT, thresholds TEXT,
-        method_used TEXT, states INTEGER, residual REAL, vectors BLOB, measures TEXT, cut TEXT,
+        method_used TEXT, states INTEGER, residual REAL, vectors BLOB, measures TEXT, cut TEXT, waits TEXT,
         PRIMARY KEY (model, solver, method, thresholds))"""
     UPGRADES = (
         f"""ALTER TABLE evaluations ADD COLUMN measures TEXT DEFAULT '{_MEASURES_OF_FORMAT_1}';
-        ALTER TABLE evaluations ADD COLUMN cut TEXT DEFAULT '{{}}'""",
+        ALTER TABLE evaluations ADD COLUMN cut TEXT DEFAULT '{{}}';
+        ALTER TABLE evaluations ADD COLUMN waits TEXT DEFAULT '[]'""",
     )
 
     def get(self, key: Key) -> Row | None:
@@ -48,7 +51,7 @@ class EvaluationStore(Database):
         return rows[0][4:] if rows else None
 
     def __setitem__(self, key: Key, row: Row) -> None:
-        self._execute("INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*key, *row))
+        self._execute("INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*key, *row))
 
     def of_models(self, models: Iterable[Model], most: int) -> Iterator[tuple[Key, Row]]:
         for model in models:
@@ -77,18 +80,19 @@ class _StoredSolves:
     def recall(self, task: Task) -> Readings | None:
         if not (row := self._rows.get(key_of(task))):
             return None
-        method, states, residual, packed, names, cut = row
+        method, states, residual, packed, names, cut, listed = row
         entries = Entries.of(task.model)
         vectors = np.full((2, entries.size), np.nan)
         try:
             places = np.r_[tuple(entries.spans[name] for name in names.split())]
             vectors[:, places] = np.frombuffer(zlib.decompress(packed), dtype="<f8").reshape(2, len(places))
+            waits = {Wait(*wait): Number(*number) for wait, number in json.loads(listed)}
         except (zlib.error, KeyError, ValueError):  # damaged, or with a later version's measures: it is solved again
             return None
-        return Readings(vectors[0], vectors[1], states, residual, method, Cut(**json.loads(cut)))
+        return Readings(vectors[0], vectors[1], states, residual, method, Cut(**json.loads(cut)), waits)
 
     def keep(self, task: Task, readings: Readings) -> None:
         packed = zlib.compress(np.array([readings.values, readings.errors], dtype="<f8").data, 1)
         names = " ".join(Entries.of(task.model).spans)
-        cut = json.dumps(readings.cut.sizes())
-        self._rows[key_of(task)] = readings.method, readings.states, readings.residual, packed, names, cut
+        cut, waits = json.dumps(readings.cut.sizes()), json.dumps(list(readings.waits.items()))
+        self._rows[key_of(task)] = readings.method, readings.states, readings.residual, packed, names, cut, waits

@@ -41,6 +41,11 @@ def bundled_optimum(problem: Problem) -> float | None:
         model = objective.model
         for member in members().values():
             same = (model.fingerprint, model.costs) == (member.model.fingerprint, member.model.costs)
-            if same and not objective.requirements and problem.space == PolicySpace.of(model):
+            if (
+                same
+                and not objective.requirements
+                and len(objective.scenarios.models) == 1
+                and problem.space == PolicySpace.of(model)
+            ):
                 return objective(member.best)
     return None

@@ -135,7 +135,11 @@ class _Parcel:
         objective = problem.objective
         if not isinstance(objective, Objective):
             return cls(problem, {})
-        models = (chosen_model(objective.model, regimes) for regimes in problem.space.menu or [None])
+        models = (
+            chosen_model(model, regimes)
+            for model in objective.scenarios.models
+            for regimes in problem.space.menu or [None]
+        )
         return cls(problem, dict(store.of_models(models, _MOST_SENT)))
 
     def __reduce__(self) -> tuple[Any, ...]:

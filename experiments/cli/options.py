@@ -14,7 +14,7 @@ from soqn.optimizers import PolicySpace
 
 from .output import note
 
-_GOAL, _SPACE, _SEARCH = "What to optimize", "Which policies", "How to search"
+GOAL_PANEL, _SPACE, _SEARCH = "What to optimize", "Which policies", "How to search"
 
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A TOML, YAML or JSON file, or a bundled model such as `paper`.")
@@ -27,16 +27,28 @@ Regimes = Annotated[
     str | None, typer.Option(help="Use only these of the model's regimes, as in 1,3: what --choose gave.")
 ]
 Method = Annotated[str, typer.Option(help="auto, iterative or direct. Direct resolves even tiny probabilities.")]
+FurtherMeasures = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--measure",
+        metavar="NAME",
+        help='Also show this, such as wait_p95, "service_level(20)" or a weighted sum. Repeatable.',
+    ),
+]
 NoTrack = Annotated[bool, typer.Option("--no-track", help="Don't log to MLflow.")]
 
 Maximize = Annotated[
-    str | None, typer.Option(metavar="MEASURE", help="A measure or an entry. Default: revenue.", rich_help_panel=_GOAL)
+    str | None,
+    typer.Option(
+        metavar="MEASURE", help="A measure, an entry or a weighted sum. Default: revenue.", rich_help_panel=GOAL_PANEL
+    ),
 ]
 Minimize = Annotated[
-    str | None, typer.Option(metavar="MEASURE", help="Such as p_loss or node_waiting[2].", rich_help_panel=_GOAL)
+    str | None, typer.Option(metavar="MEASURE", help="Such as p_loss or node_waiting[2].", rich_help_panel=GOAL_PANEL)
 ]
 Require = Annotated[
-    list[str] | None, typer.Option(metavar="LIMIT", help='Such as "p_loss<=0.08". Repeatable.', rich_help_panel=_GOAL)
+    list[str] | None,
+    typer.Option(metavar="LIMIT", help='Such as "p_loss<=0.08". Repeatable.', rich_help_panel=GOAL_PANEL),
 ]
 
 Simulate = Annotated[bool, typer.Option("--simulate", help="Judge policies by simulation, not exactly.")]

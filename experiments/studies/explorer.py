@@ -17,6 +17,7 @@ from soqn.model.schema import LARGEST_NUMBER
 from soqn.objective import with_evaluator
 from soqn.optimizers import Policy, PolicySpace, Result
 from soqn.policy import whole_number
+from soqn.requirements import OneRequirement
 
 from .pareto import Goal, Point, front_of
 from .searches import CUT_SHORT, Searches
@@ -57,7 +58,7 @@ class Explorer:
 
     def objective(self, goal: Goal, *limits: str) -> Objective:
         aim: dict[str, Any] = {goal.direction: goal.measure}
-        require = [*map(str, self._base.requirements), *limits]
+        require: list[OneRequirement] = [*self._base.requirements, *limits]
         return with_evaluator(Objective(self._base.model, require=require, **aim), self._evaluator)
 
     def _widest_gap(self) -> tuple[Point, Point, float] | None:
@@ -101,7 +102,7 @@ class Explorer:
         for trial in result.trials:
             is_stable = trial.measures is not None
             meets = is_stable and not any(
-                limit.miss(trial.measures[limit.measure]) for limit in self._base.requirements
+                limit.miss(limit.value_in(trial.measures)) for limit in self._base.requirements
             )
             if meets and trial.policy not in self.seen:
                 self.points[trial.policy] = Point.of(trial.policy, trial.measures, self._goals)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from soqn import InputError, Model, Objective
-from soqn.objective import warn_if_nothing_is_priced
+from soqn.objective import refuse_scenarios, warn_if_nothing_is_priced
 from soqn.optimizers import (
     DEFAULT_BUDGET,
     USE_THE_GRID,
@@ -21,6 +21,7 @@ from soqn.optimizers import (
     resolve_searcher,
 )
 from soqn.policy import whole_number
+from soqn.requirements import Requirements
 
 from .explorer import Explorer
 from .pareto import Goal, Point, front_of, with_ties_settled
@@ -40,7 +41,7 @@ def frontier(
     *,
     maximize: str | Iterable[str] = (),
     minimize: str | Iterable[str] = (),
-    require: str | Iterable[str] = (),
+    require: Requirements = (),
     searches: int | None = None,
     searcher: str | Searcher | None = None,
     budget: int | None = None,
@@ -58,6 +59,7 @@ def frontier(
     unless there is a proof. Ctrl-C returns the front so far.
     """
     base = Objective(model, require=require)
+    refuse_scenarios(base, "A frontier")
     space = pose(base, space).space
     goals = _two_goals(model, space, maximize, minimize)
     if searches is not None and whole_number("searches", searches) < 2:

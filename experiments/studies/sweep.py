@@ -15,13 +15,13 @@ from soqn import InputError, Model, Objective, SoqnWarning
 from soqn.arrays import Floats
 from soqn.errors import UnstableError
 from soqn.evaluation import Evaluator, SharedSolves
-from soqn.objective import MeasuredObjective, chosen_model, warn_if_nothing_is_priced, with_evaluator
+from soqn.objective import MeasuredObjective, chosen_model, refuse_scenarios, warn_if_nothing_is_priced, with_evaluator
 from soqn.optimizers import Policy, PolicySpace, Searcher, describe_setting, pose
 from soqn.policy import Thresholds, check_thresholds
 
 from .parameters import Parameter, refuse_overlaps, refuse_overridden, varied_model
 from .searches import CUT_SHORT, Callbacks, Searches
-from .subjects import for_model, measure_names
+from .subjects import measure_names
 from .sweep_result import Outcome, Sweep, SweepPoint
 from .tables import resolved_value, warn_of_unresolved
 
@@ -71,7 +71,7 @@ def sweep(
     problem = pose(base, space)
     space = problem.space
     keep = _policy_to_keep(base.model, space, thresholds, regimes)
-    shown = list(dict.fromkeys(measure_names(base.model, space, measures, problem.is_simulated)))
+    shown = list(dict.fromkeys(measure_names(base.model, space, measures)))
     cases = [_case(subject, space, shown, keep) for subject in subjects]
     warn_if_nothing_is_priced(case.objective for case in cases)
     searches = Searches(searcher, budget, seed, prove, workers, tuple(callbacks), tolerance, timeout)
@@ -113,6 +113,7 @@ def _subjects(given: Any, vary: Any) -> tuple[MeasuredObjective, list[_Subject]]
     objective = Objective(given) if isinstance(given, Model) else given
     if not isinstance(objective, MeasuredObjective):
         raise InputError(f"Expected a model or an objective, but got {given!r:.60}. Give soqn.Objective(model).")
+    refuse_scenarios(objective, "A sweep")
     if isinstance(vary, Mapping) and not any(isinstance(item, Model | MeasuredObjective) for item in vary.values()):
         return objective, _over_parameters(objective, vary)
     return objective, _over_models(objective, vary)
@@ -133,7 +134,7 @@ def _over_parameters(objective: MeasuredObjective, vary: Mapping[str, Iterable[f
         setting = {parameter.name: value for parameter, value in zip(parameters, row, strict=True)}
         with _naming(setting):
             model = varied_model(objective.model, dict(zip(parameters, row, strict=True)))
-            subjects.append((setting, for_model(objective, model)))
+            subjects.append((setting, objective.for_model(model)))
     _warn_of_other_gaps(subjects)
     return subjects
 
@@ -154,7 +155,8 @@ def _over_models(objective: MeasuredObjective | None, models: Any) -> list[_Subj
             if objective and not isinstance(item, Model):
                 raise InputError("This is an objective already. Give the list alone, or list models.")
             if isinstance(item, Model):
-                item = for_model(objective, item) if objective else Objective(item)
+                item = objective.for_model(item) if objective else Objective(item)
+            refuse_scenarios(item, "A sweep")
             subjects.append((setting, item))
             if _question(item) != _question(subjects[0][1]):
                 raise InputError(f"{item!r} asks another question than {subjects[0][1]!r}. One table needs one goal.")
@@ -210,7 +212,7 @@ def _case(subject: _Subject, space: PolicySpace, shown: list[str], keep: _Keep) 
     setting, objective = subject
     with _naming(setting):
         problem = pose(objective, space._resized(objective.model))  # refuses an unstable model
-        measure_names(objective.model, problem.space, shown, problem.is_simulated)
+        measure_names(objective.model, problem.space, shown)
         chosen_model(objective.model, keep and keep[1])
     return _Case(setting, objective, problem.space)
 

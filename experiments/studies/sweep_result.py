@@ -97,27 +97,30 @@ class Sweep(Study):
         self,
         *,
         digits: int = 6,
-        caption: str | None = None,
+        caption: str | bool = False,
         label: str | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> str:
-        """A table for the LaTeX package booktabs: parameters as given, results to that many significant digits.
+        """A tabular for the LaTeX package booktabs, with numbers to that many significant digits.
 
-        By default the `caption` says what was sought and whether it is proved. An empty one gives the bare tabular.
+        With a `caption`, it is a whole table for a paper: headers in words, and parameters as they were given.
+        True gives a caption that says what was sought and whether it is proved.
         `headers` renames columns of `to_frame()`. Both are plain text, in which LaTeX's signs are escaped.
         """
         frame, headers = self.to_frame(), headers or {}
         for name in headers.keys() - set(frame.columns):
             raise InputError(f"The table has no column '{name}'. {suggest(str(name), frame.columns)}")
-        if caption == "" and label is not None:
+        if not caption and label is not None:
             raise InputError("A label refers to a caption. Give a caption, or leave the label out.")
-        if self.proved and caption is None:  # the caption says so
+        if not (caption or headers):
+            return latex_table(frame, digits)
+        if self.proved and caption is True:  # the caption says so
             frame = frame.drop(columns="proved")
         for name in frame[self.parameters].select_dtypes(float).columns:
             frame[name] = pd.Series(list(map(Given, frame[name])), dtype=object)
         titles = [headers.get(name, header_of(name, self.objective.name)) for name in frame.columns]
         tabular = latex_table(frame, digits, titles)
-        return tabular if caption == "" else latex_float(tabular, caption or self._caption(), label)
+        return latex_float(tabular, self._caption() if caption is True else caption, label) if caption else tabular
 
     def plot(self) -> "Figure":
         """The best value and thresholds, beside the kept policy: curves for one parameter, heat maps for two."""
@@ -155,7 +158,10 @@ class Sweep(Study):
         verb = "maximise" if objective.direction == "maximize" else "minimise"
         text = f"Thresholds that {verb} {in_words(objective.name)}"
         if objective.requirements:
-            limits = (f"{in_words(limit.measure)} {limit.relation} {limit.limit:g}" for limit in objective.requirements)
+            limits = (
+                in_words(limit.measure) + f" {limit.relation} {limit.limit:g}" * (not limit.is_verdict)
+                for limit in objective.requirements
+            )
             text += f" with {' and '.join(limits)}".replace("<=", "at most").replace(">=", "at least")
         text += f", by {' and '.join(map(in_words, self.parameters))}. "
         if not all(point.best.feasible for point in self.points):

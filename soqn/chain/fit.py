@@ -5,7 +5,7 @@ from functools import lru_cache
 from math import comb, prod
 from typing import Any
 
-from ..errors import InputError
+from ..errors import TooLargeError
 from ..machine import in_bytes, in_figures, machine_memory
 from .features import Growth, features_of
 from .size import Corner, count_states, footprint, widest_box
@@ -32,7 +32,7 @@ def require_fit(tables: Tables, low: Corner = None, high: Corner = None) -> None
         )
     growths = sorted(tables.growths, key=lambda growth: -growth.factor)
     remedies = [*(_smaller_part(tables, growth, low, high) for growth in growths), _lower_capacity(tables, low, high)]
-    raise InputError(f"The model is too large: {problem}. {''.join(remedies)}")
+    raise TooLargeError(f"The model is too large: {problem}. {''.join(remedies)}")
 
 
 def fits(tables: Tables, low: Corner, high: Corner, copies: int = 1) -> bool:

@@ -22,7 +22,7 @@ from ..tagged.rewards import BoxWaits
 
 
 class Part(NamedTuple):
-    """The top or the bottom of a piece. `size` is the mean of its terms' sizes at the anchor, and `span` their range."""
+    """The top or the bottom of a piece. `size` sums its terms' sizes at the anchor, and `span` their ranges."""
 
     reward: Reward
     size: float

@@ -237,6 +237,12 @@ def is_measure(name: str) -> bool:
         return False
 
 
+def is_entry(name: str) -> bool:
+    """Whether this is one entry of a list, such as "p_regime[2]"."""
+    term = parse_formula(name).only_term
+    return isinstance(term, str) and "[" in term
+
+
 def is_a_share(name: str) -> bool:
     """Whether this is a single measure, or a range, that can't exceed 1."""
     term = parse_formula(name).only_term

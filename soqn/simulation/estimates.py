@@ -6,7 +6,7 @@ weighted sum needs the run's batches. Each thread keeps those of its latest run,
 
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from html import escape
 from itertools import compress
 from typing import Any, NamedTuple
@@ -124,13 +124,21 @@ class Estimates:
         """The share of all attempts whose first service starts within this time."""
         return float(self[f"service_level({time})"])
 
-    def to_dict(self) -> dict[str, Any]:
-        """All measures as plain numbers and lists, as `--json` prints them."""
+    def to_dict(self, also: Iterable[str] = ()) -> dict[str, Any]:
+        """All listed measures, and those in `also`, as plain numbers and lists, as `--json` prints them."""
+        further = list(also)
+        names = dict.fromkeys([*self._names(), *further])
         values, half_widths = (
-            {name: np.asarray(read(name)).tolist() for name in self._names()}
-            for read in (self.__getitem__, self.half_width)
+            {name: np.asarray(read(name)).tolist() for name in names} for read in (self.__getitem__, self.half_width)
         )
-        return values | {"half_width": half_widths, "unresolved": list(self.unresolved), "events": self.events}
+        entries = self._reader.entries
+        singles = [[name] if (span := entries.list_named(name)) is None else entries.names[span] for name in further]
+        unresolved = [*self.unresolved, *(name for each in singles for name in each if name in self.unresolved)]
+        return values | {
+            "half_width": half_widths,
+            "unresolved": list(dict.fromkeys(unresolved)),
+            "events": self.events,
+        }
 
     def to_entries(self) -> dict[str, float]:
         """A number for every name, with lists taken apart: a row for a table."""

@@ -1,7 +1,7 @@
 """An objective for any searcher, with simulation in place of the exact solver."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..errors import InputError
@@ -12,8 +12,9 @@ from ..measures.waits import Wait
 from ..model.network import Model
 from ..objective import Assessment, MeasuredObjective, Objective, as_number, choose_goal, chosen_model
 from ..policy import Thresholds, check_thresholds
-from ..requirements import Requirement, parse_requirements
+from ..requirements import Requirement, Requirements, parse_requirements
 from .estimates import Estimates, number_named
+from .service import parse_services
 from .simulator import Simulator
 from .waits import PERCENTILES
 
@@ -35,7 +36,7 @@ class SimulatedObjective(MeasuredObjective):
         *,
         maximize: Goal | None = None,
         minimize: Goal | None = None,
-        require: str | Iterable[str] = (),
+        require: Requirements = (),
         log: ArrivalLog | None = None,
         delay: float | None = None,
         down_delay: float | None = None,
@@ -43,6 +44,8 @@ class SimulatedObjective(MeasuredObjective):
         events: int = 200_000,
         seed: int = 0,
     ) -> None:
+        if isinstance(model, list | tuple):
+            raise InputError("Scenarios need the exact model. Give one model, or use soqn.Objective.")
         self._simulator = Simulator(model, log, delay, down_delay, service, events, seed)
         self.model = model
         self.direction, goal = choose_goal(maximize, minimize)
@@ -51,18 +54,30 @@ class SimulatedObjective(MeasuredObjective):
         if isinstance(self.goal, str):
             _check_percentiles(model, self.goal, self._simulator.total_arrivals)
         for requirement in self.requirements:
-            check_within_reach(model, requirement, self._simulator.total_arrivals)
+            if requirement.function is None:
+                check_within_reach(model, requirement, self._simulator.total_arrivals)
 
     def assess(self, thresholds: Thresholds, regimes: tuple[int, ...] | None = None) -> Assessment:
         model = chosen_model(self.model, regimes)
         policy = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap=True)
         estimates = self._simulator.with_regimes_of(model).estimate(policy)
         value = estimates[self.goal] if isinstance(self.goal, str) else as_number(self.goal(estimates), self.name)
-        miss = sum(limit.relative_miss(estimates[limit.measure]) for limit in self.requirements)
+        miss = sum(limit.relative_miss(limit.value_in(estimates)) for limit in self.requirements)
         return Assessment(value, float(miss), estimates)
 
-    def _nearest_exact(self) -> Objective:
-        """The same question to the exact model, less the requirements on waits, whose second chain may not fit."""
+    def for_model(self, model: Model) -> "SimulatedObjective":
+        given, goal = self._simulator, {self.direction: self.goal}
+        up, down = (None, None) if given.stages else given.delays  # without stages, they were given as fixed times
+        settings: dict[str, Any] = {"log": given.log, "events": given.events, "seed": given.seed, **goal}
+        other = SimulatedObjective(model, require=self.requirements, delay=up, down_delay=down, **settings)
+        if given.services != parse_services(None, self.model):
+            if model.nodes != self.model.nodes:
+                raise InputError("The simulation's service times are for other nodes. Give a list of objectives.")
+            other._simulator.services = given.services
+        return other
+
+    def _nearest_exact(self, with_waits: bool) -> Objective:
+        """The same question to the exact model, less any requirement that is a function."""
         model, simulator = self.model, self._simulator
         if not simulator.stages:  # two stages give nearly the rules that suit a fixed delay
             up, down = simulator.delays
@@ -70,7 +85,8 @@ class SimulatedObjective(MeasuredObjective):
             model = model.replace(
                 switching={"up_delay": up, "down_delay": down, "stages": 2, "pay_while_starting": paid}
             )
-        limits = [str(limit) for limit in self.requirements if not Entries.of(model).formula(limit.measure).waits]
+        named = [limit for limit in self.requirements if limit.function is None]
+        limits = [limit for limit in named if with_waits or not Entries.of(model).formula(limit.measure).waits]
         goal: dict[str, Any] = {self.direction: self.goal}
         return Objective(model, require=limits, **goal)
 

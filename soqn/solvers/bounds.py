@@ -133,7 +133,7 @@ class BoxBounds:
         """By sum: its waits as a reward in each state, at the highest for the gain and at the lowest for an excess."""
         if not any(each.followed for each in self._sums):
             return {}
-        waits, rewards = BoxWaits(self._operators.tables, box), {}
+        waits, rewards = BoxWaits(self._operators.tables, box), dict[int, Floats]()
         for place, each in enumerate(self._sums):
             for followed, weight in each.followed.items():
                 way = (1 if weight > 0 else -1) * (-1 if place else 1)

@@ -93,7 +93,7 @@ class Distributions:
     def curve(self, outcome: Outcome, points: int = 200) -> tuple[Floats, Floats]:
         """Times up to where 99.9% of those who wait (or stay) at all are done, and the share who aren't at each."""
         at_first = self.share(outcome, 0.0).value
-        times = np.linspace(0, self._time_when(outcome, 1e-3 * at_first) if at_first else 0.0, points)
+        times = np.linspace(0, self._time_when(outcome, 1e-3 * at_first) if at_first else 1.0, points)
         return times, np.array([self.share(outcome, time).value for time in times])
 
     def _time_when(self, outcome: Outcome, share: float) -> float:

@@ -1,6 +1,6 @@
 """Whether the second chain is within reach. Work counts the numbers that steps add up."""
 
-from ..errors import InputError
+from ..errors import TooLargeError
 from ..machine import in_bytes, in_figures, machine_memory
 
 _WORK_A_SECOND = 1e9
@@ -11,7 +11,7 @@ _REMEDY = "Simulate it instead: soqn simulate --measure, or optimize --simulate 
 def require_memory(states: int, places: int, moves: int) -> None:
     """For that many states, with that many places in all, and `moves` events in each."""
     if (needed := 16 * places + states * (100 + 32 * moves)) > machine_memory():
-        raise InputError(
+        raise TooLargeError(
             f"Waits and stays need a second chain with {in_figures(places)} states, which would take about "
             f"{in_bytes(needed)}, and this machine can give {in_bytes(machine_memory())}. {_REMEDY}"
         )
@@ -20,7 +20,7 @@ def require_memory(states: int, places: int, moves: int) -> None:
 def require_time(work: float, steps: float) -> None:
     """`work` is that of one step."""
     if steps > _MOST_STEPS or work * steps > _MOST_SECONDS * _WORK_A_SECOND:
-        raise InputError(
+        raise TooLargeError(
             f"Waits and stays need a second chain, which here is too large or too slow: {in_figures(int(steps))} steps "
             f"or more, of {work:.1e} operations each. {_REMEDY}"
         )

@@ -16,13 +16,6 @@ from .. import options
 from ..output import note, say, say_json, say_table
 from .log_options import simulation_settings, with_simulation_options
 
-_Measure = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="NAME", help='Also report this: "service_level(20)", wait_p95, or a weighted sum. Repeatable.'
-    ),
-]
-
 
 @with_simulation_options
 def simulate(
@@ -31,7 +24,7 @@ def simulate(
     thresholds: options.Thresholds = "",
     regimes: options.Regimes = None,
     overlap: options.Overlap = False,
-    measure: _Measure = None,
+    measure: options.FurtherMeasures = None,
     seed: Annotated[int, typer.Option(help="The same seed repeats a run exactly.")] = 0,
     no_exact: Annotated[bool, typer.Option("--no-exact", help="Don't solve the model for comparison.")] = False,
     json: options.Json = False,
@@ -47,7 +40,7 @@ def simulate(
     solved = _read_exactly(exact, asked) if exact else {}
     unit = network.time_unit if arrivals is None else arrivals.time_unit
     if json:
-        say_json(_as_json(estimates, asked) | {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved})
+        say_json(estimates.to_dict(asked) | {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved})
         return
 
     is_fixed = "delay" in settings or "down_delay" in settings
@@ -93,16 +86,6 @@ def _read_exactly(exact: soqn.Measures, names: Iterable[str]) -> dict[str, Any]:
         except soqn.SoqnError as error:
             note(f"No exact value of {name}. {_first_sentence(error)}")
     return solved
-
-
-def _as_json(estimates: "soqn.Estimates", asked: dict[str, list[str]]) -> dict[str, Any]:
-    table = estimates.to_dict()
-    for name, numbers in asked.items():
-        table[name] = np.asarray(estimates[name]).tolist()
-        table["half_width"][name] = np.asarray(estimates.half_width(name)).tolist()
-        keys = numbers if isinstance(table[name], list) else [name]
-        table["unresolved"] += [key for key in keys if key in estimates.unresolved and key not in table["unresolved"]]
-    return table
 
 
 def _first_sentence(error: Exception) -> str:

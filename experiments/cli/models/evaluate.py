@@ -4,14 +4,15 @@ from pathlib import Path
 
 import soqn
 from soqn import experiments
-from soqn.measures.result import table_of
+from soqn.measures.catalogue import Entries, is_measure
+from soqn.measures.result import find_waits, table_of
 from soqn.measures.revenue import revenue_breakdown
 from soqn.model.cut import cut_in_words
 from soqn.objective import chosen_model
 from soqn.policy import describe_assumption, describe_policy, describe_switching
 
 from .. import options
-from ..output import note, say, say_json, say_table
+from ..output import say, say_json, say_table
 from ..plot_files import check_plots, write_plots
 
 
@@ -21,27 +22,37 @@ def evaluate(
     regimes: options.Regimes = None,
     overlap: options.Overlap = False,
     method: options.Method = "auto",
+    measure: options.FurtherMeasures = None,
     plot: options.Plot = None,
     json: options.Json = False,
 ) -> None:
-    """Solve one policy exactly, and show all its measures."""
+    """Solve one policy exactly, and show all its measures.
+
+    --plot draws the number of users, or with a --measure such as wait_p95, the distribution of waits or stays.
+    """
     network, policy = soqn.load(model), options.parse_thresholds(thresholds)
     chosen = options.parse_regimes(regimes)
     check_plots(plot)
     used = chosen_model(network, chosen)
+    further = measure or []
+    waits = Entries.of(used).waits_in(further)  # a wrong name is refused before the solve
     measures = soqn.evaluate(used, policy, overlap=overlap, method=method)
-    write_policy_plots(plot, network, policy, measures, chosen)
+    find_waits(measures, further)
+    if waits:
+        write_plots(plot, lambda: experiments.plot_waits(used, policy, further, method=method))
+    else:
+        write_policy_plots(plot, network, policy, measures, chosen)
     if json:
-        say_json(measures.to_dict())
+        say_json(measures.to_dict(further))
         return
     say(*describe_policy(network, policy, chosen), *describe_switching(used, measures), *describe_assumption(used), "")
-    say_table(["measure", "value", "meaning"], table_of(measures))
+    say_table(["measure", "value", "meaning"], table_of(measures, further))
     if used.pays_for_starting:
         paid = -revenue_breakdown(used, measures)["starting"]
         say("", f"The revenue is less by {paid:.6g} for regimes that are paid for but not yet working.")
     say("", f"{measures.states:,} states, {measures.method} method, residual {measures.residual:.1e}.")
     say_cut(measures)
-    say_unresolved(measures, [name for name in measures.to_entries() if not name.startswith("p_users")])
+    say_unresolved(measures, [name for name in measures.to_entries() if not name.startswith("p_users")] + further)
 
 
 def write_policy_plots(
@@ -52,8 +63,6 @@ def write_policy_plots(
     regimes: tuple[int, ...] | None = None,
 ) -> None:
     write_plots(files, lambda: experiments.plot_policy(model, thresholds, regimes=regimes, measures=measures))
-    for file in files or ():
-        note(f"Wrote {file}.")
 
 
 def say_cut(measures: soqn.Measures) -> None:
@@ -62,7 +71,9 @@ def say_cut(measures: soqn.Measures) -> None:
 
 
 def say_unresolved(measures: soqn.Measures, shown: list[str]) -> None:
-    names = [name for name in measures.unresolved if name in shown]
+    names = [name for name in measures.to_dict(filter(is_measure, shown))["unresolved"] if name in shown]
     if names:
-        remedy = "They lie below 1e-240." if measures.method == "direct" else "To get them: --method direct"
+        remedy = (
+            "They lie below what it can resolve." if measures.method == "direct" else "To get them: --method direct"
+        )
         say(f"Too small for this solve to give six digits: {', '.join(names)}. {remedy}")

@@ -12,6 +12,7 @@ from soqn.objective import MeasuredObjective
 from soqn.optimizers import Design, Result
 
 from ...studies.parameters import Parameter, refuse_overlaps, refuse_overridden, varied_model
+from ..options import GOAL_PANEL
 from ..output import note
 from ..studies.study import parse_values
 
@@ -21,23 +22,31 @@ Ranges = Annotated[
         metavar="NAME=LOW..HIGH",
         help="Search this too: `capacity=3..16` (whole), `service_rates[3,1]=2.0..6.0` (real) or `load=1,1.5,3`. "
         "Repeatable. --searcher and --budget are then for the designs.",
-        rich_help_panel="What to optimize",
+        rich_help_panel=GOAL_PANEL,
     ),
 ]
 _STOPS = {"timeout": "the time is up", "interrupted": "interrupted", "budget": "the budget is spent"}
 
 
 def design_from(
-    texts: Sequence[str], model: Model, objective_of: Callable[[Model], MeasuredObjective], simulation: dict[str, Any]
+    texts: Sequence[str],
+    models: list[Model],
+    objective_of: Callable[[list[Model]], MeasuredObjective],
+    simulation: dict[str, Any],
 ) -> Design:
-    """`simulation` holds the settings that the objective simulates with, if it does."""
-    ranges = dict(_parse_range(text, model) for text in texts)
+    """A design sets its parameters in each of the models. `simulation` holds the settings of a simulation, if any."""
+    every = [dict(_parse_range(text, model) for text in texts) for model in models]
+    ranges = every[0]
+    for parameter, values in ranges.items():
+        if isinstance(values, tuple) and isinstance(values[0], int) and not parameter.is_whole:
+            reals = "..".join(repr(float(end)) for end in values)
+            note(f"{parameter.name} takes whole numbers only. For all numbers between, write {reals}.")
     refuse_overlaps(list(ranges))
     refuse_overridden(ranges, "log" in simulation, bool(simulation.keys() & {"delay", "down_delay"}))
 
     def build(**values: float) -> MeasuredObjective:
-        setting = {parameter: values[parameter.name] for parameter in ranges}
-        return objective_of(varied_model(model, setting, model.name))
+        settings = ({parameter: values[parameter.name] for parameter in own} for own in every)
+        return objective_of(list(map(varied_model, models, settings, (model.name for model in models))))
 
     return Design(build, **{parameter.name: values for parameter, values in ranges.items()})
 
@@ -48,7 +57,7 @@ def _parse_range(text: str, model: Model) -> tuple[Parameter, Sequence[float]]:
         raise InputError(f"Can't read --design {text}. Write a name and two ends, such as capacity=3..16.")
     parameter = Parameter(name, model)
     if ".." not in values:
-        return parameter, parameter.checked(parse_values(values))
+        return parameter, list(parameter.checked(parse_values(values)))
     ends = [end.strip() for end in values.split("..")]
     try:
         low, high = map(parse_number, ends)
@@ -58,8 +67,6 @@ def _parse_range(text: str, model: Model) -> tuple[Parameter, Sequence[float]]:
         if parameter.is_whole:
             raise InputError(f"{parameter.name} is a whole number. Write both ends without a point, as in 3..16.")
         return parameter, (low, high)
-    if not parameter.is_whole:
-        note(f"{parameter.name} takes whole numbers only. For all numbers between, write {low!r}..{high!r}.")
     return parameter, (int(low), int(high))
 
 

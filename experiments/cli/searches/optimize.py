@@ -16,7 +16,7 @@ from ..output import note, say, say_json
 from ..plot_files import check_plots
 from ..progress import SearchProgress
 from . import design as designs
-from . import verdict
+from . import scenarios, verdict
 
 
 @with_simulation_options
@@ -29,6 +29,9 @@ def optimize(
     method: options.Method = "auto",
     simulate: options.Simulate = False,
     design: designs.Ranges = None,
+    scenario: scenarios.Files = None,
+    weights: scenarios.Weights = None,
+    worst: scenarios.Worst = False,
     fix: options.Fix = None,
     no_hysteresis: options.NoHysteresis = False,
     overlap: options.Overlap = False,
@@ -51,10 +54,13 @@ def optimize(
     goal: dict[str, Any] = {"maximize": maximize, "minimize": minimize, "require": require or ()}
     if simulate and (prove or plot or method != "auto"):
         raise soqn.InputError("--prove, --plot and --method need the exact model. Leave out these, or --simulate.")
-    objective_of = objective_maker(goal, method, simulate, simulation, seed)
+    models = [network, *map(soqn.load, scenario or ())]
+    objective_of = scenarios.over_scenarios(
+        objective_maker(goal, method, simulate, simulation, seed), len(models), weights, worst, simulate
+    )
     space_of = options.space_maker(network, fix, no_hysteresis, overlap, choose)
     # The file's own model may be too large or too small for the options, while its designs are not.
-    subject = designs.design_from(design, network, objective_of, simulation) if design else objective_of(network)
+    subject = designs.design_from(design, models, objective_of, simulation) if design else objective_of(models)
     space = space_of if design else space_of(network)
     check_plots(plot)
     if no_track and experiment is not None:

@@ -9,9 +9,11 @@ from soqn.model.cut import Cut, cut_in_words
 from soqn.objective import chosen_model
 from soqn.optimizers import Proof, Result, best_single_regime
 from soqn.policy import describe_assumption
+from soqn.requirements import measures_limited
 
 from ..models.evaluate import say_cut, say_unresolved
 from ..output import say
+from .scenarios import say_scenarios
 
 _STOPS = {
     "budget": "the budget is spent",
@@ -42,12 +44,23 @@ def say_result(
         say(*_price_of_simplicity(model, result, result.proof))
     elif not result.feasible and result.stop_reason != "interrupted" and result.problem.space.regimes > 1:
         say(*_without_switching(model, result))
+    if result.scenarios:
+        say_scenarios(result)
+    else:
+        _say_measures(model, result)
+    if not is_delayed:
+        say(*describe_assumption(chosen_model(model, result.regimes)))
+    if how_to_open:
+        say(how_to_open)
+
+
+def _say_measures(model: soqn.Model, result: Result) -> None:
     parts = revenue_breakdown(chosen_model(model, result.regimes), result.measures)
     if any(parts.values()):
         unit = f" (in {model.time_unit})" if model.time_unit else ""
         say("", f"Revenue per unit of time{unit}: {result.measures.revenue:.6g}")
         say(*(f"  {amount:>+12.6g}  {_PARTS[key]}" for key, amount in parts.items() if amount))
-    names = list(dict.fromkeys([*(limit.measure for limit in result.problem.requirements), "p_loss", "mean_time"]))
+    names = list(dict.fromkeys([*measures_limited(result.problem.requirements), "p_loss", "mean_time"]))
     names += [name for name in ("mean_outside", "mean_orbit") if name in Entries.of(model).listed and name not in names]
     if isinstance(measures := result.measures, soqn.Measures):
         say("", ", ".join(f"{name} {shown_value(measures, name)}" for name in names))
@@ -56,10 +69,6 @@ def say_result(
     else:
         say("", ", ".join(f"{name} {measures[name]:.4g} +/- {measures.half_width(name):.2g}" for name in names))
         say("These are estimates, and the winner is a little lucky. Check it with soqn simulate and another --seed.")
-    if not is_delayed:
-        say(*describe_assumption(chosen_model(model, result.regimes)))
-    if how_to_open:
-        say(how_to_open)
 
 
 def _certainty(result: Result) -> list[str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
@@ -71,13 +70,11 @@ def check_files(out: list[Path] | None, plot: list[Path] | None) -> None:
 
 
 def write_files(
-    study: Study, out: list[Path] | None, plot: list[Path] | None, draw: Callable[[], Figure], **latex: str | None
+    study: Study, out: list[Path] | None, plot: list[Path] | None, draw: Callable[[], Figure], **latex: str | bool
 ) -> None:
     for file in out or ():
         study.save_table(file, **latex)
-    write_plots(plot, draw)
-    if files := [*(out or ()), *(plot or ())]:
-        note(f"Wrote {', '.join(shlex.quote(str(file)) for file in files)}.")
+    write_plots(plot, draw, beside=out or ())
 
 
 def say_frame(frame: pd.DataFrame, join: Sequence[str] = (), keys: int = 1) -> None:

@@ -48,7 +48,7 @@ def sweep(
     timeout: options.Timeout = None,
     workers: options.Workers = None,
     out: study.Out = None,
-    caption: Annotated[str | None, typer.Option(help="Of the LaTeX table, as plain text. Empty: no caption.")] = None,
+    caption: Annotated[str | None, typer.Option(help="Makes the LaTeX a whole table. Plain text, or `auto`.")] = None,
     plot: options.Plot = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
@@ -96,7 +96,7 @@ def sweep(
             note(*describe_assumption(network))
     if pressing := sum(point.presses_ordering for point in found.points):
         note(f"At {pressing} of the points two bands touch, so {overlap_hint(found.proved)}")
-    study.write_files(found, out, plot, found.plot, caption=caption)
+    study.write_files(found, out, plot, found.plot, caption=caption == "auto" or caption or False)
     finish(not found.complete, any(point.best.feasible for point in found.points))
 
 

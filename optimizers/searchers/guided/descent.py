@@ -53,14 +53,15 @@ def score_of(forecast: Forecast, aim: Aim, folds: Folds, policy: Integers, scrat
         mean_rewards(forecast.chain, folds, scenario, policy, means[scenario])
     forecast_values(forecast, means, values)
     miss, loss = 0.0, -np.inf if aim.worst else 0.0
-    for scenario, question in np.ndindex(values.shape):
-        value, sign, limit = values[scenario, question], aim.signs[question], forecast.limits[question]
-        if np.isnan(value):
-            return np.inf, np.inf
-        if question:
-            miss += max(sign * (value - limit), 0.0) / (abs(limit) or 1.0)
-        else:
-            loss = max(loss, sign * value) if aim.worst else loss + aim.weights[scenario] * sign * value
+    for scenario in range(len(means)):
+        for question, sign in enumerate(aim.signs):
+            value, limit = values[scenario, question], forecast.limits[question]
+            if np.isnan(value):
+                return np.inf, np.inf
+            if question:
+                miss += max(sign * (value - limit), 0.0) / (abs(limit) or 1.0)
+            else:
+                loss = max(loss, sign * value) if aim.worst else loss + aim.weights[scenario] * sign * value
     return miss, loss
 
 

@@ -124,7 +124,7 @@ def test_workers_change_nothing():
 
 
 def test_latex_shows_parameters_as_given():
-    rows = sweep(MODEL, {"costs.regime[3]": [1.5, 1e-7]}, budget=1).to_latex(caption="").splitlines()
+    rows = sweep(MODEL, {"costs.regime[3]": [1.5, 1e-7]}, budget=1).to_latex().splitlines()
     assert rows[0].startswith(r"\begin{tabular}")
     assert rows[2].startswith(r"\shortstack[r]{Regime cost\\(3)} & Lower 1 &")
     assert [row.split(" & ")[0] for row in rows[4:6]] == ["$1.5$", r"$1 \times 10^{-7}$"]
@@ -132,7 +132,7 @@ def test_latex_shows_parameters_as_given():
 
 def test_latex_has_a_caption_and_headers_in_words():
     found = sweep(soqn.Objective(TINY, require="p_loss<=0.5"), {"load": [1]}, measures="mean_time")
-    rows = found.to_latex(label="tab:load").splitlines()
+    rows = found.to_latex(caption=True, label="tab:load").splitlines()
     assert rows[:4] == [
         r"\begin{table}",
         r"\centering",
