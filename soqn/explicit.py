@@ -125,7 +125,7 @@ class Chain:
                 f"give {in_bytes(machine_memory())}. Lower the capacity, or export in the PRISM language."
             )
         every_node = np.ones(model.nodes, dtype=bool)
-        moves = tables.moves(every_node)
+        moves = tables.moves(tables.events)
         return lay_out(tables.control, moves, build_lattice(model, every_node, moves), (self.thresholds,) * 2)
 
 

@@ -155,7 +155,7 @@ class Campaign:
     def _count_cores(self, workers: int | None) -> int:
         """Users' code may count on running in their own process, so it leaves only when told to."""
         objectives = [problem.objective for problem in self.problems.values()]
-        all_ours = all(type(objective) is Objective and isinstance(objective.goal, str) for objective in objectives)
+        all_ours = all(type(objective) is Objective and _is_all_named(objective) for objective in objectives)
         all_ours &= all(type(searcher) in SEARCHERS.values() for searcher in self.searchers.values())
         wanted = 1 if workers is None and not all_ours else workers
         return min(count_workers(problem._posed, wanted) for problem in self.problems.values())
@@ -178,6 +178,11 @@ class Campaign:
         settings: dict[str, Any] = {key: getattr(self, key) for key in ("budget", "seeds", "seed", "target")}
         settings["seeing_model"] = [label for label, searcher in self.searchers.items() if isinstance(searcher, Guided)]
         return Comparison(self.name, *tables_of(self.problems, schedule), options=options, **settings)
+
+
+def _is_all_named(objective: Objective) -> bool:
+    """Whether neither its goal nor a requirement is a function."""
+    return len(objective.measures_read) == 1 + len(objective.requirements)
 
 
 def _all_ended(schedule: Schedule, finished: Finished) -> Iterator[tuple[Run, Record]]:

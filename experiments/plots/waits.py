@@ -46,7 +46,7 @@ def plot_waits(
                 "color": style.INK,
                 "markersize": 4,
                 "linewidth": 0.7,
-                "label": f"{wait} = {value:.4g}",
+                "label": f"{wait._replace(argument=float(f'{wait.argument:.6g}'))} = {value:.4g}",
             }
             if wait.measure == "mean_wait":
                 axes.axvline(value, linestyle="--", **mark)
@@ -55,6 +55,6 @@ def plot_waits(
                     *((value, wait.argument / 100) if wait.is_percentile else (wait.argument, value)), marker, **mark
                 )
     unit = f" ({style.literal(model.time_unit)})" if model.time_unit else ""
-    axes.set(xlabel=f"time{unit}", ylabel="share of admitted users within it", ylim=(0, 1.03))
+    axes.set(xlabel=f"time{unit}", ylabel="share within that time", ylim=(0, 1.03))
     style.add_legend(figure, *axes.get_legend_handles_labels())
     return figure

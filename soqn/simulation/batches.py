@@ -10,7 +10,7 @@ from ..measures.waits import Wait
 from ..model.network import Model
 from .intervals import Estimate, half_widths_of, is_seldom, ratio_of, unseen_share
 from .ratios import can_lose_users, can_wait, ratios_of
-from .records import Tallies, Times, departures, empty_tallies
+from .records import Tallies, Times, empty_tallies
 from .waits import Users, estimate_wait
 
 _DISTRIBUTIONS = ("p_users", "p_regime", "p_paid")  # the entries of each add up to 1
@@ -49,8 +49,7 @@ class Batches:
         self.half_widths = np.maximum(half_widths, self._unseen * (rare & entries.is_probability[:size]))
 
         refusals, attempts, can_be_refused = ratios["p_refused"]
-        left = departures(tallies) - tallies.blocked.sum(axis=1)
-        self.users = Users(times, attempts, attempts - refusals, left, can_wait(model), bool(can_be_refused))
+        self.users = Users(times, attempts, attempts - refusals, can_wait(model), bool(can_be_refused))
 
     def estimate(self, formula: Formula) -> Estimate:
         """The strays of the terms are added batch by batch, so that their correlation counts."""

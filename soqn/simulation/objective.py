@@ -66,9 +66,14 @@ class SimulatedObjective(MeasuredObjective):
         return Assessment(value, float(miss), estimates)
 
     def for_model(self, model: Model) -> "SimulatedObjective":
-        given, goal = self._simulator, {self.direction: self.goal}
+        given = self._simulator
         up, down = (None, None) if given.stages else given.delays  # without stages, they were given as fixed times
-        settings: dict[str, Any] = {"log": given.log, "events": given.events, "seed": given.seed, **goal}
+        settings: dict[str, Any] = {
+            "log": given.log,
+            "events": given.events,
+            "seed": given.seed,
+            self.direction: self.goal,
+        }
         other = SimulatedObjective(model, require=self.requirements, delay=up, down_delay=down, **settings)
         if given.services != parse_services(None, self.model):
             if model.nodes != self.model.nodes:

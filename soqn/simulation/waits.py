@@ -17,15 +17,14 @@ _ROUNDING = 1e-9  # with fixed service times and a log, a wait can equal the tim
 
 
 class Users(NamedTuple):
-    """The attempts of each batch. `times` may hold only a sample of them, and the three arrays (B,) count them all.
+    """The attempts of each batch. `times` may hold only a sample of them, and the two arrays (B,) count them all.
 
-    `left` counts the admitted users who are gone for good. The flags say what the model allows at all.
+    The flags say what the model allows at all.
     """
 
     times: Sequence[Times]
     attempts: Floats
     accepted: Floats
-    left: Floats
     can_wait: bool
     can_be_refused: bool
 
@@ -48,22 +47,23 @@ def estimate_wait(users: Users, wait: Wait) -> Estimate:
 
 
 def listed_percentiles(users: Users) -> dict[Wait, Estimate]:
-    """Of the stays of users who have left; 0 if none has. A batch strays by its own percentile less that of all.
+    """Of the stays of users who have left; 0 if none has.
 
-    These four keep the method of version 1.0, so that a seed gives the same numbers as it did there.
+    These four interpolate between two stays as version 1.0 did, so that a seed gives the same estimates as there.
     """
-    percents = [wait.argument for wait in PERCENTILES.values()]
-
-    def percentiles(stays: Floats) -> Floats:
-        return np.percentile(stays, percents, overwrite_input=True) if len(stays) else np.zeros(len(percents))
-
     stays = [_known(times.stays) for times in users.times]
-    each, overall = np.array([percentiles(part) for part in stays]), percentiles(np.concatenate(stays))
-    left = users.left.sum() / len(stays)
+    ordered, percents = _in_order(stays), [wait.argument for wait in PERCENTILES.values()]
+    values = np.percentile(ordered, percents) if len(ordered) else np.zeros(len(percents))
     return {
-        wait: Estimate(float(value), strays, is_rare=bool(left * (1 - wait.argument / 100) < _LEAST_IN_TAIL))
-        for wait, value, strays in zip(PERCENTILES.values(), overall, (each - overall).T, strict=True)
+        wait: _percentile(stays, wait.argument, ordered)._replace(value=float(value))
+        for wait, value in zip(PERCENTILES.values(), values, strict=True)
     }
+
+
+def _in_order(times: list[Floats]) -> Floats:
+    ordered = np.concatenate(times)
+    ordered.sort()
+    return ordered
 
 
 def _known(times: Floats) -> Floats:
@@ -84,18 +84,18 @@ def _share(hits: Floats, counts: Floats, is_certain: bool) -> Estimate:
     return Estimate(float(value), strays, margin, is_rare)
 
 
-def _percentile(times: list[Floats], percent: float) -> Estimate:
+def _percentile(times: list[Floats], percent: float, ordered: Floats | None = None) -> Estimate:
     """The least q with F(q) >= p, where F is the distribution of all times and p = percent / 100.
 
     The batches' own percentiles scatter too little near the atom of waits at 0, and far out in the tail. But F(q) is a
     plain ratio, with a half-width h, and so the interval runs from the percentile at p - h to that at p + h (Woodruff's
     method). The strays are those of F(q), scaled to half that length. The margin makes up the longer side.
+    `ordered` holds all times, if they are sorted already.
     """
     counts, share = np.array([len(part) for part in times], float), percent / 100
     if not counts.any():
         return Estimate(0.0, np.zeros(len(times)), is_rare=True)
-    ordered = np.concatenate(times)
-    ordered.sort()
+    ordered = _in_order(times) if ordered is None else ordered
 
     def least_with(chance: float) -> float:
         rank = np.ceil(chance * len(ordered) * (1 - 1e-15))  # 0.07 * 100 is a little above 7

@@ -120,3 +120,24 @@ def test_a_requirement_must_hold_in_every_scenario():
 def test_what_cannot_be_asked_is_refused(ask, message):
     with pytest.raises(soqn.InputError, match=message):
         ask(small_network(6))
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        {"require": "service_level(0.3)>=0.9"},
+        {"require": "wait_p95<=0.5"},
+        {"minimize": "wait_p99", "require": "revenue>=-8"},
+        {"maximize": "revenue - 6*mean_wait - time_p90"},
+    ],
+)
+def test_guided_finds_the_grids_best_with_waits(question):
+    costs = {"regime": [4, 6, 9], "switch": 1}
+    centre = soqn.Model(
+        capacity=12, service_rates=[[1]] * 3, servers=[[4], [6], [9]], arrivals={"rates": [5]}, costs=costs
+    )
+    objective = soqn.Objective(centre, **question)
+    space = PolicySpace.of(centre, fix={"lower_1": 2})
+    grid, guided = (optimize(objective, space, searcher=name, workers=1) for name in ("grid", "guided"))
+    assert (guided.value, guided.feasible) == (pytest.approx(grid.value), True)
+    assert guided.evaluations < grid.evaluations / 3

@@ -1,5 +1,6 @@
 """A thorough search of one forecast: descents from random kicks, until these stop gaining."""
 
+from copy import copy
 from itertools import combinations
 
 import numpy as np
@@ -39,6 +40,13 @@ class Landscape:
 
     def score(self, policy: Policy) -> Score:
         return self._score(_array(policy[len(self._choice) :]))
+
+    def eased(self, slack: float) -> "Landscape":
+        """With each limit eased by that share of itself. For a limit such as 0.8, it is a share of the 0.2 left."""
+        limits, other = self._forecast.limits, copy(self)
+        sizes = np.where((limits > 0.5) & (limits < 1), 1 - limits, np.abs(limits))
+        other._forecast, other._ends = self._forecast._replace(limits=limits + self._aim.signs * slack * sizes), set()
+        return other
 
     def rivals(self, policy: Policy) -> list[Policy]:
         """Those one step away in one threshold or two, and those at which a descent has ended."""

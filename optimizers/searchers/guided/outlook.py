@@ -34,8 +34,10 @@ class Outlook:
         self.trust = problem.space.capacity  # how far from its anchor a forecast is believed
         self._forecasters: dict[tuple[Tables, Box], Forecaster] = {}
         self._landscapes: dict[Policy | None, Landscape] = {}
-        self.has_waits = bool(Entries.of(self._models[0]).waits_in(problem.objective.measures_read))
-        self.is_exact = not self.has_waits and all(
+        entries = Entries.of(self._models[0])
+        self.has_limited_waits = bool(entries.waits_in(limit.measure for limit in limits))
+        self.has_waits_in_goal = bool(entries.waits_in([problem.name]))
+        self.is_exact = not (self.has_limited_waits or self.has_waits_in_goal) and all(
             not tables.cut.sizes() and fits(tables, self._whole.low, self._whole.high) and is_its_own_lumping(tables)
             for tables in map(tables_of, self._models)
         )

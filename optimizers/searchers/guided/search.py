@@ -15,7 +15,7 @@ from ...spaces.moves import evenly_spread, nearby_choices
 from ...spaces.space import Policy
 from ..base import Converged, Insight, Score
 from ..local import Descents
-from .landscape import clearly_beats
+from .landscape import Landscape, clearly_beats
 from .outlook import Outlook
 
 _T = TypeVar("_T")
@@ -23,6 +23,8 @@ _Asking = Generator[list[Policy], None, _T]
 
 _MOST_FAILURES = 3  # forecast winners that miss a requirement, or disappoint even a single step away
 _RUNNERS_UP = 4  # solved side by side
+_MOST_FOR_WAITS = 16  # runners-up, as the forecast of a wait is rougher
+_SLACKS = (0, 0.05, 0.2)  # by which limits on waits are eased
 
 
 class GuidedSearch:
@@ -111,8 +113,29 @@ class GuidedSearch:
         forecasts = {policy: landscape.score(policy) for policy in landscape.rivals(best) if policy not in self._scores}
         ranked = sorted(forecasts, key=forecasts.__getitem__)
         tempting = [policy for policy in ranked if forecasts[policy].miss and forecasts[policy].loss < own.loss]
-        yield from self._solve(ranked[:_RUNNERS_UP] + tempting[: _RUNNERS_UP // 2])
+        yield from self._solve(
+            ranked[: _MOST_FOR_WAITS if outlook.has_waits_in_goal else _RUNNERS_UP] + tempting[: _RUNNERS_UP // 2]
+        )
+        if outlook.has_limited_waits and not clearly_beats(self._scores[self._best()], own):
+            yield from self._check_the_edge(landscape, best)
         return self._best() if clearly_beats(self._scores[self._best()], own) else None
+
+    def _check_the_edge(self, landscape: Landscape, best: Policy) -> _Asking[None]:
+        """A wait's forecast can be a tenth off, which rules out policies that meet a requirement only just.
+
+        So policies near the winners under eased limits are solved too, the likeliest first, until one beats `best`.
+        """
+        own, nearby = self._scores[best], set(landscape.rivals(best))
+        for slack in _SLACKS:
+            eased = landscape.eased(slack)
+            nearby.update(eased.rivals(eased.best(best, self._rng, self._space.capacity)))
+        forecasts = {policy: eased.score(policy) for policy in sorted(nearby - self._scores.keys())}
+        hopeful = [policy for policy, score in forecasts.items() if not score.miss and clearly_beats(score, own)]
+        hopeful = sorted(hopeful, key=landscape.eased(-max(_SLACKS)).score)[:_MOST_FOR_WAITS]  # by their margins
+        for first in range(0, len(hopeful), _RUNNERS_UP):
+            yield from self._solve(hopeful[first : first + _RUNNERS_UP])
+            if clearly_beats(self._scores[self._best()], own):
+                return
 
     def _solve(self, policies: list[Policy]) -> _Asking[None]:
         if unknown := [policy for policy in dict.fromkeys(policies) if policy not in self._scores]:

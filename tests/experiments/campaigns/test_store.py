@@ -9,6 +9,7 @@ from soqn import InputError
 from soqn.evaluation import Task
 from soqn.experiments.campaigns.records import RunStore
 from soqn.experiments.campaigns.store import EvaluationStore, stored_evaluator
+from soqn.objective import with_evaluator
 
 from support.campaigns import QUEUE
 
@@ -77,3 +78,13 @@ def test_other_files_are_refused():
     FILE.write_text("capacity = 40\n" * 100)
     with pytest.raises(InputError, match=r"is damaged.*Move it away"):
         solve()
+
+
+def test_waits_are_stored_with_their_solve(tmp_path):
+    model = soqn.Model(capacity=200, service_rates=[[1]], arrivals={"rates": [0.7]})
+    solved = []
+    for goal in ("mean_wait", "p_wait", "mean_wait + p_wait"):
+        with EvaluationStore(tmp_path / "e.db") as store:
+            value = with_evaluator(soqn.Objective(model, minimize=goal), evaluator := stored_evaluator(store))(())
+        solved.append(len(evaluator.solved))
+    assert (solved, value) == ([1, 1, 0], pytest.approx(7 / 3 + 0.7))

@@ -124,7 +124,9 @@ def test_workers_change_nothing():
 
 
 def test_latex_shows_parameters_as_given():
-    rows = sweep(MODEL, {"costs.regime[3]": [1.5, 1e-7]}, budget=1).to_latex().splitlines()
+    found = sweep(MODEL, {"costs.regime[3]": [1.5, 1e-7]}, budget=1)
+    assert found.to_latex().splitlines()[2].startswith(r"costs.regime[3] & lower\_1 &")  # as in version 1.0
+    rows = found.to_latex(headers={"value": "Gain"}).splitlines()
     assert rows[0].startswith(r"\begin{tabular}")
     assert rows[2].startswith(r"\shortstack[r]{Regime cost\\(3)} & Lower 1 &")
     assert [row.split(" & ")[0] for row in rows[4:6]] == ["$1.5$", r"$1 \times 10^{-7}$"]
@@ -153,7 +155,7 @@ def test_text_stays_text_in_latex_and_csv(tmp_path):
     found.save_table(tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text().splitlines()[1].startswith("'=1+1,")
     with pytest.raises(soqn.InputError, match="letters, digits"):
-        found.to_latex(label="a}b")
+        found.to_latex(caption=True, label="a}b")
     with pytest.raises(soqn.InputError, match="no column 'valu'"):
         found.to_latex(headers={"valu": "x"})
 
