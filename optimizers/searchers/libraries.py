@@ -15,6 +15,8 @@ from soqn.errors import suggest
 from .base import Score
 
 WARNING_FILTERS = threading.RLock()
+# The libraries' optional modules that come with a package of another name.
+_PACKAGES = {"ax": "ax-platform", "ConfigSpace": "smac", "poap": "pySOT", "pybobyqa": "Py-BOBYQA"}
 
 
 @contextmanager
@@ -26,16 +28,30 @@ def quietly() -> Iterator[None]:
 
 @contextmanager
 def blaming(library: str, recipe: object) -> Iterator[None]:
-    """Options pass through unchecked, so a library's failure is most likely theirs."""
+    """Options pass through unchecked, so a library's failure is most likely theirs, unless a package is missing."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:
+        if module := _missing_module(error):
+            package = _PACKAGES.get(module, module)
+            raise InputError(
+                f"{recipe!r} needs the package {package}, which is not installed. Install it: pip install {package}"
+            ) from error
         raise InputError(
             f"{library} failed with {recipe!r}: {type(error).__name__}: {str(error).rstrip('.')}. "
             "Change those options, or use the defaults."
         ) from error
+
+
+def _missing_module(error: BaseException | None) -> str | None:
+    """Libraries wrap a failed import in errors of their own. A missing submodule is no missing package."""
+    while error is not None:
+        if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:
+            return error.name
+        error = error.__cause__
+    return None
 
 
 def check_name(kind: str, name: object, choices: Collection[str]) -> None:

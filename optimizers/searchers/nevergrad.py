@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -69,10 +70,17 @@ class _Restarts:
 
         low, high = np.transpose(self._space.bounds)
         first = np.array(self._space.encode(self._space.sample(self._rng)), dtype=float)
-        codes = ng.p.Array(init=first, lower=low - 0.49, upper=high + 0.49).set_integer_casting()
-        codes.random_state = np.random.RandomState(draw_seed(self._rng))
         given = self._recipe.optimizer
-        return (ng.optimizers.registry[given] if isinstance(given, str) else given)(codes, budget=self._budget)
+        make = ng.optimizers.registry[given] if isinstance(given, str) else given
+        if isinstance(make, ng.families.ParametrizedCMA):
+            make = deepcopy(make)  # a search in one coordinate would change its settings for all that follow
+        codes = ng.p.Array(init=first, lower=low - 0.49, upper=high + 0.49)
+        # "CMA" picks a variant by the kind of coordinates. For whole numbers it falls back on an untuned one with
+        # short steps, so it gets real numbers, which `decode` rounds. With those, NGOpt can crash.
+        if not (isinstance(make, type) and issubclass(make, ng.optimizers.MetaCMA)):
+            codes.set_integer_casting()
+        codes.random_state = np.random.RandomState(draw_seed(self._rng))
+        return make(codes, budget=self._budget)
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Some optimizers draw from NumPy's global generator. They get a seeded state, and the user's is kept."""

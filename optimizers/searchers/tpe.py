@@ -1,5 +1,6 @@
 """Optuna's tree-structured Parzen estimator, or any other of its samplers."""
 
+import importlib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -23,6 +24,13 @@ def _good_trials(trials: int) -> int:
 
 _TPE_DEFAULTS = {"multivariate": True, "n_ei_candidates": 64, "gamma": _good_trials}
 _LATE_REPEATS = 2  # in a row, once half of the space is evaluated
+_NEEDED_MODULES = {"CmaEsSampler": "cmaes", "GPSampler": "torch"}  # Optuna imports them only some trials in
+_USE_GRID = 'To try every policy once, use the searcher "grid".'
+_UNFIT = {
+    "BruteForceSampler": f"it needs a finite list of points, and soqn gives samplers real coordinates. {_USE_GRID}",
+    "GridSampler": f"it needs a grid over soqn's own coordinates. {_USE_GRID}",
+    "PartialFixedSampler": 'it takes no seed. Pin thresholds in the space: PolicySpace.of(model, fix={"lower_1": 5}).',
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class Tpe:
         if not isinstance(self.sampler, str) and not callable(self.sampler):
             raise InputError(
                 f"The sampler is {self.sampler!r:.60}, but each search needs a fresh one with its own seed. "
-                "Give its class or name, and its arguments apart: Tpe('CmaEsSampler', {'popsize': 8})."
+                "Give its class or name, and its arguments apart: Tpe('NSGAIISampler', {'population_size': 8})."
             )
         if "seed" in self.options:
             raise InputError("The sampler's seed comes from the search. Give it as optimize(..., seed=...).")
@@ -60,10 +68,20 @@ class Tpe:
 
         make = self.sampler
         if isinstance(make, str):
-            check_name("Optuna sampler", make, [name for name in samplers.__all__ if name.endswith("Sampler")])
+            names = [name for name in samplers.__all__ if name.endswith("Sampler") and not name.startswith("Base")]
+            if make not in _UNFIT:
+                check_name("Optuna sampler", make, [name for name in names if name not in _UNFIT])
             make = getattr(samplers, make)
         assert callable(make)
-        return make(**{**(_TPE_DEFAULTS if make is samplers.TPESampler else {}), **self.options}, seed=seed)
+        if make is samplers.PartialFixedSampler or (make is samplers.GridSampler and not self.options):
+            raise _refusal(make.__name__)
+        sampler = make(**{**(_TPE_DEFAULTS if make is samplers.TPESampler else {}), **self.options}, seed=seed)
+        if isinstance(sampler, samplers.BruteForceSampler):
+            raise _refusal("BruteForceSampler")
+        for name, module in _NEEDED_MODULES.items():
+            if isinstance(sampler, getattr(samplers, name)):
+                importlib.import_module(module)
+        return sampler
 
     @contextmanager
     def _calling(self) -> Iterator[None]:
@@ -77,6 +95,10 @@ class Tpe:
                 yield
             finally:
                 logging.set_verbosity(users)
+
+
+def _refusal(sampler: str) -> InputError:
+    return InputError(f"Optuna's {sampler} can't be used: {_UNFIT[sampler]}")
 
 
 class _Study:

@@ -217,6 +217,37 @@ def test_nevergrad_takes_another_optimizer():
     assert path_of(Nevergrad("CauchyOnePlusOne")) == path_of(Nevergrad(configured)) != path_of("nevergrad")
 
 
+def test_cma_is_the_variant_that_nevergrad_tuned_for_a_box():
+    """Told that the coordinates are whole numbers, Nevergrad would choose another variant."""
+    assert path_of(Nevergrad("CMA")) != path_of(Nevergrad("OldCMA"))
+    search = Nevergrad("CMA").start(SPACE, np.random.default_rng(0), 100)
+    search.ask()
+    assert search._optimizer.optim.name == "CMAbounded"
+
+
+def test_cma_needs_no_other_package_for_one_coordinate():
+    line = PolicySpace(12, 2, hysteresis=False)
+    assert optimize(sum, line, searcher=Nevergrad("CMA"), budget=5).evaluations == 5
+
+
+def test_a_missing_package_is_named(monkeypatch):
+    for module in ("cmaes", "torch", "fcmaes", "pybobyqa"):
+        monkeypatch.setitem(sys.modules, module, None)
+    for sampler, package in [("CmaEsSampler", "cmaes"), ("GPSampler", "torch")]:
+        with pytest.raises(soqn.InputError, match=f"pip install {package}$"):
+            Tpe(sampler)
+    for optimizer, package in [("CMAstd", "fcmaes"), ("BOBYQA", "Py-BOBYQA")]:
+        with pytest.raises(soqn.InputError, match=f"pip install {package}$"):
+            optimize(sum, PolicySpace(12, 2, hysteresis=False), searcher=Nevergrad(optimizer), budget=5)
+    assert len(path_of(Nevergrad("CMAstd"), 3)) == 3  # in more coordinates it needs none, even after that failure
+
+
+def test_the_sampler_that_the_error_recommends_works():
+    with pytest.raises(soqn.InputError) as refusal:
+        Tpe(object())
+    assert len(path_of(eval(str(refusal.value).split("apart: ")[1].rstrip(".")))) == 14
+
+
 def test_bayes_takes_another_estimator_and_acquisition():
     from skopt.learning import ExtraTreesRegressor
 
@@ -264,6 +295,9 @@ waiting.ask()
         (lambda: Tpe(object()), "Give its class or name"),
         (lambda: Tpe(options={"seed": 1}), "seed comes from the search"),
         (lambda: Tpe(options={"n_startup": 1}), "n_startup"),
+        (lambda: Tpe("BruteForceSampler"), 'use the searcher "grid"'),
+        (lambda: Tpe("GridSampler"), 'use the searcher "grid"'),
+        (lambda: Tpe("PartialFixedSampler"), "Pin thresholds in the space"),
         (lambda: Nevergrad("cma"), "Did you mean 'CMA'"),
         (lambda: Nevergrad(patience=0), "patience is 0"),
         (lambda: path_of(Nevergrad(lambda codes: None)), "Nevergrad failed with"),
