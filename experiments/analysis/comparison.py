@@ -1,140 +1,136 @@
 """What a campaign returns."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from itertools import combinations
+from html import escape
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from . import statistics, wording
+from soqn import InputError
+from soqn.errors import suggest
+
+from ..studies.tables import latex_float, latex_table
+from . import wording
+from .figures import Figures
+from .report import html_of
+from .tables import Tables, rows_of
+from .verdict import verdict_on
 
 DEFAULT_TARGET = 1e-6
-_RUN = ["problem", "searcher", "repetition"]
 
 
-class Comparison:
-    """Six pandas tables, with a row for each:
+class Comparison(Tables):
+    """The outcome of a campaign. `print` it for the verdict and the rounded tables.
+
+    It holds seven pandas tables, with a row for each:
 
     `problems`: problem, with the `reference` that regret counts from, and whether it is `proved` best.
     `trials`: evaluated policy, with the `regret` of its run so far.
     `runs`: run. One that failed, or met no requirement, has infinite regret.
-    `summary`: problem and searcher.
+    `summary`: problem and searcher, with its `rank` there. Identical runs count as one in `independent_runs`.
     `tests`: problem and pair of searchers.
+    `overall_tests`: pair of searchers, over all problems.
     `searchers`: searcher, over all problems. `sees_model` marks one that looks inside the model.
 
     `run_id` and `how_to_open` are those of the parent run in MLflow, or None.
+
+    >>> comparison = Campaign("mine", objectives=suite("light"), searchers=["local", "random"]).run()
+    >>> print(comparison.verdict())
+    >>> save_figure(comparison.plot_convergence(), "regret.pdf")
+    >>> print(comparison.to_latex(caption="Two searchers", label="tab:searchers"))
     """
 
-    def __init__(
-        self,
-        name: str,
-        problems: pd.DataFrame,
-        runs: pd.DataFrame,
-        trials: pd.DataFrame,
-        *,
-        options: Mapping[str, Mapping[str, object]],
-        budget: int,
-        seeds: int,
-        seed: int,
-        target: float,
-        seeing_model: Collection[str] = (),
-    ) -> None:
-        self.name, self.budget, self.seeds, self.seed, self.target = name, budget, seeds, seed, target
-        self.run_id: str | None = None
-        self.how_to_open: str | None = None
-        self.problems = problems
-        self.trials = trials.assign(regret=_regret(problems, runs, trials))
-        self.runs = _scored(runs, self.trials, target * scales_of(problems))
-        allowed = {row["problem"]: min(budget, row["policies"]) for row in problems.to_dict("records")}
-        spent = self.runs["evaluations_to_target"].fillna(self.runs["problem"].map(allowed))
-        costed = self.runs.assign(spent=spent.astype(float))
-        self.summary = pd.DataFrame(
-            {"problem": problem, "searcher": searcher, **_totals(own), **_expected(own)}
-            for (problem, searcher), own in costed.groupby(["problem", "searcher"], sort=False)
-        )
-        self.tests = pd.DataFrame(
-            (row for problem, own in costed.groupby("problem", sort=False) for row in _tests(str(problem), own)),
-            columns=["problem", "searcher", "other", "effect_size", "p_value", "p_holm", "better"],
-        )
-        self.searchers = pd.DataFrame(
-            {"searcher": searcher, "options": wording.options(options[str(searcher)]), **_totals(own)}
-            for searcher, own in self.runs.groupby("searcher", sort=False)
-        )
-        self.searchers["sees_model"] = self.searchers["searcher"].isin(seeing_model)
+    @property
+    def best(self) -> str | None:
+        """The searcher that ranks first over all problems, or None if none does alone. `verdict` says how surely."""
+        return verdict_on(self).best
+
+    def verdict(self, problem: str | None = None) -> str:
+        """Which searcher is best, how sure that is, and what would settle it: on one problem, or over all."""
+        return str(verdict_on(self, self._known(problem)))
+
+    def plot_convergence(self, problem: str | None = None) -> Figure:
+        """Each searcher's regret against the policies evaluated. If there are several problems, name one."""
+        if (name := self._chosen(problem)) is None:
+            raise InputError(
+                "Regrets of different problems share no scale. Name one, as in "
+                f"plot_convergence({self.problems['problem'].iloc[0]!r}), or use plot_runtimes() for all."
+            )
+        figures = Figures(self)
+        return figures.with_legend(figures.convergence(name))
+
+    def plot_runtimes(self, problem: str | None = None) -> Figure:
+        """The share of targets reached against the policies evaluated (the ECDF): on one problem, or over all."""
+        names = list(self.problems["problem"]) if (name := self._known(problem)) is None else [name]
+        figures = Figures(self)
+        return figures.with_legend(figures.runtimes(names))
+
+    def to_frame(self, problem: str | None = None, *, tests: bool = False) -> pd.DataFrame:
+        """A table of the report, rounded and as text: the searchers, or with `tests` their pairs.
+
+        It is for one problem, or over all. The numbers themselves are in `summary`, `searchers` and the tests.
+        """
+        name = self._chosen(problem)
+        if tests:
+            section = wording.tests_section(self.overall_tests if name is None else rows_of(self.tests, name))
+        elif name is None:
+            section = wording.overall_section(self)
+        else:
+            section = wording.problem_section(self, rows_of(self.problems, name).to_dict("records")[0])
+        return pd.DataFrame(section.rows, columns=section.header)
+
+    def to_latex(
+        self, problem: str | None = None, *, tests: bool = False, caption: str | None = None, label: str | None = None
+    ) -> str:
+        """The table of `to_frame`, for the LaTeX package booktabs. With a caption or a label, it is a float."""
+        frame = self.to_frame(problem, tests=tests)
+        tabular = latex_table(frame, digits=2, headers=list(frame.columns))
+        if caption is None and label is None:
+            return tabular
+        return latex_float(tabular, wording.setting(self) if caption is None else caption, label)
+
+    def to_html(self) -> str:
+        """The whole report, as a page that needs no other file."""
+        return html_of(self)
 
     def to_dict(self) -> dict[str, Any]:
         """All but the runs and the trials, as `soqn compare --json` prints it. What is not finite is None."""
         problems = _by("problem", self.problems)
         for name, problem in problems.items():
-            problem["searchers"] = _by(
-                "searcher", self.summary[self.summary["problem"] == name].drop(columns="problem")
-            )
-            problem["tests"] = _plain(self.tests[self.tests["problem"] == name].drop(columns="problem"))
-            problem["verdict"] = " ".join(wording.verdict(self, name))
+            problem["searchers"] = _by("searcher", rows_of(self.summary, name).drop(columns="problem"))
+            problem["tests"] = _plain(rows_of(self.tests, name).drop(columns="problem"))
+            problem["verdict"] = " ".join([self.verdict(name), *wording.other_wins(self, name)])
         settings = {key: getattr(self, key) for key in ("name", "budget", "seeds", "seed", "target", "run_id")}
-        return settings | {"searchers": _by("searcher", self.searchers), "problems": problems}
+        verdict = verdict_on(self)
+        lead = {"best": verdict.best, "settled": verdict.is_clear, "verdict": str(verdict)}
+        tables = {"searchers": _by("searcher", self.searchers), "overall_tests": _plain(self.overall_tests)}
+        return settings | lead | tables | {"problems": problems}
 
     def __repr__(self) -> str:
-        return f"<Comparison {self.name!r}: {wording.setting(self)}>"
+        return f"<Comparison {self.name!r}: {verdict_on(self).headline} {wording.setting(self)}>"
 
     def __str__(self) -> str:
-        return "\n\n".join(
+        parts = [
             "\n".join([title, pd.DataFrame(rows, columns=header).to_string(index=False), *remarks])
             for title, header, rows, remarks in wording.sections(self)
-        )
+        ]
+        return "\n\n".join([self.verdict(), *parts])
 
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(index=False)
+        return f"<p>{escape(self.verdict())}</p>{table}<p>{escape(wording.setting(self))}</p>"
 
-def scales_of(problems: pd.DataFrame) -> "pd.Series[float]":
-    """What a target is a share of, by problem: the size of the reference, or 1 where that is 0."""
-    size = problems.set_index("problem")["reference"].abs()
-    return size.where(size > 0, 1.0)
+    def _known(self, problem: str | None) -> str | None:
+        names = list(self.problems["problem"])
+        if problem is not None and (not isinstance(problem, str) or problem not in names):
+            raise InputError(f"The comparison has no problem {problem!r:.60}. {suggest(str(problem), names)}")
+        return problem
 
-
-def _regret(problems: pd.DataFrame, runs: pd.DataFrame, trials: pd.DataFrame) -> "pd.Series[float]":
-    """Infinite until a policy meets the requirements, and all through a run that failed."""
-    reference = trials["problem"].map(problems.set_index("problem")["reference"])
-    met = trials.groupby(_RUN)["miss"].transform("cummin") == 0 if len(trials) else False
-    sound = trials[_RUN].merge(runs, how="left", on=_RUN)["error"].isna()
-    return (trials["best_value"] - reference).abs().astype(float).where(met & sound, math.inf)
-
-
-def _scored(runs: pd.DataFrame, trials: pd.DataFrame, allowed: "pd.Series[float]") -> pd.DataFrame:
-    reached = trials[trials["regret"] <= trials["problem"].map(allowed)]
-    index = pd.MultiIndex.from_frame(runs[_RUN])
-    steps = reached.groupby(_RUN)["step"].min().reindex(index).to_numpy(dtype=float)
-    regret = trials.groupby(_RUN)["regret"].min().reindex(index, fill_value=math.inf).to_numpy(dtype=float)
-    return runs.assign(regret=regret, success=~np.isnan(steps), evaluations_to_target=steps + 1)
-
-
-def _totals(runs: pd.DataFrame) -> dict[str, Any]:
-    sound = runs[runs["error"].isna()]
-    low, median, high = statistics.quartiles(runs["regret"]).tolist()
-    return {
-        "runs": len(runs),
-        "failed": len(runs) - len(sound),
-        "success_rate": runs["success"].mean(),
-        "median_regret": median,
-        "regret_q1": low,
-        "regret_q3": high,
-        "stalls": runs["stalls"].sum(),
-        **{key: sound[key].mean() for key in ("searcher_seconds", "solver_seconds")},
-    }
-
-
-def _expected(runs: pd.DataFrame) -> dict[str, float]:
-    numbers = statistics.expected_evaluations(runs["spent"].to_numpy(), runs["success"].to_numpy())
-    return dict(zip(("expected_evaluations", "expected_low", "expected_high"), numbers, strict=True))
-
-
-def _tests(problem: str, runs: pd.DataFrame) -> Iterator[tuple[object, ...]]:
-    standings = statistics.standings(*(runs[key].to_numpy() for key in ("spent", "success", "regret")))
-    samples = {searcher: standings[runs["searcher"] == searcher] for searcher in runs["searcher"].unique()}
-    pairs = list(combinations(samples, 2))
-    tests = [statistics.rank_test(samples[first], samples[second]) for first, second in pairs]
-    for pair, (p_value, effect), adjusted in zip(pairs, tests, statistics.holm([p for p, _ in tests]), strict=True):
-        yield problem, *pair, effect, p_value, adjusted, pair[effect < 0.5] if adjusted < statistics.LEVEL else None
+    def _chosen(self, problem: str | None) -> str | None:
+        """The problem named, or the only one. None stands for all of several."""
+        is_only = problem is None and len(self.problems) == 1
+        return str(self.problems["problem"].iloc[0]) if is_only else self._known(problem)
 
 
 def _plain(table: pd.DataFrame) -> list[dict[Any, Any]]:

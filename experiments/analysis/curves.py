@@ -5,36 +5,36 @@ import pandas as pd
 
 from soqn.arrays import Floats, Integers
 
-from .comparison import Comparison, scales_of
+from .tables import Tables, scales_of
 
 TARGETS = 10.0 ** -np.linspace(1, 6, 11)  # of the runtime distribution, as shares of the best value
 _MOST_POINTS = 300
 
 
-def steps_of(comparison: Comparison) -> Integers:
+def steps_of(tables: Tables) -> Integers:
     """All of them, or for long runs as many as a figure can show."""
-    longest = max(1, comparison.runs["evaluations"].max())
+    longest = max(1, tables.runs["evaluations"].max())
     if longest <= _MOST_POINTS:
         return np.arange(longest)
     return np.unique(np.geomspace(1, longest, _MOST_POINTS).round().astype(np.int64)) - 1
 
 
-def regrets(comparison: Comparison, steps: Integers) -> dict[tuple[str, str], Floats]:
+def regrets(tables: Tables, steps: Integers) -> dict[tuple[str, str], Floats]:
     """By problem and searcher, a row for each run. A run that has ended keeps its last regret."""
-    labels = comparison.summary[["problem", "searcher"]].itertuples(index=False, name=None)
-    curves = {label: np.full((comparison.seeds, len(steps)), np.inf) for label in labels}
-    runs: dict[tuple[str, str, int], pd.Index[int]] = comparison.trials.groupby(
+    labels = tables.summary[["problem", "searcher"]].itertuples(index=False, name=None)
+    curves = {label: np.full((tables.seeds, len(steps)), np.inf) for label in labels}
+    runs: dict[tuple[str, str, int], pd.Index[int]] = tables.trials.groupby(
         ["problem", "searcher", "repetition"]
     ).indices  # type: ignore[assignment]
-    regret = comparison.trials["regret"].to_numpy()
+    regret = tables.trials["regret"].to_numpy()
     for (problem, searcher, repetition), rows in runs.items():
         curves[problem, searcher][repetition - 1] = regret[rows][np.minimum(steps, len(rows) - 1)]
     return curves
 
 
-def shares_reached(comparison: Comparison, curves: dict[tuple[str, str], Floats]) -> dict[tuple[str, str], Floats]:
+def shares_reached(tables: Tables, curves: dict[tuple[str, str], Floats]) -> dict[tuple[str, str], Floats]:
     """The runtime distribution: the share of all pairs of a run and one of `TARGETS` that are reached by each step."""
-    scales = scales_of(comparison.problems)
+    scales = scales_of(tables.problems)
     return {
         (problem, searcher): (runs[..., None] <= scales[problem] * TARGETS).mean(axis=(0, 2))
         for (problem, searcher), runs in curves.items()

@@ -3,25 +3,35 @@
 import base64
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 import soqn
 
 from ..plots import style
-from . import curves, figures, wording
-from .comparison import Comparison, scales_of
+from . import wording
+from .figures import Figures
+from .tables import Tables, rows_of
+from .verdict import verdict_on
 
 REPORT = "report.html"
 _TABLES = ("problems", "searchers", "summary", "tests", "runs", "trials")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def files_of(comparison: Comparison) -> dict[str, bytes]:
-    texts = {f"{name}.csv": csv_of(getattr(comparison, name)) for name in _TABLES} | {REPORT: html_of(comparison)}
+class _Part(NamedTuple):
+    anchor: str
+    name: str
+    section: wording.Section
+    images: dict[str, str]  # by description
+    tests: wording.Section
+
+
+def files_of(tables: Tables) -> dict[str, bytes]:
+    texts = {f"{name}.csv": csv_of(getattr(tables, name)) for name in _TABLES} | {REPORT: html_of(tables)}
     return {name: text.encode(errors="replace") for name, text in texts.items()}
 
 
@@ -31,31 +41,31 @@ def csv_of(table: pd.DataFrame) -> str:
     return table.assign(**{column: texts[column].map(_as_text) for column in texts.columns}).to_csv(index=False)
 
 
-def html_of(comparison: Comparison) -> str:
-    steps, searchers = curves.steps_of(comparison), list(comparison.searchers["searcher"])
-    regrets = curves.regrets(comparison, steps)
-    shares, scales = curves.shares_reached(comparison, regrets), scales_of(comparison.problems)
+def html_of(tables: Tables) -> str:
+    figures, names = Figures(tables), list(tables.problems["problem"])
     parts = []
-    for problem in comparison.problems.to_dict("records"):
+    if len(names) > 1:
+        images = {"Runtime distribution (ECDF) over all problems": _image(figures.runtimes(names))}
+        tests = wording.tests_section(tables.overall_tests)
+        parts.append(_Part("overall", "All problems", wording.overall_section(tables), images, tests))
+    for number, problem in enumerate(tables.problems.to_dict("records"), start=1):
         name = problem["problem"]
-        own = [[by_label[name, searcher] for searcher in searchers] for by_label in (regrets, shares)]
-        figure = figures.problem_figure(steps, own[0], own[1], comparison.target * scales[name])
-        section = wording.problem_section(comparison, problem)
-        parts.append((section, _image(figure), wording.tests_section(comparison, name)))
-    overall = None
-    if len(parts) > 1:
-        means = [np.mean([shares[name, searcher] for name in scales.index], axis=0) for searcher in searchers]
-        overall = wording.overall_section(comparison), _image(figures.overall_figure(steps, means))
+        images = {
+            "Convergence curves": _image(figures.convergence(name)),
+            "Runtime distribution (ECDF)": _image(figures.runtimes([name])),
+        }
+        tests = wording.tests_section(rows_of(tables.tests, name))
+        parts.append(_Part(f"problem-{number}", name, wording.problem_section(tables, problem), images, tests))
     template = Path(__file__).with_name(REPORT).read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(template).render(
-        comparison=comparison,
-        setting=wording.setting(comparison),
-        colors=dict(zip(searchers, style.colors(len(searchers)), strict=True)),
-        overall=overall,
+        comparison=tables,
+        verdict=verdict_on(tables),
+        setting=wording.setting(tables),
+        colors=figures.colors,
         parts=parts,
-        searchers=comparison.searchers.to_dict("records"),
-        failures=comparison.runs[comparison.runs["error"].notna()].to_dict("records"),
+        searchers=tables.searchers.to_dict("records"),
+        failures=tables.runs[tables.runs["error"].notna()].to_dict("records"),
         version=soqn.__version__,
     )
 

@@ -1,17 +1,14 @@
-"""A comparison in words and rounded numbers, the same for the terminal and the report."""
-
-from __future__ import annotations
+"""A comparison's tables in words and rounded numbers, the same for the terminal and the report."""
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from .statistics import fewest_seeds
+import pandas as pd
 
-if TYPE_CHECKING:
-    from .comparison import Comparison
+from .tables import Tables, ranked, rows_of
+from .verdict import is_repeated, listed, successes, verdict_on
 
-NO_DIFFERENCE = "no clear difference"
 _COSTS = ["stalls", "searcher (s)", "solver (s)"]
 
 
@@ -22,102 +19,121 @@ class Section(NamedTuple):
     remarks: list[str]
 
 
-def sections(comparison: Comparison) -> Iterator[Section]:
-    """One for each problem, and one for them all if there are several."""
-    for problem in comparison.problems.to_dict("records"):
-        yield problem_section(comparison, problem)
-    if len(comparison.problems) > 1:
-        yield overall_section(comparison)
+def sections(tables: Tables) -> Iterator[Section]:
+    """One for all problems if there are several, and then one for each."""
+    if len(tables.problems) > 1:
+        yield overall_section(tables)
+    for problem in tables.problems.to_dict("records"):
+        yield problem_section(tables, problem)
 
 
-def problem_section(comparison: Comparison, problem: Mapping[Any, Any]) -> Section:
+def problem_section(tables: Tables, problem: Mapping[Any, Any]) -> Section:
     name, reference = problem["problem"], problem["reference"]
     if math.isnan(reference):
         best = "no run found a policy that meets the requirements"
     else:
         best = f"{'proved optimum' if problem['proved'] else 'best known'} {reference:.6g}"
-    rows = [
-        [
-            row["searcher"],
-            f"{_number(row['median_regret'])} ({_number(row['regret_q1'])} to {_number(row['regret_q3'])})",
-            _success(row),
-            _expected(row),
-            *_costs(row),
-        ]
-        for row in comparison.summary[comparison.summary["problem"] == name].to_dict("records")
-    ]
+    own = ranked(rows_of(tables.summary, name))
+    rows = [[row["searcher"], _regret(row), _success(row), _expected(row), *_costs(row)] for row in own]
     limits = f" with {problem['require']}" if problem["require"] else ""
     title = f"{name}: {problem['direction']} {problem['objective']}{limits}, {problem['policies']:,} policies, {best}"
-    header = ["searcher", "median regret (quartiles)", "success", "evaluations to target (95%)", *_COSTS]
-    return Section(title, header, rows, [*verdict(comparison, name), *insight(comparison)])
+    success = _success_title(problem["proved"])
+    header = ["searcher", "median regret (quartiles)", success, "evaluations to target (95%)", *_COSTS]
+    remarks = (
+        [str(verdict_on(tables, name, brief=True))] if len(tables.problems) > 1 else []
+    )  # else it stands at the top
+    remarks += other_wins(tables, name)
+    if repeated := [row["searcher"] for row in own if is_repeated(row) and not row["failed"]]:
+        remarks.append(f"The runs of {listed(repeated)} are identical with every seed, and count as one.")
+    return Section(title, header, rows, remarks + (list(_insight(tables)) if len(tables.problems) == 1 else []))
 
 
-def overall_section(comparison: Comparison) -> Section:
-    tests, rows = comparison.tests, []
-    for row in comparison.searchers.to_dict("records"):
+def overall_section(tables: Tables) -> Section:
+    tests, rows = tables.tests, []
+    for row in ranked(tables.searchers):
         decided = tests[tests[["searcher", "other"]].eq(row["searcher"]).any(axis=1)]["better"].dropna()
         wins = int((decided == row["searcher"]).sum())
-        standing = [_number(row["median_regret"]), _success(row), str(wins), str(len(decided) - wins)]
+        chance = "-" if math.isnan(row["win_chance"]) else f"{row['win_chance']:.0%}"
+        standing = [chance, _number(row["median_regret"]), _success(row), str(wins), str(len(decided) - wins)]
         rows.append([row["searcher"], *standing, *_costs(row)])
-    header = ["searcher", "median regret", "success", "clear wins", "clear losses", *_COSTS]
-    remark = "Regrets are absolute, so across problems of different scales, go by the successes and the clear wins."
-    return Section("All problems", header, rows, [remark, *insight(comparison)])
+    success = _success_title(bool(tables.problems["proved"].all()))
+    header = ["searcher", "win chance", "median regret", success, "clear wins", "clear losses", *_COSTS]
+    remarks = [
+        "Clear wins and losses count the tests on single problems, which take more seeds than the test over all.",
+        "Regrets are absolute, so across problems of different scales, go by the win chance and the successes.",
+    ]
+    return Section("All problems", header, rows, [*remarks, *_insight(tables)])
 
 
-def tests_section(comparison: Comparison, problem: str) -> Section:
+def tests_section(tests: pd.DataFrame) -> Section:
     rows = [
         [
             f"{row['searcher']} against {row['other']}",
             f"{row['effect_size']:.2f}",
-            f"{row['p_holm']:.2g}",
-            f"{row['better']} is better" if isinstance(row["better"], str) else NO_DIFFERENCE,
+            row["test"],
+            "-" if row["test"] == "none" else f"{row['p_holm']:.2g}",
+            _outcome(row),
         ]
-        for row in comparison.tests[comparison.tests["problem"] == problem].to_dict("records")
+        for row in tests.to_dict("records")
     ]
-    return Section("Tests of each pair", ["pair", "effect size", "p, Holm-corrected", "verdict"], rows, [])
+    return Section("Tests of each pair", ["pair", "effect size", "test", "p, Holm-corrected", "verdict"], rows, [])
 
 
-def verdict(comparison: Comparison, problem: str) -> Iterator[str]:
-    tests = comparison.tests[comparison.tests["problem"] == problem]
-    for winner, won in sorted(tests.groupby("better", sort=False), key=lambda group: -len(group[1])):
-        beaten = won["other"].where(won["other"] != winner, won["searcher"])
-        yield f"{winner} is better than {', '.join(beaten)}."
-    if tests["better"].isna().any():
-        yield f"There is {NO_DIFFERENCE} {'in the other pairs' if tests['better'].notna().any() else 'between them'}."
-        if comparison.seeds < (needed := fewest_seeds(len(tests))):
-            yield f"Even a large one may not show: {len(comparison.searchers)} searchers take at least {needed} seeds."
+def other_wins(tables: Tables, problem: str) -> Iterator[str]:
+    """The clear differences on a problem that its verdict leaves out, as it is about the leader."""
+    tests = rows_of(tables.tests, problem)
+    for row in ranked(rows_of(tables.summary, problem))[1:]:
+        winner, won = row["searcher"], tests[tests["better"] == row["searcher"]]
+        if len(won):
+            yield f"{winner} is better than {listed(won['other'].where(won['other'] != winner, won['searcher']))}."
 
 
-def insight(comparison: Comparison) -> Iterator[str]:
-    """A searcher that looks inside the model doesn't compete on equal terms, so each table says which do."""
-    for searcher in comparison.searchers["searcher"][comparison.searchers["sees_model"]]:
-        yield f"{searcher} sees inside the model, not just its values. That extra work is in its searcher seconds."
-
-
-def setting(comparison: Comparison) -> str:
+def setting(tables: Tables) -> str:
     return (
-        f"{len(comparison.runs):,} runs, {comparison.seeds} for each searcher and problem, with a budget of "
-        f"{comparison.budget:,}. The target is a regret of {comparison.target:g} times the best value."
+        f"{len(tables.runs):,} runs, {tables.seeds} for each searcher and problem, with a budget of "
+        f"{tables.budget:,}. The target is a regret of {tables.target:g} times the best value."
     )
 
 
-def options(values: Mapping[str, object]) -> str:
-    return ", ".join(f"{name}={value!r:.80}" for name, value in values.items())
+def _insight(tables: Tables) -> Iterator[str]:
+    for searcher in tables.searchers["searcher"][tables.searchers["sees_model"]]:
+        yield f"{searcher} sees inside the model, not just its values. That extra work is in its searcher seconds."
+
+
+def _outcome(test: Mapping[Any, Any]) -> str:
+    if isinstance(test["better"], str):
+        return f"{test['better']} is better"
+    if not isinstance(test["ahead"], str):
+        return "level"
+    if test["test"] == "none":
+        return f"{test['ahead']} is ahead, in one run against one"
+    needed = "" if math.isnan(test["seeds_needed"]) else f": try {test['seeds_needed']:.0f} seeds"
+    return f"{test['ahead']} is ahead, not settled{needed}"
 
 
 def _number(value: float) -> str:
-    return f"{value:.2g}" if value < 100 else f"{value:,.0f}" if value < 1e7 else f"{value:.2g}"
+    return f"{value:,.0f}" if 99 < value < 1e7 else f"{value:.2g}"
+
+
+def _regret(row: Mapping[Any, Any]) -> str:
+    spread = f" ({_number(row['regret_q1'])} to {_number(row['regret_q3'])})"
+    return _number(row["median_regret"]) + (spread if row["independent_runs"] > 1 else "")
+
+
+def _success_title(is_proved: bool) -> str:
+    return "success" if is_proved else "success (best known)"
 
 
 def _success(row: Mapping[Any, Any]) -> str:
-    failed = f", {row['failed']} failed" if row["failed"] else ""
-    return f"{round(row['success_rate'] * row['runs'])}/{row['runs']}{failed}"
+    note = f", {row['failed']} failed" if row["failed"] else ", identical" * is_repeated(row)
+    return f"{successes(row)}/{row['runs']}{note}"
 
 
 def _expected(row: Mapping[Any, Any]) -> str:
     if not row["success_rate"]:
         return "not reached"
-    return f"{row['expected_evaluations']:,.0f} ({row['expected_low']:,.0f} to {row['expected_high']:,.0f})"
+    interval = f" ({row['expected_low']:,.0f} to {row['expected_high']:,.0f})"
+    return f"{row['expected_evaluations']:,.0f}{interval * (row['independent_runs'] > 1)}"
 
 
 def _costs(row: Mapping[Any, Any]) -> list[str]:

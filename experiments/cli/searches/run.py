@@ -31,6 +31,7 @@ def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no
     """Exits with 1 if a run failed, and with 3 if no run met a problem's requirements."""
     from ...analysis import wording
     from ...analysis.report import REPORT
+    from ...analysis.verdict import verdict_on
 
     try:
         with progress_bar() as bar:
@@ -48,7 +49,8 @@ def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no
     if json:
         say_json(comparison.to_dict() | {"report": str(report)})
     else:
-        say(wording.setting(comparison))
+        verdict = verdict_on(comparison)
+        say(verdict.headline, *verdict.reasons, "", wording.setting(comparison))
         for title, header, rows, remarks in wording.sections(comparison):
             say("", title)
             say_table(header, rows)

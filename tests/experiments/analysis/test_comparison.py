@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from soqn import InputError
 from soqn.experiments import Comparison
 from soqn.experiments.analysis import curves
 from soqn.experiments.analysis.report import files_of
@@ -15,20 +16,24 @@ from soqn.experiments.analysis.report import files_of
 HOSTILE = '=1+1 <script>alert("x")</script> {{ 7*7 }} $x^$ 実験'
 
 
-def compare(values, problems=("p",), name="study"):
-    """`values` lists each searcher's runs, each as the values that it met. None misses a requirement. 10 is best."""
+def compare(values, problems=("p",), name="study", proved=True):
+    """`values` lists each searcher's runs, each as the values that it met. None misses a requirement. 10 is best.
+
+    `problems` are names, or a dict that gives each its own values.
+    """
     runs, trials = [], []
     for problem in problems:
-        for searcher, own in values.items():
+        for searcher, own in (problems[problem] if isinstance(problems, dict) else values).items():
             for repetition, met in enumerate(own, start=1):
                 run = {"problem": problem, "searcher": searcher, "repetition": repetition}
                 costs = {"stalls": 1, "searcher_seconds": repetition, "solver_seconds": 2.0, "error": None}
                 runs.append(run | costs | {"seed": 0, "evaluations": len(met)})
                 for step, value in enumerate(met):
                     best = max((seen for seen in met[: step + 1] if seen is not None), default=99)
-                    trials.append(run | {"step": step, "best_value": best, "miss": float(value is None)})
+                    trial = {"step": step, "policy": str(value), "best_value": best, "miss": float(value is None)}
+                    trials.append(run | trial)
     facts = {"objective": "revenue", "direction": "maximize", "require": "", "policies": 50}
-    facts |= {"reference": 10.0, "proved": True}
+    facts |= {"reference": 10.0, "proved": proved}
     tables = map(pd.DataFrame, ([{"problem": problem} | facts for problem in problems], runs, trials))
     options = {searcher: {"note": name} for searcher in values}
     return Comparison(name, *tables, options=options, budget=3, seeds=len(own), seed=0, target=0.01)
@@ -44,23 +49,106 @@ def test_the_summary_is_what_the_terms_say():
     assert (row["stalls"], row["searcher_seconds"], row["solver_seconds"]) == (4, 2.5, 2)
 
 
-def test_only_a_clear_difference_is_named():
-    fast, slow = [[10, 1, 1]] * 8, [[1, 1, 10]] * 8
-    comparison = compare({"slow": slow, "fast": fast, "twin": fast})
+def hits(runs):
+    """Each reaches the target at its second step, by a way of its own."""
+    return [[run / 100, 10, 1] for run in range(runs)]
+
+
+def misses(runs):
+    return [[1, 2, 3 + run / 100] for run in range(runs)]
+
+
+def test_a_clear_winner_leads():
+    comparison = compare({"poor": misses(6), "good": hits(6)})
+    assert comparison.tests["p_value"][0] == pytest.approx(2 / math.comb(12, 6))
+    assert str(comparison).startswith(
+        "good is the best searcher, and that is clear. good reached the target in 6 of 6 runs, "
+        "and poor in 0 of 6 runs. good is better than poor (p = 0.0022).\n"
+    )
+    assert list(comparison.to_frame()["searcher"]) == ["good", "poor"]
+    assert (comparison.best, comparison.to_dict()["settled"], list(comparison.searchers["rank"])) == (
+        "good",
+        True,
+        [2, 1],
+    )
+
+
+def test_three_wins_against_none_are_a_lead_that_the_seeds_named_do_settle():
+    comparison = compare({"poor": misses(3), "good": hits(3)})
+    assert comparison.verdict() == (
+        "good leads, but that is not settled. good reached the target in 3 of 3 runs, and poor in 0 of 3 runs. "
+        "Chance could still explain the lead of good over poor (p = 0.1). "
+        "If further runs go the same way, about 4 seeds would settle it."
+    )
+    assert (comparison.best, comparison.to_dict()["settled"]) == ("good", False)
+    assert compare({"poor": misses(4), "good": hits(4)}).to_dict()["settled"]
+    assert "It takes at least 4 seeds" in compare({"poor": misses(1), "good": hits(1)}).verdict()
+
+
+def test_equal_searchers_share_the_lead_and_the_tests_are_corrected():
+    comparison = compare({"poor": misses(8), "good": hits(8), "twin": hits(8)})
     assert comparison.tests["effect_size"].tolist() == [0, 0, 0.5]
-    assert comparison.tests["p_holm"][0] == pytest.approx(3 * comparison.tests["p_value"][0])
-    verdict = "fast is better than slow. twin is better than slow. There is no clear difference in the other pairs."
-    assert comparison.to_dict()["problems"]["p"]["verdict"] == verdict
-    assert "There is no clear difference between them." in str(compare({"slow": slow[:2], "fast": fast[:2]}))
+    assert comparison.tests["p_holm"][0] == pytest.approx(3 * 2 / math.comb(16, 8))
+    verdict = comparison.to_dict()["problems"]["p"]["verdict"]
+    assert (comparison.best, verdict.startswith("good and twin share the lead.")) == (None, True)
+    assert "good is better than poor" in verdict
+    assert "twin is better than poor" in verdict
 
 
-@pytest.mark.parametrize(("searchers", "needed"), [("ab", 4), ("abcde", 6), ("abcdefgh", 7)])
-def test_too_few_seeds_are_named(searchers, needed):
-    """A clean sweep of n runs against n has the two-sided chance 2 / C(2n, n)."""
-    pairs = math.comb(len(searchers), 2)
-    assert 2 * pairs / math.comb(2 * needed, needed) < 0.05 < 2 * pairs / math.comb(2 * needed - 2, needed - 1)
-    assert f"at least {needed} seeds" in str(compare({name: [[1]] * (needed - 1) for name in searchers}))
-    assert "at least" not in str(compare({name: [[1]] * needed for name in searchers}))
+def test_identical_runs_are_one_piece_of_evidence():
+    """What `fast` does after the target, or `stuck` after its best, makes no other run of it."""
+    fast, stuck = [[10, run, 1] for run in range(8)], [[1, 9, run] for run in range(8)]
+    comparison = compare({"fast": fast, "stuck": stuck, "poor": misses(8)})
+    assert comparison.summary["independent_runs"].tolist() == [1, 1, 8]
+    assert comparison.tests["test"].tolist() == ["none", "sign", "sign"]
+    assert comparison.tests["p_value"].tolist() == pytest.approx([1, 2 / 2**8, 2 / 2**8])
+    row = comparison.to_dict()["problems"]["p"]["searchers"]["fast"]
+    assert [row[f"expected_{key}"] for key in ("evaluations", "low", "high")] == [1, None, None]
+    assert comparison.to_frame().iloc[0, :4].tolist() == ["fast", "0", "8/8, identical", "1"]
+    assert "More seeds would add nothing. More problems would: it takes a lead on at least 7." in comparison.verdict()
+
+
+def test_runs_that_coincide_by_chance_each_count():
+    assert compare({"a": [[10], [10], [1, 10]]}).summary["independent_runs"][0] == 3
+
+
+def test_problems_add_up_where_seeds_cannot():
+    values = {"slow": [[1, 10]] * 2, "fast": [[10]] * 2}
+    assert compare(values, "pqrst").verdict().startswith("fast leads over these 5 problems, but that is not settled.")
+    assert compare(values, "pqrstu").verdict().startswith("fast is the best searcher over these 6 problems")
+
+
+def test_the_leaders_clear_loss_is_named():
+    usual, reverse = {"a": hits(5), "b": misses(5)}, {"a": misses(5), "b": hits(5)}
+    comparison = compare(usual, {"p": usual, "q": usual, "r": reverse})
+    assert comparison.searchers["win_chance"].tolist() == pytest.approx([2 / 3, 1 / 3])
+    assert (comparison.best, "But b is better than a on r." in comparison.verdict()) == ("a", True)
+    assert comparison.verdict("r").startswith("b is the best searcher")
+
+
+@pytest.mark.parametrize("proved", [True, False])
+def test_success_against_a_best_known_value_says_so(proved):
+    comparison = compare({"poor": misses(2), "good": hits(2)}, "pq", proved=proved)
+    texts = [comparison.verdict(), comparison.verdict("p"), " ".join(comparison.to_frame("p").columns)]
+    texts += [" ".join(comparison.to_frame().columns), comparison.plot_runtimes().axes[0].get_ylabel()]
+    assert [bool(re.search("best (value )?known", text)) for text in texts] == [not proved] * 5
+    assert {*comparison.summary["proved"], *comparison.searchers["proved"]} == {proved}
+
+
+def test_figures_and_latex_come_from_python():
+    comparison = compare({"a_1 & $": [[1, 9.5, 10], [9.5]], "b": misses(2)}, "pq")
+    figure = comparison.plot_convergence("q")
+    assert [text.get_text() for text in figure.legends[0].texts] == [r"a_1 & \$", "b"]
+    assert figure.axes[0].lines[0].get_ydata().tolist() == [4.75, 0.5, 0.25]
+    assert comparison.plot_runtimes().axes[0].lines[0].get_ydata().tolist() == [1 / 22, 2 / 22, 12 / 22]
+    latex = comparison.to_latex("p", caption="50% more", label="tab:p")
+    assert r"a\_1 \& \$ & 0.25 (0.12 to 0.38) & 1/2 & 6 (3 to inf)" in latex
+    assert r"\caption{50\% more}" in latex
+    assert r"a\_1 \& \$ against b & 1.00 & stratified" in comparison.to_latex(tests=True)
+    with pytest.raises(InputError, match="Name one"):
+        comparison.plot_convergence()
+    with pytest.raises(InputError, match="no problem 'z'"):
+        comparison.to_latex("z")
 
 
 @pytest.mark.slow
@@ -94,12 +182,14 @@ class Page(HTMLParser):
 
 def test_users_text_stays_text_and_the_report_needs_nothing_else():
     runs = [[1, 9, 10], [None, None, None]]
-    files = files_of(compare({HOSTILE: runs, "-b": runs}, problems=(HOSTILE, "q"), name=HOSTILE))
+    comparison = compare({HOSTILE: runs, "-b": runs}, problems=(HOSTILE, "q"), name=HOSTILE)
+    assert "script" not in Page(comparison._repr_html_()).tags
+    files = files_of(comparison)
     page = Page(files["report.html"].decode())
     assert not page.tags & {"script", "link"}
     assert f"{HOSTILE} against -b" in page.text
-    assert "no clear difference" in page.text
-    assert [link[:19] for link in page.links] == ["#terms", *["data:image/svg+xml;"] * 3]
+    anchors = ["#terms", "#overall", "#problem-1", "#problem-2"]
+    assert [link[:19] for link in page.links] == [*anchors, *["data:image/svg+xml;"] * 5]
     tables = {name: list(csv.reader(io.StringIO(data.decode()))) for name, data in files.items() if "csv" in name}
     assert tables["tests.csv"][1][:3] == [f"'{HOSTILE}", f"'{HOSTILE}", "'-b"]
     assert not any(re.match(r"[=+@]|-\D", cell) for rows in tables.values() for row in rows for cell in row)

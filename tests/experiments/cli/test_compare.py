@@ -31,7 +31,7 @@ def test_it_prints_json_or_a_table_and_writes_the_report():
     status, out, err = run(command)
     assert (status, err) == (0, "")
     assert f"queue: maximize revenue, 330 policies, proved optimum {best:.6g}" in out
-    assert "no clear difference" in out
+    assert out.startswith(f"{printed['best']} leads, but that is not settled.\n")
 
 
 @pytest.mark.parametrize(

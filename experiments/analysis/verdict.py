@@ -1,0 +1,165 @@
+"""Which searcher is best, how sure that is, and what would settle it: on one problem, or over all."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .statistics import MOST_SEEDS, wins_to_settle
+from .tables import Tables, ranked, rows_of
+
+Row = Mapping[Any, Any]
+
+
+class Verdict(NamedTuple):
+    headline: str
+    reasons: list[str]
+    best: str | None = None  # the searcher that ranks first, if one does alone
+    is_clear: bool = False
+
+    def __str__(self) -> str:
+        return " ".join([self.headline, *self.reasons])
+
+
+def verdict_on(tables: Tables, problem: str | None = None, *, brief: bool = False) -> Verdict:
+    """Without a problem, over all of them. A `brief` one stands below its table, and leaves out what that shows."""
+    if problem is None and len(tables.problems) == 1:
+        problem = tables.problems["problem"].iloc[0]
+    return _Judge(tables, problem, brief).verdict()
+
+
+def successes(row: Row) -> int:
+    return round(float(row["success_rate"] * row["runs"]))
+
+
+def is_repeated(row: Row) -> bool:
+    """Whether the runs of a row of `summary` are copies of one."""
+    return bool(row.get("independent_runs", row["runs"]) < row["runs"])
+
+
+def listed(names: Iterable[str]) -> str:
+    *most, last = names
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+class _Judge:
+    def __init__(self, tables: Tables, problem: str | None, brief: bool) -> None:
+        self._tables, self._problem, self._brief = tables, problem, brief
+        self._problems = tables.problems if problem is None else rows_of(tables.problems, problem)
+        self._summary = tables.summary if problem is None else rows_of(tables.summary, problem)
+        self._rows = ranked(tables.searchers if problem is None else self._summary)
+        self._tests = (tables.overall_tests if problem is None else rows_of(tables.tests, problem)).to_dict("records")
+        self._leader = self._rows[0]["searcher"]
+
+    def verdict(self) -> Verdict:
+        leader, scope = self._leader, f" over these {len(self._problems)} problems" * (self._problem is None)
+        if self._problems["reference"].isna().all():
+            return Verdict("No searcher is best: no run found a policy that meets the requirements.", [])
+        if len(self._rows) == 1:
+            return Verdict(f"{leader} is the only searcher.", [*self._record(), *self._caveats()])
+        first = [row["searcher"] for row in self._rows if row["rank"] == 1]
+        against = {row["searcher"]: self._test_against(row["searcher"]) for row in self._rows[1:]}
+        beaten = {rival: test for rival, test in against.items() if test["better"] == leader}
+        still_open = {rival: test for rival, test in against.items() if rival not in beaten}
+        if len(first) > 1:
+            headline = f"{listed(first)} share the lead{scope}."
+        elif still_open and all((test["test"], test["ahead"]) == ("none", leader) for test in still_open.values()):
+            headline = f"{leader} leads with every seed."
+        elif still_open:
+            headline = f"{leader} leads{scope}, but that is not settled."
+        else:
+            headline = f"{leader} is the best searcher{scope}, and that is clear."
+        reasons = [*self._record(), *self._wins(beaten), *self._doubts(still_open), *self._caveats()]
+        return Verdict(headline, reasons, leader if len(first) == 1 else None, not still_open)
+
+    def _test_against(self, rival: str) -> Row:
+        return next(test for test in self._tests if {test["searcher"], test["other"]} == {self._leader, rival})
+
+    def _record(self) -> Iterator[str]:
+        """What the first two did."""
+        if self._brief:
+            return
+        rows = self._rows[:2]
+        if not any(map(successes, rows)):
+            if self._problem is not None:
+                regrets = listed(f"{row['median_regret']:.2g} for {row['searcher']}" for row in rows)
+                nobody = "No run" if len(self._rows) < 3 else "No run of the first two"
+                yield f"{nobody} reached the target. The median regret is {regrets}."
+            return
+        goal = "reached the target" if self._problems["proved"].all() else "matched the best value known"
+        counts = [(row["searcher"], _count(row)) for row in rows]
+        runner_up = "".join(f", and {searcher} in {count}" for searcher, count in counts[1:])
+        yield f"{counts[0][0]} {goal} in {counts[0][1]}{runner_up}."
+        if self._problem is not None and len(rows) == 2 and all(map(successes, rows)):
+            needed = " and ".join(f"{row['expected_evaluations']:,.0f}" for row in rows)
+            yield f"They need {needed} evaluations for that, on average."
+
+    def _wins(self, beaten: Mapping[str, Row]) -> Iterator[str]:
+        if beaten:
+            worst = max(test["p_holm"] for test in beaten.values())
+            yield f"{self._leader} is better than {listed(beaten)} ({_p(worst, len(beaten) > 1)})."
+
+    def _doubts(self, still_open: Mapping[str, Row]) -> Iterator[str]:
+        leader = self._leader
+        if level := [rival for rival, test in still_open.items() if not isinstance(test["ahead"], str)]:
+            yield f"{leader} is level with {listed(level)}. Harder problems or another budget may tell them apart."
+        if behind := [rival for rival, test in still_open.items() if test["ahead"] == rival]:
+            yield f"Head to head, {leader} is behind {listed(behind)}."
+        leads = {rival: test for rival, test in still_open.items() if test["ahead"] == leader}
+        exact = [rival for rival in leads if self._always_repeat([leader, rival])]
+        if exact and self._brief:
+            yield f"Its lead over {listed(exact)} is one run against one, which no test can judge."
+        elif exact:
+            yield (
+                f"{leader} is ahead of {listed(exact)}, but each repeats one run with every seed, so a problem is one "
+                "piece of evidence. More seeds would add nothing. More problems would: it takes a lead on at least "
+                f"{wins_to_settle(len(self._tests))}."
+            )
+        if by_chance := {rival: test for rival, test in leads.items() if rival not in exact}:
+            p_values = listed(f"{rival} ({_p(test['p_holm'])})" for rival, test in by_chance.items())
+            yield f"Chance could still explain the lead of {leader} over {p_values}."
+            needed = {rival: test["seeds_needed"] for rival, test in by_chance.items()}
+            if known := {rival: seeds for rival, seeds in needed.items() if not math.isnan(seeds)}:
+                whom = f" against {listed(known)}" * (len(known) < len(leads))
+                seeds = f"{max(known.values()):.0f} seeds"
+                if self._tables.seeds == 1:
+                    yield f"One run each can't show how much they vary. It takes at least {seeds} to settle it{whom}."
+                else:
+                    yield f"If further runs go the same way, about {seeds} would settle it{whom}."
+            if remote := [rival for rival in needed if rival not in known]:
+                yield f"Against {listed(remote)}, even {MOST_SEEDS:,} seeds may not settle it. Add problems."
+
+    def _always_repeat(self, searchers: Sequence[str]) -> bool:
+        return all(map(is_repeated, self._summary[self._summary["searcher"].isin(searchers)].to_dict("records")))
+
+    def _caveats(self) -> Iterator[str]:
+        tables, leader = self._tables, self._leader
+        if self._problem is None:
+            tests = tables.tests[tables.tests[["searcher", "other"]].eq(leader).any(axis=1)]
+            lost = tests[tests["better"].notna() & (tests["better"] != leader)]
+            for winner, own in lost.groupby("better", sort=False):
+                yield f"But {winner} is better than {leader} on {listed(own['problem'])}."
+        seeing = set(tables.searchers["searcher"][tables.searchers["sees_model"]])
+        blind = [row for row in self._rows if row["searcher"] not in seeing]
+        if leader in seeing and blind and not self._brief:
+            first = listed(row["searcher"] for row in blind if row["rank"] == blind[0]["rank"])
+            others = f" Of those that see values alone, the lead goes to {first}." * (len(blind) > 1)
+            yield f"{leader} sees inside the model, so it doesn't compete on equal terms.{others}"
+        unproved = self._problems[~self._problems["proved"] & self._problems["reference"].notna()]
+        if len(unproved) and self._brief:
+            yield "The optimum is not proved, so a success only matches the best value known."
+        elif len(unproved):
+            where = f" of {listed(unproved['problem'])}" * (self._problem is None)
+            yield (
+                f"The optimum{where} is not proved, so a success only matches the best value that any run found, "
+                "and a better policy may exist. Add --prove, or give the problem its optimum."
+            )
+
+
+def _count(row: Row) -> str:
+    if is_repeated(row):
+        return f"{'each' if successes(row) else 'none'} of its {row['runs']} identical runs"
+    return f"{successes(row):,} of {row['runs']:,} run{'s' * (row['runs'] > 1)}"
+
+
+def _p(value: float, at_most: bool = False) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}{' or less' * at_most}"
