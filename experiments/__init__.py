@@ -18,15 +18,14 @@ _LAZY: dict[str, str] = {
     "plot_waits": ".plots.waits",
     "reproduce": ".paper.reproduction",
     "save_figure": ".plots.style",
-    "suite": ".campaigns.suite",
+    "suite": ".campaigns.problem",
     "surface": ".studies.surface",
     "sweep": ".studies.sweep",
 }
 if _typing.TYPE_CHECKING:
     from .analysis.comparison import Comparison
     from .campaigns.campaign import Campaign
-    from .campaigns.problem import Problem
-    from .campaigns.suite import suite
+    from .campaigns.problem import Problem, suite
     from .paper.reproduction import Reproduction, reproduce
     from .plots.search import plot_convergence, plot_policy
     from .plots.style import save_figure
@@ -42,6 +41,9 @@ else:
         if name not in _LAZY:
             raise AttributeError(f"module 'soqn.experiments' has no attribute {name!r}")
         return getattr(_importlib.import_module(_LAZY[name], __name__), name)
+
+    def __dir__():
+        return __all__
 
 
 __all__: list[str] = [

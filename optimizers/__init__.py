@@ -17,6 +17,7 @@ from .planning import make_plan as make_plan
 from .pools import count_workers as count_workers
 from .problem import AnyObjective as AnyObjective
 from .problem import PosedProblem as PosedProblem
+from .problem import StatedProblem as StatedProblem
 from .problem import pose as pose
 from .proof.scope import USE_THE_GRID as USE_THE_GRID
 from .proof.scope import best_single_regime as best_single_regime
@@ -29,7 +30,6 @@ from .searchers import Bayes, Grid, Guided, Local, Nevergrad, Random, Tpe
 from .searchers import resolve_searcher as resolve_searcher
 from .searchers.base import Score, Search, Searcher
 from .searchers.base import name_of as name_of
-from .searchers.grid import Listed as Listed
 from .searchers.guided import NEEDS_THE_MODEL as NEEDS_THE_MODEL
 from .searchers.guided import can_guide as can_guide
 from .searchers.libraries import WARNING_FILTERS as WARNING_FILTERS
@@ -58,3 +58,7 @@ __all__ = [
     "Trial",
     "optimize",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

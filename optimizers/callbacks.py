@@ -1,7 +1,9 @@
 """How trackers, progress bars and users' functions follow a search."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from soqn.objective import Assessment
 
 from .design import Design
 from .problem import PosedProblem
@@ -28,6 +30,7 @@ class Plan:
     start: tuple[Policy, ...] = ()
     may_stop: bool = False
     design: Design | None = None
+    _earlier: Mapping[Policy, Assessment] = field(default_factory=dict, repr=False, compare=False)  # of some starts
 
 
 class Callback:

@@ -25,6 +25,7 @@ class Stop(Exception):
 class Ledger:
     def __init__(self, plan: Plan, pool: Pool, callbacks: Sequence[Callback]) -> None:
         self.plan, self.pool, self.callbacks = plan, pool, callbacks
+        self.earlier = plan._earlier
         self.trials: dict[Policy, Trial] = {}
         self.best: Trial | None = None
         self.solver_seconds = 0.0
@@ -64,7 +65,9 @@ class Ledger:
         """Evaluate those that are new, up to `most` of them."""
         new = [policy for policy in dict.fromkeys(policies) if policy not in self.trials][:most]
         waiting_since = time.perf_counter()
-        for policy, (value, miss, measures) in zip(new, self.pool.assess(new), strict=True):
+        fresh = iter(self.pool.assess([policy for policy in new if policy not in self.earlier]))
+        for policy in new:
+            value, miss, measures = self.earlier.get(policy) or next(fresh)
             self.solver_seconds += time.perf_counter() - waiting_since
             best = self.best
             if best and (*self.score(best), best.policy) < (miss, self.plan.problem.sign * value, policy):

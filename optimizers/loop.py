@@ -8,7 +8,6 @@ from contextlib import contextmanager
 import numpy as np
 
 from soqn import InputError, SoqnWarning
-from soqn.policy import check_thresholds
 
 from .ledger import Ledger
 from .openings import focused_space
@@ -34,12 +33,14 @@ class Loop:
             ledger.evaluate(space, "searcher")
         if len(ledger.trials) == plan.budget:
             return "budget"
-        for_searcher, for_stalls = np.random.default_rng(plan.seed).spawn(2)
+        # A search that goes on with the same seed must not draw the same policies again.
+        seed = [plan.seed, len(ledger.earlier)] if ledger.earlier else plan.seed
+        for_searcher, for_stalls = np.random.default_rng(seed).spawn(2)
         search = self._started(for_searcher)
         for policy in first:
             search.tell(policy, ledger.score(ledger.trials[policy]))
         unseen = self._unseen(space, for_stalls)
-        repeats = 0
+        repeats, unasked = 0, set(first)  # a start is no repeat until the searcher has proposed it once
         while len(ledger.trials) < plan.budget:
             origin: Origin = "searcher" if repeats < STALL else "stall"
             try:
@@ -50,7 +51,8 @@ class Loop:
             ledger.stop_if_late()
             repeats += not proposals
             for policy in proposals:
-                repeats = repeats + 1 if policy in ledger.trials else 0
+                repeats = repeats + 1 if policy in ledger.trials and policy not in unasked else 0
+                unasked.discard(policy)
             ledger.evaluate(proposals, origin, plan.budget - len(ledger.trials))
             if len(ledger.trials) < plan.budget:
                 with self.searchers_time():
@@ -95,12 +97,11 @@ class Loop:
 
     def _checked(self, policy: Sequence[int]) -> Policy:
         plan = self._ledger.plan
-        if isinstance(policy, tuple | list | np.ndarray) and policy in plan.problem.space:
-            return tuple(map(int, policy))
-        raise InputError(
-            f"The searcher {name_of(plan.searcher)} proposed {policy!r}, which is not a policy of the space. "
-            f"{_fault_of(policy, plan.problem.space)}"
-        )
+        try:
+            return plan.problem.space.checked(policy)
+        except InputError as error:
+            remedy = "ask() must return a list of such tuples, and space.decode turns any code into one."
+            raise InputError(f"The searcher {name_of(plan.searcher)} made a bad proposal: {error} {remedy}") from None
 
     def _unseen(self, space: PolicySpace, rng: np.random.Generator) -> Iterator[Policy]:
         seen = self._ledger.trials
@@ -109,14 +110,3 @@ class Loop:
                 yield policy
         rest = [policy for policy in space if policy not in seen]  # drawing blindly would take ever longer
         yield from (rest[place] for place in rng.permutation(len(rest)) if rest[place] not in seen)
-
-
-def _fault_of(policy: Sequence[int], space: PolicySpace) -> str:
-    if not isinstance(policy, tuple | list | np.ndarray) or len(policy) != len(space.names):
-        return f"ask() must return a list of tuples ({', '.join(space.names)}), even for one policy."
-    remedy = "space.decode turns any code into a policy of the space."
-    try:
-        check_thresholds(space.split(policy)[1], space.capacity, space.regimes, space.overlap)
-    except InputError as error:
-        return f"{error} {remedy}"
-    return f"It breaks a pin, the menu or hysteresis=False of {space!r}. {remedy}"

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -18,17 +18,18 @@ from .ledger import Ledger, Stop
 from .loop import Loop
 from .planning import check_proof, check_whole_grid, make_plan, plan_design
 from .pools import count_workers, open_pool
-from .problem import AnyObjective, pose
+from .problem import AnyObjective, StatedProblem, pose
 from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
 from .spaces.space import Policy, PolicySpace
+from .starts import Start, listed_starts
 
 _MOST_FOR_EXACT_WAITS = 5000  # states: beyond it, a second chain takes longer than a simulation
 
 
 def optimize(
-    objective: AnyObjective | Design,
+    objective: AnyObjective | StatedProblem | Design,
     space: PolicySpace | SpaceOf | None = None,
     *,
     searcher: str | Searcher | None = None,
@@ -41,12 +42,13 @@ def optimize(
     workers: int | None = None,
     cluster: Cluster = None,
     callbacks: Iterable[Callback | Callable[[Trial], bool | None]] = (),
-    start: Iterable[Sequence[int]] = (),
+    start: Start = (),
 ) -> Result:
     """Search for the best policy. The same arguments give the same trials, however many workers there are.
 
     objective: a `soqn.Objective`, or any function of one policy, which is minimised unless `direction` is "maximize".
         Where such a function gives NaN or an infinitely bad value, the policy ranks last, with a warning.
+        A `soqn.experiments.Problem` brings its own space and direction.
     space: by default, all policies of the objective's model.
     searcher: "guided", "local", "grid", "random", "tpe", "nevergrad", "bayes", or a searcher object.
         By default "guided" for a measure of the exact model, and "local" for a function or a simulation.
@@ -57,7 +59,8 @@ def optimize(
     workers: threads. By default all cores, or one for a plain function.
     cluster: a Dask scheduler's address, or a Dask client, to evaluate on. A proof's bounds stay on this machine.
     callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
-    start: policies to evaluate first, on top of the budget. The searcher is told of them.
+    start: policies to evaluate first, on top of the budget. The searcher is told of them. An earlier `Result` of
+        the same objective goes on: its trials come first, and are not evaluated again. Any other gives its best policy.
 
     A `Design` in the place of the objective is searched together with its thresholds. `searcher` and `budget` are then
     for its parameters: by default "grid" for up to 200 designs, and else "bayes" for 30 designs a parameter. Each
@@ -90,7 +93,7 @@ def _search_design(
     plan: Plan,
     space: PolicySpace | SpaceOf | None,
     direction: str | None,
-    start: Iterable[Sequence[int]],
+    start: Start,
     workers: int | None,
     cluster: Cluster,
     audience: Audience,
@@ -99,7 +102,9 @@ def _search_design(
     count_workers(plan.problem, workers)
     if not (space is None or isinstance(space, PolicySpace) or callable(space)):
         raise InputError(f"The space is {space!r:.60}, but must be a PolicySpace, or a function from a model to one.")
-    starts = list(start)
+    starts = listed_starts(start)
+    if any(isinstance(given, Result) for given in starts):
+        raise InputError("A search over a design can't go on from a result. Give start=[result.thresholds].")
     if any(isinstance(policy, str | Mapping) or not isinstance(policy, Iterable) for policy in starts):
         raise InputError("start must list policies, each a tuple. They are tried first in each design that has them.")
     with nullcontext() if cluster is None else connect(cluster) as client:

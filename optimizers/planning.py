@@ -1,10 +1,7 @@
 """Checks a search's options before any work is done."""
 
 import warnings
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from soqn import InputError, SoqnWarning
 from soqn.chain.size import count_states
@@ -21,7 +18,7 @@ from .searchers import Bayes, Grid, Guided, Local, resolve_searcher
 from .searchers.base import Searcher
 from .searchers.guided import NEEDS_THE_MODEL, can_guide
 from .spaces.designs import FINEST, DesignSpace
-from .spaces.space import Policy
+from .starts import Start, checked_starts
 
 DEFAULT_BUDGET = 200
 DESIGNS_PER_PARAMETER, MOST_DESIGNS = 30, 10_000
@@ -39,7 +36,7 @@ def make_plan(
     prove: bool = False,
     tolerance: float | None = None,
     timeout: float | None = None,
-    start: Iterable[Sequence[int]] = (),
+    start: Start = (),
 ) -> Plan:
     recipe = default_searcher(problem) if searcher is None else resolve_searcher(searcher)
     if isinstance(recipe, Guided) and not can_guide(problem):
@@ -47,11 +44,11 @@ def make_plan(
     # By default, a space that fits the default budget is evaluated whole, since that proves the answer.
     is_small = searcher is None and problem.space.size <= DEFAULT_BUDGET
     may_stop = isinstance(recipe, Guided) and budget is None and not is_small
-    first = _checked_starts(problem, start)
+    first, earlier = checked_starts(problem, start)
     if budget is None:
         budget = problem.space.size if isinstance(recipe, Grid) else DEFAULT_BUDGET
-    if whole_number("budget", budget) < 1:
-        raise InputError(f"budget is {budget}, but must be 1 or more.")
+    if whole_number("budget", budget) < (not first):
+        raise InputError(f"budget is {budget}, but must be 1 or more. It can be 0 only with a start.")
     if whole_number("seed", seed) < 0:
         raise InputError(f"seed is {seed}, but must be 0 or more.")
     if timeout is not None and not timeout > 0:
@@ -61,7 +58,7 @@ def make_plan(
     if tolerance is not None and not 0 <= tolerance < 1:
         raise InputError(f"tolerance is {tolerance}, but must be a share of the value, from 0 to below 1.")
     total = min(int(budget) + len(first), problem.space.size)
-    return Plan(problem, recipe, total, int(seed), prove, tolerance, timeout, first, may_stop)
+    return Plan(problem, recipe, total, int(seed), prove, tolerance, timeout, first, may_stop, _earlier=earlier)
 
 
 def plan_design(
@@ -120,17 +117,6 @@ def check_proof(problem: PosedProblem, is_whole_grid: bool) -> bool:
 
 def default_searcher(problem: PosedProblem) -> Searcher:
     return Guided() if can_guide(problem) else Local()
-
-
-def _checked_starts(problem: PosedProblem, start: Iterable[Sequence[int]]) -> tuple[Policy, ...]:
-    policies = list(start) if isinstance(start, Iterable) else [start]
-    for policy in policies:
-        if not isinstance(policy, tuple | list | np.ndarray) or policy not in problem.space:
-            raise InputError(
-                f"start holds {policy!r:.60}, which is not a policy of the space. "
-                f"Give a list of policies, each a tuple ({', '.join(problem.space.names)})."
-            )
-    return tuple(dict.fromkeys(tuple(map(int, policy)) for policy in policies))
 
 
 def check_whole_grid(plan: Plan, workers: int) -> None:

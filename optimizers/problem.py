@@ -52,8 +52,22 @@ class PosedProblem:
         return assessment
 
 
-def pose(objective: AnyObjective, space: PolicySpace | None = None, direction: str | None = None) -> PosedProblem:
+class StatedProblem:
+    """An objective that brings its own space and direction. `soqn.experiments.Problem` builds on this."""
+
+    def __init__(self, objective: AnyObjective, space: PolicySpace | None, direction: str | None) -> None:
+        self._posed = posed = pose(objective, space, direction)
+        self.objective, self.space, self.direction = posed.objective, posed.space, posed.direction
+
+
+def pose(
+    objective: AnyObjective | StatedProblem, space: PolicySpace | None = None, direction: str | None = None
+) -> PosedProblem:
     """Check that objective, space and direction fit together, and fill in those left out."""
+    if isinstance(objective, StatedProblem):
+        if space not in (None, objective.space) or direction not in (None, objective.direction):
+            raise InputError("A Problem has its own space and direction. Leave these out, or give problem.objective.")
+        return pose(objective.objective, objective.space, objective.direction)
     if direction not in (None, "maximize", "minimize"):
         raise InputError(f"direction is {direction!r}, but must be 'maximize' or 'minimize'.")
     if space is not None and not isinstance(space, PolicySpace):

@@ -16,6 +16,7 @@ from .problem import PosedProblem
 from .spaces.space import Policy
 
 if TYPE_CHECKING:
+    import optuna
     import pandas as pd
 
     from .scenarios import ScenarioResult
@@ -192,6 +193,12 @@ class Result:
             entries = pd.DataFrame(trial.measures.to_entries() if trial.measures else {} for trial in trials)
             frame = _beside(frame, entries, "_measure")
         return frame
+
+    def to_optuna(self) -> optuna.Study:
+        """The trials as a study in memory, whose parameters are the thresholds. A miss is a violated constraint."""
+        from .optuna_study import study_of
+
+        return study_of(self)
 
     def to_dict(self) -> dict[str, Any]:
         """All but the trials, as `soqn optimize --json` prints it."""

@@ -42,9 +42,14 @@ if _typing.TYPE_CHECKING:
 else:
 
     def __getattr__(name):
+        if name in ("experiments", "optimizers"):
+            return _importlib.import_module(f".{name}", __name__)
         if name not in _LAZY:
             raise AttributeError(f"module 'soqn' has no attribute {name!r}")
         return getattr(_importlib.import_module(_LAZY[name], __name__), name)
+
+    def __dir__():
+        return [*__all__, "__version__", "experiments", "optimizers"]
 
 
 __all__ = [

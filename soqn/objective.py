@@ -3,7 +3,7 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
@@ -18,6 +18,7 @@ from .measures.probing import probe
 from .measures.result import Measures, is_resolved, with_scenarios
 from .measures.revenue import revenue_weights
 from .model.network import Model
+from .model.schema import parse_number
 from .policy import Thresholds, check_thresholds
 from .requirements import Requirement, Requirements, measures_limited, parse_requirements
 from .scenarios import Scenarios
@@ -43,7 +44,22 @@ def chosen_model(model: Model, regimes: tuple[int, ...] | None) -> Model:
 def choose_goal(maximize: Any, minimize: Any) -> tuple[Direction, Any]:
     if maximize is not None and minimize is not None:
         raise InputError("Give either maximize or minimize, not both. To limit a second measure, use require.")
-    return ("minimize", minimize) if minimize is not None else ("maximize", "revenue" if maximize is None else maximize)
+    goal = minimize if minimize is not None else "revenue" if maximize is None else maximize
+    if isinstance(goal, Mapping) and goal:
+        goal = " + ".join(f"{_weight_of(name, weight)!r}*({name})" for name, weight in goal.items())
+    if not (isinstance(goal, str) or callable(goal)):
+        raise InputError(
+            f"The goal is {goal!r:.60}, but must be a measure's name, a weighted sum, a dict of weights by name, or a "
+            "function of the measures. To trade two measures against each other, use soqn.experiments.frontier."
+        )
+    return "maximize" if minimize is None else "minimize", goal
+
+
+def _weight_of(name: str, weight: Any) -> float:
+    try:
+        return parse_number(weight)
+    except ValueError as error:
+        raise InputError(f"In the goal, the weight of {name} {error}.") from None
 
 
 class MeasuredObjective(ABC):
@@ -65,7 +81,17 @@ class MeasuredObjective(ABC):
         return [self.goal] * isinstance(self.goal, str) + measures_limited(self.requirements)  # type: ignore[return-value]
 
     def __call__(self, thresholds: Iterable[int]) -> float:
-        return self.assess(tuple(thresholds)).value
+        """The value alone. Bands may overlap, and a missed requirement only draws a warning.
+
+        For a function that keeps to a space and to the requirements, use `soqn.experiments.Problem(objective)`.
+        """
+        policy = check_thresholds(thresholds, self.model.threshold_limit, self.model.regimes, overlap=True)
+        value, miss, _ = self.assess(policy)
+        if miss:
+            limits = " and ".join(map(str, self.requirements))
+            note = f"This policy doesn't meet {limits}, which its value doesn't show. assess() gives the miss too."
+            warnings.warn(note, SoqnWarning, stacklevel=2)
+        return value
 
     def for_model(self, model: Model) -> "MeasuredObjective":
         """The same goal, requirements and settings for another model."""
@@ -92,8 +118,8 @@ class Objective(MeasuredObjective):
         self,
         model: Model | Sequence[Model],
         *,
-        maximize: Goal | None = None,
-        minimize: Goal | None = None,
+        maximize: Goal | Mapping[str, float] | None = None,
+        minimize: Goal | Mapping[str, float] | None = None,
         require: Requirements = (),
         method: str = "auto",
         weights: Iterable[float] | None = None,

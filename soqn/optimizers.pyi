@@ -7,9 +7,9 @@ from optimizers import WARNING_FILTERS as WARNING_FILTERS
 from optimizers import AnyObjective as AnyObjective
 from optimizers import Cluster as Cluster
 from optimizers import DeadlyTask as DeadlyTask
-from optimizers import Listed as Listed
 from optimizers import Policy as Policy
 from optimizers import PosedProblem as PosedProblem
+from optimizers import StatedProblem as StatedProblem
 from optimizers import best_single_regime as best_single_regime
 from optimizers import can_guide as can_guide
 from optimizers import connect as connect

@@ -4,7 +4,7 @@ Regime l switches up when an admission brings the number of users above upper_l.
 switches down when a departure or an abandonment brings it to lower_l. Users in the waiting room count too.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -28,9 +28,22 @@ def whole_number(name: str, value: Any) -> int:
     raise InputError(f"{name} is {value!r}, but must be a whole number.")
 
 
+def in_order_of(names: Sequence[str], given: Any) -> Any:
+    """The values of a dict by these names, in their order. Anything else comes back as it is."""
+    if not isinstance(given, Mapping):
+        return given
+    by_name = {str(key).strip().lower(): value for key, value in given.items()}
+    if by_name.keys() != set(names):
+        raise InputError(
+            f"The policy has the keys {', '.join(by_name) or 'none'}, but needs {', '.join(names) or 'none'}."
+        )
+    return tuple(by_name[name] for name in names)
+
+
 def check_thresholds(thresholds: Iterable[int], capacity: int, regimes: int, overlap: bool) -> Thresholds:
     """The thresholds as a tuple of ints, or an error that names the first one out of order."""
     names = threshold_names(regimes)
+    thresholds = in_order_of(names, thresholds)
     if isinstance(thresholds, str) or not isinstance(thresholds, Iterable):
         raise InputError(f"The thresholds are {thresholds!r}, but must be a sequence of whole numbers.")
     given = tuple(thresholds)

@@ -5,7 +5,7 @@ import operator
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,6 +64,10 @@ Requirements = OneRequirement | Iterable[OneRequirement]
 
 
 def parse_requirements(given: Requirements) -> tuple[Requirement, ...]:
+    if isinstance(given, Mapping):
+        raise InputError(
+            f'require is {given!r:.60}, which leaves open which way each limit goes. Write "p_loss<=0.08".'
+        )
     is_one = isinstance(given, str) or not isinstance(given, Iterable) or _is_limited_function(given)
     listed: list[Any] = [given] if is_one else list(given)  # type: ignore[arg-type]
     return tuple(map(_as_requirement, listed, range(1, len(listed) + 1)))

@@ -39,7 +39,6 @@ from .results import tables_of, write_files
 from .runs import Run, digest
 from .schedule import Schedule
 from .store import EvaluationStore
-from .suite import bundled_optimum
 from .workers import Finished, Work, here, in_processes, on_cluster
 
 if TYPE_CHECKING:
@@ -170,7 +169,7 @@ class Campaign:
 
     def _prove_the_rest(self, schedule: Schedule, workers: int | None) -> None:
         for label, problem in self.problems.items() if self.prove else ():
-            if problem.optimum is None and schedule.optima[label] is None and bundled_optimum(problem) is None:
+            if problem.optimum is None and schedule.optima[label] is None:
                 schedule.prove(label, workers)
 
     def _compare(self, schedule: Schedule) -> Comparison:

@@ -18,8 +18,7 @@ from soqn.optimizers import PolicySpace, Searcher, resolve_searcher
 
 from .campaign import DEFAULT_SEARCHERS, Campaign
 from .entrants import name_searchers
-from .problem import Problem
-from .suite import suite
+from .problem import Problem, suite
 
 _OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 

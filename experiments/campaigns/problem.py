@@ -1,17 +1,34 @@
-"""What the searchers of a campaign compete on."""
+"""What searchers compete on, in a campaign or in a loop of one's own."""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
-from soqn import InputError
-from soqn.optimizers import AnyObjective, PolicySpace, pose
+from soqn import InputError, Objective
+from soqn.errors import suggest
+from soqn.objective import Assessment
+from soqn.optimizers import AnyObjective, Policy, PolicySpace, StatedProblem
+
+from .suite import bundled_optimum, members
 
 
-class Problem:
-    """An objective with more said about it. `objective`, `space` and `direction` are those of `optimize`.
+class Problem(StatedProblem):
+    """A benchmark function: an objective with its space, its direction and, if it is known, its optimum.
 
-    `name` labels it in the results. `optimum` is its best value, if you have proved it.
+    `objective`, `space` and `direction` are those of `optimize`, which also takes a whole problem. `name` labels it in
+    results. `optimum` is its best value, if you have proved it. The bundled problems know theirs.
+
+    >>> problem = suite("paper")[0]
+    >>> round(problem((0, 2, 13, 18)), 5), round(problem.optimum, 5)
+    (5.31252, 5.31252)
+    >>> problem.loss([0.2, 2.4, 11.9, 17.0]) == -problem.optimum  # any point within problem.bounds
+    True
     """
 
     def __init__(
@@ -23,18 +40,73 @@ class Problem:
         name: str | None = None,
         optimum: float | None = None,
     ) -> None:
-        self._posed = posed = pose(objective, space, direction)
-        self.objective, self.space, self.direction = objective, posed.space, posed.direction
+        super().__init__(objective, space, direction)
         if name is None:
-            model = posed.model.name if posed.model else ""
-            name = model if model and posed.name == "revenue" else f"{model} {posed.name}".strip()
+            model, goal = self._posed.model.name if self._posed.model else "", self._posed.name
+            name = model if model and goal == "revenue" else f"{model} {goal}".strip()
         self.name = check_label("A problem's name", name)
-        if optimum is not None and not (isinstance(optimum, int | float | np.number) and math.isfinite(optimum)):
-            raise InputError(f"optimum is {optimum!r:.60}, but must be a finite number.")
-        self.optimum = None if optimum is None else float(optimum)
+        if optimum is not None:
+            if not (isinstance(optimum, int | float | np.number) and math.isfinite(optimum)):
+                raise InputError(f"optimum is {optimum!r:.60}, but must be a finite number.")
+            self.optimum = float(optimum)
+
+    @cached_property
+    def optimum(self) -> float | None:
+        """The best value, or None if it is not known."""
+        return bundled_optimum(self._posed)
+
+    @property
+    def bounds(self) -> list[tuple[int, int]]:
+        """The least and the largest value of each coordinate of a code. Every point between them is a policy's."""
+        return list(self.space.bounds)
+
+    def __call__(
+        self, policy: Iterable[float] | Mapping[str, int] | None = None, *, code: Iterable[float] | None = None
+    ) -> float:
+        """The value of a policy of the space, or of the one that a `code` stands for.
+
+        A policy that misses a requirement gets an infinitely bad value, so no call can beat the optimum.
+        """
+        value, miss, _ = self.assess(policy, code=code)
+        return self._posed.sign * math.inf if miss else value
+
+    def loss(self, code: Iterable[float]) -> float:
+        """The value of a code, with the sign that makes less better: a function for any minimiser."""
+        return self._posed.sign * self(code=code)
+
+    def assess(
+        self, policy: Iterable[float] | Mapping[str, int] | None = None, *, code: Iterable[float] | None = None
+    ) -> Assessment:
+        """The value, the miss and the measures, for a method that handles constraints itself."""
+        if (policy is None) == (code is None):
+            raise InputError("Give either a policy or a code, as in problem((0, 2)) or problem(code=[0.3, 2.4]).")
+        return self._posed.assess(self._policy_from(policy) if code is None else self.space.decode(code))
+
+    def _policy_from(self, given: Any) -> Policy:
+        """Integers are a policy, and numbers with fractions can only be a code. Whole floats could be either."""
+        numbers = list(given) if isinstance(given, Iterable) and not hasattr(given, "keys") else []
+        if not all(isinstance(n, Real) for n in numbers) or all(isinstance(n, Integral) for n in numbers):
+            return self.space.checked(numbers or given)
+        decoded = self.space.decode(numbers) if len(numbers) == len(self.bounds) else None
+        if any(number % 1 for number in numbers):
+            return decoded or self.space.decode(numbers)
+        if decoded not in (None, tuple(numbers)):
+            raise InputError(
+                f"{[float(n) for n in numbers]} could be a policy or a code. Give a policy as integers, and a code as "
+                "problem(code=...) or problem.loss(...)."
+            )
+        return self.space.checked(numbers)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {self.direction} {self._posed.name} over {self.space.size:,} policies>"
+
+
+def suite(*names: str) -> list[Problem]:
+    """The twelve bundled problems, or those named. Each maximises revenue over all policies of a small model."""
+    for name in names:
+        if name not in members():
+            raise InputError(f"The suite has no problem '{name}'. {suggest(str(name), members())}")
+    return [Problem(Objective(members()[name].model)) for name in names or members()]
 
 
 def check_label(subject: str, label: object) -> str:

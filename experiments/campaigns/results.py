@@ -14,7 +14,6 @@ from .problem import Problem
 from .records import Record
 from .runs import Run
 from .schedule import Schedule
-from .suite import bundled_optimum
 
 _PROOF_TOLERANCE = 1e-6  # as a share: how far a run may pass an optimum that was proved, or typed to seven digits
 
@@ -76,9 +75,7 @@ def _reference(label: str, problem: Problem, proved_here: float | None, records:
     """The value that regret is measured from, and whether it is proved best. NaN if no policy met the requirements."""
     sign = problem._posed.sign
     found = [record.best.value for record in records if record.best and record.best.feasible]
-    known = next(
-        (value for value in (problem.optimum, proved_here, bundled_optimum(problem)) if value is not None), None
-    )
+    known = next((value for value in (problem.optimum, proved_here) if value is not None), None)
     proved = known is not None
     exhausted = any(len(record.trials) == problem.space.size for record in records)
     candidates = found if exhausted or known is None else [*found, known]

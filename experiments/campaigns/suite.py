@@ -5,11 +5,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from soqn import InputError, Model, Objective, load
-from soqn.errors import suggest
-from soqn.optimizers import PolicySpace
-
-from .problem import Problem
+from soqn import Model, Objective, load
+from soqn.optimizers import PolicySpace, PosedProblem
 
 
 class Member(NamedTuple):
@@ -26,15 +23,7 @@ def members() -> dict[str, Member]:
     }
 
 
-def suite(*names: str) -> list[Problem]:
-    """The twelve bundled problems, or those named. Each maximises revenue over all policies of a small model."""
-    for name in names:
-        if name not in members():
-            raise InputError(f"The suite has no problem '{name}'. {suggest(str(name), members())}")
-    return [Problem(Objective(members()[name].model)) for name in names or members()]
-
-
-def bundled_optimum(problem: Problem) -> float | None:
+def bundled_optimum(problem: PosedProblem) -> float | None:
     """If the suite has this very problem, under whatever name."""
     objective = problem.objective
     if type(objective) is Objective and objective.goal == "revenue" and objective.direction == "maximize":

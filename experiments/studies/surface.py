@@ -10,7 +10,7 @@ import pandas as pd
 from soqn import InputError, Model, Objective
 from soqn.evaluation import Evaluator
 from soqn.objective import warn_if_nothing_is_priced, with_evaluator
-from soqn.optimizers import Listed, Policy, PolicySpace, Result, Search, Trial, optimize, pose
+from soqn.optimizers import Grid, PolicySpace, Result, Trial, optimize, pose
 
 from .plane import Plane
 from .searches import CUT_SHORT, Callbacks
@@ -51,8 +51,9 @@ def surface(
     result = optimize(
         with_evaluator(objective, Evaluator(shown=names)) if names else objective,
         space,
-        searcher=_Cells(policies),
-        budget=len(policies),
+        searcher=_SurfaceGrid(),
+        start=policies,
+        budget=0,
         workers=workers,
         callbacks=callbacks,
     )
@@ -61,14 +62,8 @@ def surface(
     return found
 
 
-class _Cells:
-    name = "surface"
-
-    def __init__(self, policies: Sequence[Policy]) -> None:
-        self._policies = policies
-
-    def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
-        return Listed(iter(self._policies), 256)
+class _SurfaceGrid(Grid):
+    name = "surface"  # as MLflow shows it
 
 
 @dataclass(frozen=True, repr=False)

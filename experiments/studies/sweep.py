@@ -15,11 +15,12 @@ from soqn import InputError, Model, Objective, SoqnWarning
 from soqn.arrays import Floats
 from soqn.errors import UnstableError
 from soqn.evaluation import Evaluator, SharedSolves
+from soqn.model.parameters import Parameter, refuse_overlaps
 from soqn.objective import MeasuredObjective, chosen_model, refuse_scenarios, warn_if_nothing_is_priced, with_evaluator
 from soqn.optimizers import Policy, PolicySpace, Searcher, describe_setting, pose
 from soqn.policy import Thresholds, check_thresholds
 
-from .parameters import Parameter, refuse_overlaps, refuse_overridden, varied_model
+from .parameters import checked_values, refuse_overridden, varied_model
 from .searches import CUT_SHORT, Callbacks, Searches
 from .subjects import measure_names
 from .sweep_result import Outcome, Sweep, SweepPoint
@@ -123,7 +124,7 @@ def _over_parameters(objective: MeasuredObjective, vary: Mapping[str, Iterable[f
     if len(vary) not in (1, 2):
         raise InputError(_WHAT_TO_VARY)
     parameters = [Parameter(name, objective.model) for name in vary]
-    axes = [parameter.checked(values) for parameter, values in zip(parameters, vary.values(), strict=True)]
+    axes = [checked_values(parameter, values) for parameter, values in zip(parameters, vary.values(), strict=True)]
     refuse_overlaps(parameters)
     if simulator := getattr(objective, "_simulator", None):
         refuse_overridden(parameters, simulator.log is not None, not simulator.stages)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from soqn import InputError, Model
-from soqn.policy import Thresholds, threshold_names, whole_number
+from soqn.policy import Thresholds, check_thresholds, in_order_of, threshold_names, whole_number
 
 from .box import Box, Ordering
 from .encoding import Bounds, Code, MenuEncoding, ThresholdEncoding
@@ -81,6 +81,21 @@ class PolicySpace:
     def __contains__(self, policy: Sequence[int]) -> bool:
         chosen, thresholds = self.split(policy)
         return (chosen is None or chosen in self._choices) and thresholds in self.box
+
+    def checked(self, policy: Sequence[float] | Mapping[str, int]) -> Policy:
+        """The policy as a tuple of ints, from a sequence or a dict by `names`, or an error that says what is wrong."""
+        numbers = in_order_of(self.names, policy)
+        if isinstance(numbers, tuple | list | np.ndarray) and len(numbers) == len(self.names):
+            if numbers in self:
+                return tuple(map(int, numbers))
+            try:
+                check_thresholds(self.split(numbers)[1], self.capacity, self.regimes, self.overlap)
+                fault = f"It breaks a pin, the menu or hysteresis=False of {self!r}."
+            except InputError as error:
+                fault = str(error)
+        else:
+            fault = f"A policy is a tuple ({', '.join(self.names)})."
+        raise InputError(f"{policy!r:.80} is not a policy of the space. {fault}")
 
     def sample(self, rng: np.random.Generator) -> Policy:
         """One policy, each as likely as any other."""

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from html import escape
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +18,9 @@ from .arrivals import FLOAT_ROUNDING, POISSON_GAPS, Arrivals
 from .costs import Costs
 from .keys import LABELS, TABLES, ModelSchema
 from .outside import Orbit, WaitingRoom
-from .schema import validate
+from .parameters import Parameter, names_a_parameter, refuse_overlaps, with_values
+from .reshaping import reshaped
+from .schema import parse_number, validate
 from .service import Service, ServiceShape, as_written, parse_services, service_in_words, shape_of
 from .switching import Switching
 from .value import Value
@@ -109,20 +112,34 @@ class Model(Value):
             **{key: table for key, part in parts.items() if part is not None and (table := part.to_dict())},
         }
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, keys: Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
         """A copy with some keys changed. `costs={"switch": 1}` changes that price, and keeps the others.
 
+        The names of a sweep work too, such as `load=1.2`. Those that are no Python names go in a dict:
+
+        >>> import soqn
+        >>> model = soqn.load("paper").replace({"service_rates[3,1]": 5, "costs.switch": 1}, capacity=30)
+        >>> model.replace(service_rates=[[1, 1, 1], [4, 4, 4]], costs={"regime": [1, 6]}).regimes
+        2
+
+        With another number of regimes or nodes, keys that were the same in all of them keep their value.
         None removes a key or a table. New matrices of arrivals keep only the `demand` of the old flow. New `rates`
         also keep its `scv` and `lag1_correlation`, if it was given by these.
         """
-        table = self.to_dict()
+        if not isinstance(keys, Mapping | None):
+            raise InputError(f"replace got {keys!r:.60}. Name each key, as in replace(capacity=30).")
+        whole, numbers = _whole_keys_and_numbers({**(keys or {}), **changes})
+        table = reshaped(self.to_dict(), whole)
         for part in TABLES:
-            if isinstance(given := changes.get(part), Mapping):
-                kept, new = table.get(part, {}), {str(key).strip().lower(): value for key, value in given.items()}
+            if isinstance(new := whole.get(part), Mapping):
+                kept = table.get(part, {})
                 if part == "arrivals":
-                    kept = self.arrivals._kept_beside(new)
-                changes[part] = kept | new
-        return self.from_dict(table | changes)
+                    kept = {key: kept.get(key, value) for key, value in self.arrivals._kept_beside(new).items()}
+                whole[part] = kept | new
+        model = self.from_dict(table | whole)
+        setting = {Parameter(name, model): value for name, value in numbers.items()}
+        refuse_overlaps(list(setting))
+        return self.from_dict(with_values(model, setting)) if setting else model
 
     def with_regimes(self, regimes: Sequence[int]) -> Self:
         """The model that keeps only these regimes (counted from 1), in this order.
@@ -278,6 +295,28 @@ class Model(Value):
     def _entry_from(self, part: WaitingRoom | Orbit | None) -> Floats:
         weights = self.arrivals.rates if part is None or part.entry is None else part.entry
         return frozen(weights / weights.sum())
+
+
+def _whole_keys_and_numbers(changes: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
+    """Parts the changes into keys and tables of the model's file, and single numbers by the names of a sweep."""
+    whole: dict[str, Any] = {}
+    numbers: dict[str, float] = {}
+    for given, value in changes.items():
+        name = str(given).strip().lower()
+        part, _, key = name.partition(".")
+        if part in TABLES and key in TABLES[part].model_fields and not isinstance(value, Real):
+            name, value = part, {key: value}  # a list, a text or None takes the place of the whole key
+        if names_a_parameter(name):
+            try:
+                numbers[name] = parse_number(value)
+            except ValueError as error:
+                raise InputError(f"{name} {error}.") from None
+        elif name in TABLES and isinstance(value, Mapping):
+            before = whole[name] if isinstance(whole.get(name), Mapping) else {}
+            whole[name] = before | {str(key).strip().lower(): entry for key, entry in value.items()}
+        else:
+            whole[name] = value
+    return whole, numbers
 
 
 def require_known_keys(model: Model, known: str, reader: str) -> None:

@@ -7,11 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from soqn import InputError, Model
+from soqn.model.parameters import Parameter, refuse_overlaps
 from soqn.model.schema import parse_number
 from soqn.objective import MeasuredObjective
 from soqn.optimizers import Design, Result
 
-from ...studies.parameters import Parameter, refuse_overlaps, refuse_overridden, varied_model
+from ...studies.parameters import checked_values, refuse_overridden, varied_model
 from ..options import GOAL_PANEL
 from ..output import note
 from ..studies.study import parse_values
@@ -57,7 +58,7 @@ def _parse_range(text: str, model: Model) -> tuple[Parameter, Sequence[float]]:
         raise InputError(f"Can't read --design {text}. Write a name and two ends, such as capacity=3..16.")
     parameter = Parameter(name, model)
     if ".." not in values:
-        return parameter, list(parameter.checked(parse_values(values)))
+        return parameter, checked_values(parameter, parse_values(values))
     ends = [end.strip() for end in values.split("..")]
     try:
         low, high = map(parse_number, ends)

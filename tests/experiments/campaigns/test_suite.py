@@ -2,7 +2,7 @@ import pytest
 
 from soqn import InputError, Objective
 from soqn.experiments import Problem, suite
-from soqn.experiments.campaigns.suite import bundled_optimum, members
+from soqn.experiments.campaigns.suite import members
 from soqn.optimizers import PolicySpace, optimize
 
 
@@ -17,7 +17,7 @@ def test_the_suite_varies_regimes_load_burstiness_and_switching_cost():
 
 
 def test_an_optimum_belongs_to_its_very_problem(paper):
-    assert bundled_optimum(Problem(Objective(paper.replace(name="mine")))) == pytest.approx(5.31252, abs=5e-6)
+    assert Problem(Objective(paper.replace(name="mine"))).optimum == pytest.approx(5.31252, abs=5e-6)
     for other in (
         Problem(Objective(paper.replace(costs=paper.costs.replace(switch=1)))),
         Problem(Objective(paper.replace(capacity=39))),
@@ -25,7 +25,7 @@ def test_an_optimum_belongs_to_its_very_problem(paper):
         Problem(Objective(paper, require="p_loss<=0.08")),
         Problem(Objective(paper), PolicySpace.of(paper, overlap=True)),
     ):
-        assert bundled_optimum(other) is None
+        assert other.optimum is None
 
 
 def test_an_unknown_member_is_refused():

@@ -3,7 +3,8 @@
 import pytest
 
 import soqn
-from soqn.experiments.studies.parameters import Parameter, varied_model
+from soqn.experiments.studies.parameters import varied_model
+from soqn.model.parameters import Parameter
 
 PLAIN = soqn.Model(
     capacity=4, service_rates=[[1, 1], [2, 2], [3, 3]], impatience=1, arrivals={"rates": [3, 1]}, costs={"switch": 2}

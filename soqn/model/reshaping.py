@@ -1,0 +1,64 @@
+"""Fits the keys that `Model.replace` keeps to another number of regimes or of nodes."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+# The axes that a key has in `Model.to_dict()`, counted from the last: L for regimes, K for nodes and B for bands.
+_AXES = {
+    "servers": "LK",
+    "impatience": "LK",
+    "routing": "LKK",
+    "arrivals.demand": "L",
+    "costs.regime": "L",
+    "costs.served": "L",
+    "costs.holding": "K",
+    "costs.switch_up": "B",
+    "costs.switch_down": "B",
+}
+
+
+def reshaped(table: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The old model's keys, fitted to the shape of the `service_rates` in `changes`.
+
+    A key that is the same in all regimes (or at all nodes) keeps that value, and names of another count are dropped.
+    Any other key must be among the changes.
+    """
+    old = new = np.shape(table["service_rates"])
+    with suppress(ValueError):  # the model's own checks will say what is wrong with them
+        new = shape if len(shape := np.shape(changes.get("service_rates", ()))) == 2 and all(shape) else old
+    if new == old:
+        return table
+    sizes, unfit = {"L": new[0], "K": new[1], "B": new[0] - 1}, []
+    for name, axes in _AXES.items():
+        part, _, key = name.rpartition(".")
+        holder, given = (table.get(part, {}), changes.get(part, {})) if part else (table, changes)
+        if key in holder and isinstance(given, Mapping) and key not in given:
+            values = np.array(holder[key])
+            fitted = _fitted(values, [sizes[axis] for axis in axes[len(axes) - values.ndim :]])
+            if fitted is None:
+                unfit.append(name)
+            else:
+                holder[key] = fitted.tolist()
+    if unfit:
+        raise InputError(
+            f"The new service_rates are for {new[0]} regimes and {new[1]} nodes, but {' and '.join(unfit)} "
+            f"{'differ' if unfit[1:] else 'differs'} between the old {old[0]} regimes or {old[1]} nodes. Give new "
+            "values for that too. To keep some of the regimes as they are, use with_regimes([1, 3])."
+        )
+    counts = {"regime_names": new[0], "node_names": new[1]}
+    return {key: value for key, value in table.items() if key not in counts or len(value) == counts[key]}
+
+
+def _fitted(values: Any, shape: list[int]) -> Any:
+    """None if it varies along an axis whose length changes."""
+    for axis, length in enumerate(shape):
+        if values.shape[axis] != length:
+            if not values.size or np.ptp(values, axis=axis).any():
+                return None
+            values = values.take([0] * length, axis=axis)
+    return values
