@@ -13,6 +13,8 @@ _LAZY: dict[str, str] = {
     "Sweep": ".studies.sweep_result",
     "Tracker": ".tracking.tracker",
     "frontier": ".studies.frontier",
+    "load_experiment": ".tracking.loading",
+    "load_trials": ".tracking.loading",
     "plot_convergence": ".plots.search",
     "plot_policy": ".plots.search",
     "plot_waits": ".plots.waits",
@@ -35,6 +37,7 @@ if _typing.TYPE_CHECKING:
     from .studies.surface import Surface, surface
     from .studies.sweep import sweep
     from .studies.sweep_result import Sweep
+    from .tracking.loading import load_experiment, load_trials
     from .tracking.tracker import Tracker
 else:
 
@@ -54,6 +57,8 @@ __all__: list[str] = [
     "Sweep",
     "Tracker",
     "frontier",
+    "load_experiment",
+    "load_trials",
     "plot_convergence",
     "plot_policy",
     "plot_waits",

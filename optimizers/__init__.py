@@ -22,7 +22,6 @@ from .proof.scope import USE_THE_GRID as USE_THE_GRID
 from .proof.scope import best_single_regime as best_single_regime
 from .proof.scope import obstacle_to_proof as obstacle_to_proof
 from .results import Proof, Result, Trial
-from .results import named_policy as named_policy
 from .scenarios import ScenarioResult
 from .searchers import SEARCHERS as SEARCHERS
 from .searchers import Bayes, Grid, Guided, Local, Nevergrad, Random, Tpe
@@ -35,6 +34,13 @@ from .searchers.guided import can_guide as can_guide
 from .searchers.libraries import WARNING_FILTERS as WARNING_FILTERS
 from .spaces.space import Policy as Policy
 from .spaces.space import PolicySpace
+from .trial_table import SCORES as SCORES
+from .trial_table import is_policy_column as is_policy_column
+from .trial_table import merged_columns as merged_columns
+from .trial_table import named_policy as named_policy
+from .trial_table import trial_frame as trial_frame
+from .trial_table import trial_row as trial_row
+from .trial_table import with_whole_policies as with_whole_policies
 
 # The names imported with "as" are not public. They serve soqn.experiments, whose type checks see only this module.
 __all__ = [

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from soqn.measures.catalogue import is_entry
 from soqn.objective import chosen_model, models_of
-from soqn.policy import Thresholds, describe_policy, describe_switching, threshold_names
+from soqn.policy import Thresholds, describe_policy, describe_switching
 
 from .design import Design, describe_setting
 from .problem import PosedProblem
 from .spaces.space import Policy
+from .trial_table import trial_frame, trial_row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,17 +54,6 @@ class Trial:
     @property
     def feasible(self) -> bool:
         return self.miss == 0
-
-
-def _beside(left: pd.DataFrame, right: pd.DataFrame, suffix: str) -> pd.DataFrame:
-    """A parameter such as `arrival_rate` keeps its name, and the column that shares it gets the suffix."""
-    return left.join(right.rename(columns={name: name + suffix for name in left.columns}))
-
-
-def named_policy(trial: Trial) -> dict[str, int]:
-    """Such as {"lower_1": 2, "upper_1": 5}, after any regimes chosen."""
-    chosen = [f"regime_{place + 1}" for place in range(len(trial.regimes or ()))]
-    return dict(zip([*chosen, *threshold_names(len(trial.thresholds) // 2 + 1)], trial.policy, strict=True))
 
 
 @dataclass(frozen=True)
@@ -174,24 +164,8 @@ class Result:
 
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
         """A row for each trial. With `measures`, also a column for each measure and entry."""
-        import pandas as pd
-
-        trials = self.trials
-        frame = pd.DataFrame(
-            [(t.number, t.value, t.best_value, t.miss, t.origin) for t in trials],
-            columns=["step", "value", "best_value", "miss", "origin"],
-        )
-        if self.design:  # a design may have other regimes than the best one, or no policy at all
-            policies = pd.DataFrame(map(named_policy, trials), dtype="Int64")
-            chosen = _beside(pd.DataFrame(trial.parameters for trial in trials), policies, "_policy")
-            frame["fault"] = [trial.fault for trial in trials]
-        else:
-            chosen = pd.DataFrame([trial.policy for trial in trials], columns=list(self.problem.space.names))
-        frame = pd.concat([frame[["step"]], chosen, frame.drop(columns="step")], axis="columns")
-        if measures and self.measures is not None:
-            entries = pd.DataFrame(trial.measures.to_entries() if trial.measures else {} for trial in trials)
-            frame = _beside(frame, entries, "_measure")
-        return frame
+        entries = (trial.measures.to_entries() if measures and trial.measures else None for trial in self.trials)
+        return trial_frame(list(map(trial_row, self.trials, entries)))
 
     def to_dict(self) -> dict[str, Any]:
         """All but the trials, as `soqn optimize --json` prints it."""

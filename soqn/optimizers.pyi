@@ -1,6 +1,7 @@
 from optimizers import *
 from optimizers import DEFAULT_BUDGET as DEFAULT_BUDGET
 from optimizers import NEEDS_THE_MODEL as NEEDS_THE_MODEL
+from optimizers import SCORES as SCORES
 from optimizers import SEARCHERS as SEARCHERS
 from optimizers import USE_THE_GRID as USE_THE_GRID
 from optimizers import WARNING_FILTERS as WARNING_FILTERS
@@ -16,7 +17,9 @@ from optimizers import connect as connect
 from optimizers import count_threads as count_threads
 from optimizers import count_workers as count_workers
 from optimizers import describe_setting as describe_setting
+from optimizers import is_policy_column as is_policy_column
 from optimizers import make_plan as make_plan
+from optimizers import merged_columns as merged_columns
 from optimizers import name_of as name_of
 from optimizers import named_policy as named_policy
 from optimizers import obstacle_to_proof as obstacle_to_proof
@@ -26,3 +29,6 @@ from optimizers import refuse_workers as refuse_workers
 from optimizers import resolve_searcher as resolve_searcher
 from optimizers import result_of as result_of
 from optimizers import share as share
+from optimizers import trial_frame as trial_frame
+from optimizers import trial_row as trial_row
+from optimizers import with_whole_policies as with_whole_policies

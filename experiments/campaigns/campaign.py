@@ -31,7 +31,7 @@ from soqn.policy import whole_number
 from ..analysis.comparison import DEFAULT_TARGET, Comparison
 from ..analysis.report import files_of
 from ..outputs import check_output_folder
-from ..tracking.content import options_of
+from ..tracking.inputs import options_of
 from .entrants import Objectives, Searchers, label_problems, label_searchers
 from .problem import check_label
 from .records import Record, RunStore
@@ -129,7 +129,7 @@ class Campaign:
             past = stack.enter_context(RunStore(self.out.resolve() / "runs.db"))
             stack.enter_context(_alone_in(self.out))
             schedule = Schedule(self.problems, self.searchers, self.budget, self.seeds, self.seed, past, store)
-            log = stack.enter_context(self._open_log(schedule, past)) if track else None
+            log = stack.enter_context(self._open_log(schedule, past, store)) if track else None
             work = Work(self.problems, self.searchers, self.budget, store, schedule.pending())
             with closing(_distribute(work, cores, client)) as finished:
                 for done, (run, record) in enumerate(_all_ended(schedule, finished), start=1):
@@ -160,13 +160,14 @@ class Campaign:
         wanted = 1 if workers is None and not all_ours else workers
         return min(count_workers(problem._posed, wanted) for problem in self.problems.values())
 
-    def _open_log(self, schedule: Schedule, past: RunStore) -> CampaignLog:
+    def _open_log(self, schedule: Schedule, past: RunStore, store: EvaluationStore) -> CampaignLog:
         from .tracked import CampaignLog  # loads MLflow
 
         key, starts = past.parent(self.name, [run.key for run in schedule.runs])
         lists = {"problems": ", ".join(self.problems), "searchers": ", ".join(self.searchers)}
         tags = lists | {"seeds": self.seeds, "target": self.target}
-        return CampaignLog(self.name, key, starts, {"budget": self.budget, "campaign_seed": self.seed}, tags)
+        params = {"budget": self.budget, "campaign_seed": self.seed}
+        return CampaignLog(self.name, key, starts, params, tags, list(self.searchers), store)
 
     def _prove_the_rest(self, schedule: Schedule, workers: int | None) -> None:
         for label, problem in self.problems.items() if self.prove else ():

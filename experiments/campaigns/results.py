@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from soqn import SoqnWarning
+from soqn.optimizers import SCORES, trial_row
 
 from .database import StoreError
 from .problem import Problem
@@ -28,12 +29,12 @@ def tables_of(problems: Mapping[str, Problem], schedule: Schedule) -> tuple[pd.D
         best, proved = _reference(label, problem, schedule.optima[label], own)
         require = ", ".join(map(str, problem._posed.requirements))
         rows.append((label, problem._posed.name, problem.direction, require, problem.space.size, best, proved))
-    trials = (
-        (run.problem, run.searcher, run.repetition, t.number, _text(t.policy), t.value, t.best_value, t.miss, t.origin)
+    trials = [
+        {"problem": run.problem, "searcher": run.searcher, "repetition": run.repetition} | trial_row(trial, joined=True)
         for run, record in records.items()
-        for t in record.trials
-    )
-    columns = ["problem", "searcher", "repetition", "step", "policy", "value", "best_value", "miss", "origin"]
+        for trial in record.trials
+    ]
+    columns = ["problem", "searcher", "repetition", "step", "policy", *SCORES]  # all runs may have failed at once
     return (
         pd.DataFrame(rows, columns=["problem", "objective", "direction", "require", "policies", "reference", "proved"]),
         pd.DataFrame(_row(run, record) for run, record in records.items()),
@@ -59,17 +60,13 @@ def _row(run: Run, record: Record) -> dict[str, object]:
     best = record.best
     return {
         **{key: getattr(run, key) for key in ("problem", "searcher", "repetition", "seed")},
-        "policy": best and _text(best.policy),
+        "policy": best and trial_row(best, joined=True)["policy"],
         "value": best.value if best else math.nan,
         "feasible": bool(best and best.feasible),
         "evaluations": len(record.trials),
         "stalls": sum(trial.origin == "stall" for trial in record.trials),
         **{key: getattr(record, key) for key in ("solves", "searcher_seconds", "solver_seconds", "error")},
     }
-
-
-def _text(policy: tuple[int, ...]) -> str:
-    return " ".join(map(str, policy))
 
 
 def _reference(label: str, problem: Problem, proved_here: float | None, records: list[Record]) -> tuple[float, bool]:

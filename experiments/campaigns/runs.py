@@ -13,6 +13,7 @@ from soqn.objective import with_evaluator
 from soqn.optimizers import Searcher, Trial, optimize
 
 from ..tracking.journal import now
+from ..tracking.measures import measures_at_hand, names_read
 from .database import StoreError
 from .problem import Problem
 from .records import Record
@@ -48,6 +49,13 @@ def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, evalua
     """A failure of the searcher or the objective is part of the record."""
     trials: list[Trial] = []
     start = now()
+
+    def keep(trial: Trial) -> None:
+        """Exact measures are in the store. Estimates are nowhere else, so their numbers go along to be logged."""
+        posed = problem._posed
+        estimates = measures_at_hand(trial.measures, names_read(posed)) if posed.is_simulated else None
+        trials.append(replace(trial, measures=estimates))
+
     try:
         result = optimize(
             stored(problem, evaluator),
@@ -57,7 +65,7 @@ def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, evalua
             budget=budget,
             seed=seed,
             workers=threads if isinstance(problem.objective, Objective) else 1,
-            callbacks=[lambda trial: trials.append(replace(trial, measures=None))],
+            callbacks=[keep],
         )
     except StoreError:
         raise

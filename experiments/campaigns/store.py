@@ -67,6 +67,11 @@ def stored_evaluator(rows: Rows) -> Evaluator:
     return Evaluator(_StoredSolves(rows))
 
 
+def recalled(rows: Rows, task: Task) -> Readings | None:
+    """What is stored, without a solve."""
+    return _StoredSolves(rows).recall(task)
+
+
 def key_of(task: Task) -> Key:
     return task.model.fingerprint, SOLVER_VERSION, task.method, ",".join(map(str, task.thresholds))
 

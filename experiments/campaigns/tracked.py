@@ -2,27 +2,50 @@
 
 import math
 from collections.abc import Mapping
-from typing import Self
+from dataclasses import replace
+from typing import Any, Self
 
-from soqn.optimizers import Plan
+from soqn import Measures, Objective
+from soqn.evaluation import Task
+from soqn.measures.result import with_scenarios
+from soqn.objective import chosen_model
+from soqn.optimizers import Plan, PosedProblem, Trial
 
 from ..analysis.comparison import Comparison
-from ..tracking import content
+from ..plots.style import colors
+from ..tracking import content, inputs
+from ..tracking.description import DESCRIPTION, as_text, unproved
 from ..tracking.journal import Header, Status, now
+from ..tracking.measures import measures_at_hand, names_read
 from ..tracking.outbox import Outbox
 from .records import Record
 from .runs import Run, digest
+from .store import EvaluationStore, recalled
+
+_REFERENCE = "regret_from"
 
 
 class CampaignLog:
     """A child is logged from its record, whose times never change, so logging it again doubles no step."""
 
-    def __init__(self, name: str, key: str, starts: int, params: Mapping[str, object], tags: Mapping[str, object]):
-        self._name, self._key, self._starts = name, key, starts
+    def __init__(
+        self,
+        name: str,
+        key: str,
+        starts: int,
+        params: Mapping[str, object],
+        tags: Mapping[str, object],
+        searchers: list[str],
+        store: EvaluationStore,
+    ) -> None:
+        self._name, self._key, self._starts, self._store = name, key, starts, store
+        self._colors = dict(zip(searchers, colors(len(searchers)), strict=True))  # those of the report
         self._outbox = Outbox()
-        labels = {**content.version_tags(), **content.as_params(tags), "campaign": name}
-        self._journal = self._outbox.begin(Header(key, name, name, now(), content.as_params(params), labels))
-        self._logged: set[str] = set()
+        self._tags = {**content.version_tags(), "campaign": name, "campaign_id": key[:6]}
+        labels = self._tags | inputs.as_params(tags)
+        self._journal = self._outbox.begin(Header(key, name, name, now(), inputs.as_params(params), labels, None, True))
+        self._children: dict[tuple[str, str, int], tuple[Header, Record]] = {}
+        self._logged: dict[str, dict[str, str]] = {}
         if ids := self._outbox.ids.get(key):
             with self._outbox.attempt():
                 self._logged = self._outbox.client().ended_children(*ids)
@@ -33,35 +56,83 @@ class CampaignLog:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         status: Status = "FINISHED" if kind is None else "KILLED" if kind is KeyboardInterrupt else "FAILED"
         self._journal.end(status)
-        self._outbox.close()
+        self._outbox.close_after_work()
 
     def address(self) -> tuple[str | None, str | None]:
         return self._outbox.address(self._key)
 
     def add(self, run: Run, plan: Plan, record: Record) -> None:
-        if (key := digest(self._key, run.key, record.start)) in self._logged:
-            return
+        problem, key = plan.problem, digest(self._key, run.key, record.start)
         labels = {"problem": run.problem, "searcher": run.searcher, "seed": run.seed, "repetition": run.repetition}
-        params = content.params_of(plan) | content.as_params(labels)
-        tags = {**content.version_tags(), **content.as_params(labels), "campaign": self._name}
-        name = f"{run.problem}, {run.searcher}, {run.repetition}"
-        journal = self._outbox.begin(Header(key, self._name, name, record.start, params, tags, parent=self._key))
-        content.begin_search(journal, plan.problem)
+        params = inputs.params_of(plan) | inputs.as_params(labels)
+        tags = self._tags | inputs.as_params(labels) | {"mlflow.runColor": self._colors[run.searcher]}
+        name = f"{run.searcher}, {run.problem} {params['problem_id']}, {run.repetition}"  # legends cut the end off
+        header = Header(key, self._name, name, record.start, params, tags, parent=self._key, numbered=True)
+        self._children[run.problem, run.searcher, run.repetition] = replace(header, params={}), record
+        if key in self._logged:
+            return
+        journal = self._outbox.begin(header)
+        content.log_models(journal, problem)
+        log = content.SearchLog(journal, problem, record.end)
         for trial in record.trials:
-            content.log_trial(journal, plan.problem, trial, record.end)
+            log.add(trial, self._measures(problem, trial))
         if record.error is not None:
-            journal.tags({"error": record.error})
-        elif record.best and record.stop_reason:
-            journal.tags(content.outcome_tags(record.best, record.stop_reason))
+            journal.tags({"error": record.error, DESCRIPTION: as_text(remark := f"The run failed: {record.error}")})
+            log.describe_best(remark)
+        elif (best := record.best) and record.stop_reason:
+            is_whole = record.stop_reason == "exhausted"
+            remark = "All policies were tried." if is_whole else unproved(len(record.trials), record.stop_reason)
+            log.answer(problem, best, self._measures(problem, best), remark)
+            journal.tags({"stop_reason": record.stop_reason})
             totals = {key: getattr(record, key) for key in ("searcher_seconds", "solver_seconds")}
             journal.metrics(totals | {"evaluations": len(record.trials)}, time=record.end)
-        journal.end("FINISHED" if record.error is None else "FAILED", record.end)
+        journal.end(_status(record), record.end)
 
     def summarise(self, comparison: Comparison, files: Mapping[str, bytes]) -> None:
         """Each start of a campaign is a step, since MLflow shows a metric's highest one."""
         totals = comparison.searchers.set_index("searcher")[["success_rate", "median_regret"]]
         metrics = {f"{key}.{searcher}": float(value) for key in totals for searcher, value in totals[key].items()}
-        finite = {key: value if math.isfinite(value) else math.nan for key, value in metrics.items()}
-        self._journal.metrics(finite, self._starts)
+        self._journal.metrics({key: _finite(value) for key, value in metrics.items()}, self._starts)
         for name, data in files.items():
             self._journal.file(name, data)
+        self._log_regrets(comparison)
+
+    def _log_regrets(self, comparison: Comparison) -> None:
+        """Regret counts from the best value known, which a later start may improve. A logged step can't be changed,
+        so a curve names its reference in its key, and `regret` gets a step for each start that changes it.
+        """
+        references = dict(zip(comparison.problems["problem"], comparison.problems["reference"], strict=True))
+        curves: Any = comparison.trials.groupby(["problem", "searcher", "repetition"])["regret"]
+        for labels, regrets in curves:
+            header, record = self._children[labels]
+            reference = f"{references[labels[0]]:.10g}"
+            if self._logged.get(header.key, {}).get(_REFERENCE) != reference:
+                journal = self._outbox.begin(header)
+                for step, regret in enumerate(regrets):
+                    if math.isfinite(regret):
+                        journal.metrics({f"{_REFERENCE}_{reference}": regret}, step, record.end)
+                journal.metrics({"regret": _finite(regrets.min())}, self._starts)
+                journal.tags({_REFERENCE: reference})
+                journal.end(_status(record), record.end)
+
+    def _measures(self, problem: PosedProblem, trial: Trial) -> Mapping[str, Any]:
+        """A record keeps no exact measures, since the store of evaluations has them."""
+        if not isinstance(objective := problem.objective, Objective):
+            return trial.measures or {}
+        every = []
+        for scenario in objective.scenarios.models:
+            task = Task(chosen_model(scenario, trial.regimes), trial.thresholds, objective.method)
+            readings = recalled(self._store, task._replace(method="direct")) or recalled(self._store, task)
+            if readings is None:
+                return {}
+            every.append(Measures(task.model, readings))
+        return measures_at_hand(with_scenarios(every[0], every[1:]), names_read(problem))
+
+
+def _status(record: Record) -> Status:
+    return "FINISHED" if record.error is None else "FAILED"
+
+
+def _finite(value: float) -> float:
+    """MLflow would show infinity as 1.8e308."""
+    return float(value) if math.isfinite(value) else math.nan

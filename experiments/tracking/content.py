@@ -1,19 +1,25 @@
 """What a run says about a search."""
 
-import dataclasses
 import json
 import math
 import platform
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from typing import Any
 
 import soqn
+from soqn.measures.result import lacks
 from soqn.model.storage import model_text
-from soqn.optimizers import Plan, PosedProblem, Result, Trial, describe_setting, name_of, named_policy
+from soqn.objective import models_of
+from soqn.optimizers import PosedProblem, Result, Trial, describe_setting, named_policy, trial_row
 
+from .description import DESCRIPTION, UNFINISHED, describe
 from .journal import JournalWriter
+from .measures import UNRESOLVED, names_read
 
 _DPI = 200
 _LIBRARIES = ("numpy", "scipy", "numba", "optuna", "nevergrad", "scikit-optimize", "scikit-learn", "mlflow")
@@ -28,85 +34,85 @@ def version_tags() -> Mapping[str, str]:
     return tags
 
 
-def as_params(values: Mapping[str, object]) -> dict[str, str]:
-    """MLflow keeps text. What is None is left out."""
-    return {str(key): str(value) for key, value in values.items() if value is not None}
+class SearchLog:
+    """Writes one search into a journal. The best policy so far is always there, so a killed run tells it too.
 
+    In a search over a design, `problem` is only the first design's. `time` dates a search that is logged afterwards.
+    """
 
-def params_of(plan: Plan) -> dict[str, str]:
-    problem, space, model = plan.problem, plan.problem.space, plan.problem.model
-    params = as_params(
-        {
-            "model": model and model.name,
-            "nodes": model and model.nodes,
-            "capacity": model.capacity if model else space.capacity,
-            "regimes": space.regimes,
-            "objective": problem.name,
-            "direction": problem.direction,
-            "require": ", ".join(map(str, problem.requirements)) or None,
-            "method": getattr(problem.objective, "method", None) if model else None,
-            "fix": ", ".join(f"{name}={value}" for name, value in space.fix.items()) or None,
-            "hysteresis": space.hysteresis,
-            "overlap": space.overlap,
-            "choose": space.regimes if space.menu else None,
-            "policies": space.size,
-            "searcher": name_of(plan.searcher),
-            **{f"searcher.{name}": value for name, value in options_of(plan.searcher)},
-            **{name: getattr(plan, name) for name in ("budget", "seed", "prove", "tolerance", "timeout")},
+    def __init__(self, journal: JournalWriter, problem: PosedProblem, time: int | None = None) -> None:
+        self._journal, self._problem, self._time = journal, problem, time
+        self.best: Trial | None = None
+        self._steps = 0
+
+    def add(self, trial: Trial, measures: Mapping[str, Any]) -> None:
+        if trial.fault is None and (self.best is None or self._rank(trial) < self._rank(self.best)):
+            self.best = trial
+            if not trial.parameters:  # a later design may have fewer thresholds, and a metric can't be taken back
+                self._journal.metrics(_prefixed("best", named_policy(trial)), trial.number, self._time)
+            self.describe_best(UNFINISHED)
+        self._journal.metrics(self._series(trial), trial.number, self._time)
+        self._journal.row(trial_row(trial, measures))
+        self._steps = trial.number + 1
+
+    def describe_best(self, *remarks: str) -> None:
+        if self.best:
+            problem = replace(self._problem, model=None, requirements=()) if self.best.parameters else self._problem
+            self._journal.tags({DESCRIPTION: describe(problem, self.best, *remarks)})
+
+    def answer(self, problem: PosedProblem, best: Trial, measures: Mapping[str, Any], *remarks: str) -> None:
+        """`problem` is that of `best`."""
+        journal = self._journal
+        tags = {DESCRIPTION: describe(problem, best, *remarks), "thresholds": ",".join(map(str, best.thresholds))}
+        tags["feasible"] = json.dumps(best.feasible)
+        if best.regimes:
+            tags["regimes"] = ",".join(map(str, best.regimes))
+        if best.parameters:
+            tags["parameters"] = describe_setting(best.parameters)
+            journal.metrics(_prefixed("best_design", best.parameters))
+        if best.parameters or not self.best or self.best.policy != best.policy:
+            journal.metrics(_prefixed("best", named_policy(best)), self._steps, self._time)
+        named = names_read(problem)
+        singles = {
+            name: value
+            for name, value in measures.items()
+            if name != UNRESOLVED and ("[" not in name or name in named or name.partition(".")[2] in named)
         }
-    )
-    if plan.design is None:
-        return params
-    sizes = ("nodes", "capacity", "regimes", "policies")  # these are only the first design's
-    ranges = {f"design.{name}": values for name, values in plan.design.describe().items()}
-    return {key: value for key, value in params.items() if key not in sizes} | ranges
+        journal.metrics(_prefixed("best", {"value": best.value} | singles), time=self._time)
+        if problem.is_simulated and hasattr(best.measures, "half_width"):
+            journal.metrics({f"half_width.{name}": best.measures.half_width(name) for name in singles})
+        if doubtful := [name for name in measures.get(UNRESOLVED, "").split("; ") if name in singles]:
+            tags[UNRESOLVED] = "; ".join(doubtful)
+        journal.tags(tags)
+
+    def _rank(self, trial: Trial) -> tuple[Any, ...]:
+        return trial.miss, self._problem.sign * trial.value, trial.policy
+
+    def _series(self, trial: Trial) -> dict[str, float]:
+        """A design that can't be used gets no value, as MLflow can't store infinity."""
+        scores = {key: float(getattr(trial, key)) for key in ("value", "best_value", "miss")}
+        if trial.parameters:
+            scores = {key: value for key, value in scores.items() if math.isfinite(value)}
+            scores |= {"usable": float(trial.fault is None)} | _prefixed("design", trial.parameters)
+        elif not self._problem.requirements:
+            del scores["miss"]
+        return {**named_policy(trial), **scores}
 
 
-def begin_search(journal: JournalWriter, problem: PosedProblem) -> None:
-    if problem.model:
-        journal.file("model.toml", model_text(problem.model))
-    journal.file("trials.csv", ",".join(["step", *problem.space.names, "value", "best_value", "miss", "origin"]) + "\n")
+def log_models(journal: JournalWriter, problem: PosedProblem) -> None:
+    for number, model in enumerate(models_of(problem.objective) if problem.model else (), start=1):
+        journal.file("model.toml" if number == 1 else f"scenario_{number}.toml", model_text(model))
 
 
-def log_trial(journal: JournalWriter, problem: PosedProblem, trial: Trial, time: int | None = None) -> None:
-    values = dict(zip(problem.space.names, trial.policy, strict=True))
-    row = {**values, "value": float(trial.value), "best_value": float(trial.best_value)}
-    journal.metrics(row | {"miss": float(trial.miss)} if problem.requirements else row, trial.number, time)
-    journal.file("trials.csv", ",".join(map(str, [trial.number, *row.values(), trial.miss, trial.origin])) + "\n")
-
-
-def log_design(journal: JournalWriter, trial: Trial) -> None:
-    """One design with its best policy. One that can't be used gets no value, as MLflow can't store infinity."""
-    import pandas as pd
-
-    from ..analysis.report import csv_of
-
-    scores = {key: float(getattr(trial, key)) for key in ("value", "best_value", "miss")}
-    finite = {key: value for key, value in scores.items() if math.isfinite(value)}
-    usable = {"usable": float(trial.fault is None)}
-    journal.metrics(_numbers_of(trial, "design") | named_policy(trial) | finite | usable, trial.number)
-    policy = {key: " ".join(map(str, getattr(trial, key) or ())) for key in ("regimes", "thresholds")}
-    parameters = {f"design.{name}": value for name, value in trial.parameters.items()}
-    row = {"step": trial.number} | parameters | policy | scores | {"origin": trial.origin, "fault": trial.fault or ""}
-    text = csv_of(pd.DataFrame([row]))
-    journal.file("trials.csv", text.partition("\n")[2] if trial.number else text)
-
-
-def log_best_design(journal: JournalWriter, result: Result) -> None:
-    journal.tags({"parameters": describe_setting(result.parameters)})
-    journal.metrics(_numbers_of(result.best, "best_design"))
-    journal.file("model.toml", model_text(result.problem.objective.model))
-
-
-def _numbers_of(trial: Trial, prefix: str) -> dict[str, float]:
-    return {f"{prefix}.{name}": float(value) for name, value in trial.parameters.items() if not isinstance(value, str)}
-
-
-def outcome_tags(best: Trial, stop_reason: str) -> dict[str, str]:
-    tags = {"thresholds": ",".join(map(str, best.thresholds)), "stop_reason": stop_reason}
-    if best.regimes:
-        tags["regimes"] = ",".join(map(str, best.regimes))
-    return tags | {"feasible": json.dumps(best.feasible)}
+def result_text(result: Result) -> str:
+    """As `--json` prints it, less what would take new solves: each scenario's own best, and a dropped distribution."""
+    measures = result.measures
+    if isinstance(measures, soqn.Measures) and lacks(measures, "p_users"):
+        measures = copy(measures)
+        measures._solve = None
+    plain = replace(result, best=replace(result.best, measures=measures))
+    vars(plain)["scenarios"] = vars(result).get("scenarios", ())
+    return json.dumps(plain.to_dict(), indent=2)
 
 
 def pictures_of(result: Result) -> Iterator[tuple[str, bytes]]:
@@ -114,14 +120,11 @@ def pictures_of(result: Result) -> Iterator[tuple[str, bytes]]:
     from ..plots.style import figure_bytes
 
     yield "convergence.png", figure_bytes(plot_convergence(result), ".png", _DPI)
-    if result.problem.model and isinstance(result.measures, soqn.Measures):  # a simulation gives no distribution
+    # A simulation gives no distribution, and a long one that was dropped would take another solve.
+    if result.problem.model and isinstance(result.measures, soqn.Measures) and not lacks(result.measures, "p_users"):
         policy = plot_policy(result.problem.model, result.thresholds, regimes=result.regimes, measures=result.measures)
         yield "policy.png", figure_bytes(policy, ".png", _DPI)
 
 
-def options_of(searcher: object) -> Iterator[tuple[str, object]]:
-    if dataclasses.is_dataclass(searcher):
-        options = {field.name: getattr(searcher, field.name) for field in dataclasses.fields(searcher)}
-    else:
-        options = getattr(searcher, "__dict__", {})
-    return ((name, value) for name, value in options.items() if not name.startswith("_"))
+def _prefixed(prefix: str, values: Mapping[str, Any]) -> dict[str, float]:
+    return {f"{prefix}.{name}": float(value) for name, value in values.items() if not isinstance(value, str)}

@@ -1,11 +1,12 @@
 """What MLflow leaves undone for a SQLite store: safe creation and upgrade, moving, and bulk writes."""
 
+import json
 import shutil
 import sqlite3
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock
@@ -15,6 +16,8 @@ from soqn import InputError, SoqnWarning
 from .journal import Point
 
 OURS = "soqn.artifacts_beside_store"  # a tag on the experiments whose artifacts move with the database
+# The schemas, by the MLflow that makes them, whose tables we write to directly. Any other gets MLflow's own client.
+TESTED_SCHEMAS = {"3.18.2": "f4a9b2c7d1e6"}
 _METRIC_COLUMNS = ("key", "value", "timestamp", "step", "run_uuid", "is_nan")
 
 
@@ -22,23 +25,26 @@ def artifact_root(database: Path) -> Path:
     return database.parent / "artifacts"
 
 
-def prepare(database: Path, revision: str, build: Callable[[Path], None], may_upgrade: bool) -> None:
-    """Make the store ready for use. `build` creates a database, or brings one to the schema `revision`."""
+def prepare(database: Path, version: str, build: Callable[[Path], None], may_upgrade: bool) -> bool:
+    """Make the store ready for this `version` of MLflow, and tell whether its schema is one that we have tested.
+
+    `build` creates a database, or brings one up to date.
+    """
     database.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{database}.lock"):
         if not database.exists() or not database.stat().st_size:
             with _replacing(database) as draft:
                 build(draft)
-        elif (found := _revision_of(database)) != revision:
+        elif (found := _revision_of(database)) != _revision_made_by(version, build, database):
             _upgrade(database, found, build, may_upgrade)
-        _follow_move(database)
+        if is_tested := _revision_of(database) in TESTED_SCHEMAS.values():
+            _follow_move(database)
+    return is_tested
 
 
-def insert_points(database: Path, run_id: str, points: Sequence[Point]) -> bool:
-    """Ten times as fast as MLflow's own batches. False, with nothing written, if the table is not as we know it."""
+def insert_points(database: Path, run_id: str, points: Sequence[Point]) -> None:
+    """Ten times as fast as MLflow's own batches. For a tested schema only."""
     with _connection(database) as connection:
-        if {column[1] for column in connection.execute("PRAGMA table_info(metrics)")} != set(_METRIC_COLUMNS):
-            return False
         connection.executemany(
             f"INSERT OR IGNORE INTO metrics ({', '.join(_METRIC_COLUMNS)}) VALUES (?, ?, ?, ?, ?, ?)",
             (
@@ -46,7 +52,6 @@ def insert_points(database: Path, run_id: str, points: Sequence[Point]) -> bool:
                 for key, value, time, step in points
             ),
         )
-    return True
 
 
 @contextmanager
@@ -75,6 +80,20 @@ def _revision_of(database: Path) -> str:
             f"{database} is not a usable MLflow store ({error}). Move it away, and a new one will be made."
         ) from None
     return str(revision)
+
+
+def _revision_made_by(version: str, build: Callable[[Path], None], database: Path) -> str:
+    """MLflow has no public way to tell but making a store. That takes seconds, so the answer is kept beside ours."""
+    note, known = database.with_name(f"{database.name}.schemas"), dict(TESTED_SCHEMAS)
+    with suppress(OSError, ValueError, TypeError):
+        known |= json.loads(note.read_bytes())
+    if version not in known:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            build(empty := Path(folder, "mlflow.db"))
+            known[version] = _revision_of(empty)
+        with suppress(OSError):
+            note.write_text(json.dumps(known))
+    return known[version]
 
 
 def _upgrade(database: Path, revision: str, build: Callable[[Path], None], allowed: bool) -> None:

@@ -1,7 +1,8 @@
 """A run on disk, until MLflow has all of it. It outlives a kill, and a server that is down.
 
 A journal is a folder. `events.jsonl` opens with the run's header, and each later line holds the metrics
-of one step, some tags, or the run's end. `files/` holds the artifacts. `sent.json` says how far MLflow has come.
+of one step, some tags or parameters, or the run's end. `rows.jsonl` holds the trials, each under the latest line of
+columns. `files/` holds the artifacts. `sent.json` says how far MLflow has come.
 """
 
 import json
@@ -9,12 +10,18 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from itertools import islice
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+from soqn.optimizers import merged_columns, trial_frame
+
+from .keys import with_legal_keys
 
 Status = Literal["FINISHED", "FAILED", "KILLED"]
 Point = tuple[str, float, int, int]  # a metric's key, value, time and step
-_BATCH_BYTES = 1 << 20
+TRIALS = "trials.csv"
+_BATCH_BYTES, _BATCH_ROWS = 1 << 20, 5000
 
 
 def now() -> int:
@@ -24,7 +31,10 @@ def now() -> int:
 
 @dataclass(frozen=True)
 class Header:
-    """`key` identifies the run, so that sending it again never makes a second one. `parent` is a key too."""
+    """`key` identifies the run, so that sending it again never makes a second one. `parent` is a key too.
+
+    A `numbered` name gets "#2" if the experiment has a run of that name already.
+    """
 
     key: str
     experiment: str
@@ -33,6 +43,7 @@ class Header:
     params: Mapping[str, str] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)
     parent: str | None = None
+    numbered: bool = False
 
 
 class Batch(NamedTuple):
@@ -40,6 +51,7 @@ class Batch(NamedTuple):
 
     points: list[Point]
     tags: dict[str, str]
+    params: dict[str, str]
     end: tuple[Status, int] | None
     offset: int
 
@@ -50,6 +62,7 @@ class JournalWriter:
     def __init__(self, folder: Path, header: Header) -> None:
         self._folder = folder
         self._waiting: dict[str, bytearray] = {}
+        self._columns: list[str] = []
         self._retry_at = 0.0
         self.error: OSError | None = None
         self._event(asdict(header))
@@ -60,9 +73,22 @@ class JournalWriter:
     def tags(self, values: Mapping[str, str]) -> None:
         self._event({"tags": values})
 
+    def params(self, values: Mapping[str, str]) -> None:
+        self._event({"params": values})
+
+    def row(self, cells: Mapping[str, Any]) -> None:
+        """One more trial. The table's columns are known only at the end, when the reader writes it."""
+        columns = list(cells)
+        heading = [{"columns": columns}] * (columns != self._columns)
+        self._append("rows.jsonl", "".join(f"{json.dumps(line)}\n" for line in [*heading, [*cells.values()]]).encode())
+        self._columns = columns
+
     def file(self, name: str, content: str | bytes) -> None:
-        """Begins an artifact, or adds to it."""
-        self._append(f"files/{name}", content.encode() if isinstance(content, str) else content)
+        """An artifact, in the place of any earlier one of this name."""
+        self._waiting.pop(path := f"files/{name}", None)
+        with suppress(OSError):
+            (self._folder / path).unlink()
+        self._append(path, content.encode() if isinstance(content, str) else content)
 
     def end(self, status: Status, time: int | None = None) -> None:
         self._flush()
@@ -98,6 +124,7 @@ class JournalReader:
     def __init__(self, folder: Path) -> None:
         self.files = folder / "files"
         self._events, self._sent = folder / "events.jsonl", folder / "sent.json"
+        self._rows = folder / "rows.jsonl"
 
     def header(self) -> Header | None:
         try:
@@ -121,6 +148,31 @@ class JournalReader:
         with suppress(OSError):  # without the note, some events are sent again, which does no harm
             self._sent.write_text(json.dumps([run_id, offset]))
 
+    def write_trials(self) -> None:
+        """Puts trials.csv among the files, a few thousand rows at a time."""
+        import pandas as pd
+
+        from ..analysis.report import csv_of
+
+        if not self._rows.exists() or not (columns := merged_columns(self._trials())):
+            return
+        self.files.mkdir(exist_ok=True)
+        trials, table = self._trials(), pd.DataFrame([columns])  # as a row, the header is escaped like any text
+        with (self.files / TRIALS).open("w", encoding="utf-8", errors="replace", newline="") as file:
+            while len(table):
+                file.write(csv_of(table).partition("\n")[2])
+                table = trial_frame(list(islice(trials, _BATCH_ROWS)), columns)
+
+    def _trials(self) -> Iterator[dict[str, Any]]:
+        columns, previous = [], b""
+        with self._rows.open("rb") as file:
+            for line in file:
+                if line.endswith(b"\n") and line != previous:  # a write that Ctrl-C interrupted is done again
+                    if isinstance(content := json.loads(previous := line), dict):
+                        columns = content["columns"]
+                    else:
+                        yield dict(zip(columns, content, strict=True))
+
     def batches(self, offset: int) -> Iterator[Batch]:
         with self._events.open("rb") as file:
             file.seek(offset)
@@ -128,15 +180,18 @@ class JournalReader:
                 whole = [line for line in lines if line.endswith(b"\n")]
                 points: list[Point] = []
                 tags: dict[str, str] = {}
+                params: dict[str, str] = {}
                 end = None
                 for event in json.loads(b"[" + b",".join(whole) + b"]"):
                     if "metrics" in event:
-                        points += [(*metric, event["time"], event["step"]) for metric in event["metrics"].items()]
+                        metrics = with_legal_keys(event["metrics"])
+                        points += [(*metric, event["time"], event["step"]) for metric in metrics.items()]
                     elif "end" in event:
                         end = event["end"], event["time"]
                     elif "key" not in event:
-                        tags |= event["tags"]
+                        tags |= event.get("tags", {})
+                        params |= event.get("params", {})
                 offset += sum(map(len, whole))
-                yield Batch(points, tags, end, offset)
+                yield Batch(points, tags, params, end, offset)
                 if len(whole) < len(lines):
                     return

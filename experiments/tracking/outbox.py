@@ -1,5 +1,6 @@
 """Sends journals to MLflow in the background, beginning with those that earlier processes left behind."""
 
+import re
 import shutil
 import threading
 import time
@@ -16,7 +17,7 @@ from filelock import FileLock, Timeout
 from soqn import InputError, SoqnWarning
 from soqn.optimizers import WARNING_FILTERS
 
-from .client import Client
+from .client import Client, refusal_in
 from .journal import Header, JournalReader, JournalWriter
 from .location import Location
 
@@ -34,6 +35,7 @@ class Outbox:
         self._numbers = count()
         self._client: Client | None = None
         self._sending, self._closing = threading.RLock(), threading.Event()
+        self._stopped = threading.Event()  # Ctrl-C in a join would leave the thread's own state wrong
         self._retry_at, self._warned, self._inherited = 0.0, False, False
         self._thread = threading.Thread(target=self._keep_sending, name="soqn-outbox", daemon=True)
         self._lock = _lock_of(self._folder)
@@ -105,22 +107,45 @@ class Outbox:
         self._closing.set()
         try:
             if self._thread.ident:
-                self._thread.join()
+                self._stopped.wait()
                 self.send()
         finally:
-            _release(self._folder, self._lock)
+            if self._thread.ident and not self._stopped.is_set():  # nobody else may send what it is still sending
+                threading.Thread(target=self._release_when_stopped, daemon=True).start()
+            else:
+                _release(self._folder, self._lock)
+
+    def close_after_work(self) -> bool:
+        """Ctrl-C ends only the sending, so that the work's result is not lost. Tells whether it came."""
+        try:
+            self.close()
+        except KeyboardInterrupt:
+            self._warn(
+                f"The last write to MLflow was interrupted. What is missing waits in {self.location.unsent}, "
+                "and the next tracked run from here will send it."
+            )
+            return True
+        return False
+
+    def _release_when_stopped(self) -> None:
+        self._stopped.wait()
+        _release(self._folder, self._lock)
 
     def _keep_sending(self) -> None:
         """Each send to a database takes this process's time, so long work sends ever more rarely."""
         pause = _SEND_SECONDS
-        while not self._closing.wait(pause):
-            if time.monotonic() >= self._retry_at:
-                self.send()
-            if self.location.database:  # a server's death should show at once
-                pause = min(1.3 * pause, _LONGEST_PAUSE)
+        try:
+            while not self._closing.wait(pause):
+                if time.monotonic() >= self._retry_at:
+                    self.send()
+                if self.location.database:  # a server's death should show at once
+                    pause = min(1.3 * pause, _LONGEST_PAUSE)
+        finally:
+            self._stopped.set()
 
     def _send_left_behind(self) -> None:
-        for folder in sorted(path for path in self.location.unsent.iterdir() if path.is_dir() and path != self._folder):
+        folders = (path for outbox in self.location.outboxes for path in outbox.glob("*"))
+        for folder in sorted(path for path in folders if path.is_dir() and path != self._folder):
             lock = _lock_of(folder)
             try:
                 lock.acquire(timeout=0)
@@ -129,7 +154,7 @@ class Outbox:
             try:
                 self._send_folder(folder, abandoned=True)
             except Exception as error:
-                self.client().find("0", "0")  # raises if the store is at fault, not the journal
+                self.client().experiment_names()  # raises if the store is at fault, not the journal
                 message = f"Can't send the runs in {folder} ({_cause(error)}). To give up on them, remove that folder."
                 warnings.warn(message, SoqnWarning, stacklevel=2)
             finally:
@@ -147,18 +172,20 @@ class Outbox:
             return abandoned
         client = self.client()
         run_id, offset = journal.sent()
-        if run_id is None or not client.is_active(run_id):
+        if run_id is None or not client.run(run_id):
             experiment_id = client.experiment_id(header.experiment)
             run_id, offset = client.begin(experiment_id, header), 0
             self.ids[header.key] = experiment_id, run_id
         end = None
         for batch in journal.batches(offset):
             client.log_points(run_id, batch.points)
+            client.set_params(run_id, batch.params)
             if batch.tags:
                 client.set_tags(run_id, batch.tags)
             if not (end := batch.end):
                 journal.note_sent(run_id, batch.offset)
         if end or abandoned:
+            journal.write_trials()
             client.end(run_id, journal.files, *(end or ("KILLED", journal.last_change())))
         return bool(end or abandoned)
 
@@ -183,7 +210,9 @@ def _release(folder: Path, lock: FileLock) -> None:
 
 
 def _cause(error: BaseException) -> str:
-    """The innermost error says it in the fewest words."""
+    """The innermost error says it in the fewest words. An address in it may hold a password."""
+    if refusal := refusal_in(error):
+        return refusal
     while inner := error.__cause__ or error.__context__:
         error = inner
-    return (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+    return re.sub(r"://\S*@", "://", str(error).strip() or type(error).__name__).splitlines()[0][:200]

@@ -12,27 +12,25 @@ import psutil
 
 from soqn import InputError, SoqnError
 
-from .location import Location
+from .location import HOST, Location, runs_page
 from .outbox import Outbox
 
 _START_SECONDS = 180
 # By default the server starts 2 GB of job workers, and fetches a catalogue of models.
 _LEAN = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
-HOST = "127.0.0.1"
 
 
 @contextmanager
-def serving(location: Location, port: int) -> Iterator[subprocess.Popen[bytes]]:
-    """Runs the UI, for this machine only. The block begins once it answers."""
-    if location.database and not location.database.exists():
-        raise InputError(
-            f"There is no MLflow store at {location}. Go to the folder where you searched, "
-            "or start with: soqn optimize paper"
-        )
+def serving(location: Location, port: int) -> Iterator[tuple[subprocess.Popen[bytes], str]]:
+    """Runs the UI, for this machine only. The block begins once it answers, with the address of the latest runs."""
+    location.require_store()
     if _answers(port):
         raise InputError(f"Port {port} is in use, perhaps by a UI that is still open. Choose another with --port.")
     with Outbox() as outbox:
         outbox.send()  # repairs a moved or older store, and closes the runs of killed processes
+        experiment_id = None
+        with outbox.attempt():
+            experiment_id = outbox.client().latest_experiment()
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
     command += ["--uvicorn-opts", "--log-level warning"]
     environment = _LEAN | os.environ | {"MLFLOW_BACKEND_STORE_URI": location.uri}  # keeps a password off the command
@@ -43,7 +41,8 @@ def serving(location: Location, port: int) -> Iterator[subprocess.Popen[bytes]]:
             if server.poll() is not None or time.monotonic() > deadline:
                 raise SoqnError("The MLflow server did not start. Its messages above say why.")
             time.sleep(0.1)
-        yield server
+        with location.served_on(port):
+            yield server, runs_page(port, experiment_id)
     finally:
         _stop(server)
 

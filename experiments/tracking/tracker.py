@@ -1,16 +1,23 @@
 """`Tracker` logs searches to MLflow, and `log_run` any other piece of work."""
 
+import hashlib
 import json
 import os
+import re
 import uuid
+import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from soqn import InputError
-from soqn.optimizers import Callback, Plan, Proof, Result, Trial, name_of
+from soqn import InputError, SoqnWarning
+from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
-from . import content
+from . import content, inputs
+from .client import PARENT
+from .description import DESCRIPTION, as_text, certainty
 from .journal import Header, JournalWriter, Status, now
+from .measures import measures_at_hand, names_read
 from .outbox import Outbox
 
 DEFAULT_EXPERIMENT = "soqn"
@@ -22,7 +29,12 @@ class Tracker(Callback):
     The store is mlruns/mlflow.db under the working folder, unless MLFLOW_TRACKING_URI is set. If the store
     fails, the search goes on with a warning, and a later run sends what is missing.
 
+    run_name: by default the model, a code for the problem, the searcher and the seed.
+    params: your own, beside the model's inputs and the search's options.
+    parent: the id of a run to nest under, or a name for a group of runs, which is made at its first use.
+
     `run_id` and `how_to_open` are those of the latest search, or None if the store has not received it.
+    `interrupted` tells that Ctrl-C came after that search, while it was being written. Its result is still returned.
     """
 
     def __init__(
@@ -31,28 +43,37 @@ class Tracker(Callback):
         *,
         run_name: str | None = None,
         tags: Mapping[str, str] | None = None,
+        params: Mapping[str, object] | None = None,
+        parent: str | None = None,
     ) -> None:
         self.experiment, self.run_name, self.tags = check_experiment(experiment), run_name, dict(tags or {})
+        if not isinstance(params, Mapping | None):
+            raise InputError(f"params is {params!r:.60}, but must be a dict such as {{'site': 'north'}}.")
+        self._params, self._parent = (
+            inputs.as_params(params or {}),
+            parent if parent is None else check_experiment(parent),
+        )
         self.how_to_open: str | None = None
+        self.interrupted: bool = False
         self._run: _Run | None = None
 
     def on_start(self, plan: Plan) -> None:
         if self._run:
             raise InputError("This Tracker is following another search. Give each simultaneous search its own.")
-        problem = plan.problem
-        subject = (problem.model and problem.model.name) or problem.name
-        name = self.run_name or f"{subject}{' design' * bool(plan.design)}, {name_of(plan.searcher)}, seed {plan.seed}"
-        self._run = _Run(self.experiment, name, content.params_of(plan), self.tags)
-        self._journal, self._problem, self._rounds = self._run.journal, problem, 0
+        params = inputs.params_of(plan)
+        for key in self._params.keys() & (params | inputs.problem_params(plan.problem)):
+            raise InputError(f"The parameter '{key}' is one that soqn logs itself. Give yours another name.")
+        name = str(self.run_name or inputs.run_name(plan, params))
+        header = _header(self.experiment, name, self._params | params, self.tags, numbered=not self.run_name)
+        self._run, self.interrupted = _Run(header, self._parent), False
+        self._journal, self._named, self._rounds = self._run.journal, names_read(plan.problem), 0
+        self._log = content.SearchLog(self._journal, plan.problem)
         if plan.design is None:
-            content.begin_search(self._journal, problem)
+            content.log_models(self._journal, plan.problem)
         self.run_id, self.how_to_open = self._run.address()
 
     def on_trial(self, trial: Trial) -> None:
-        if trial.parameters:
-            content.log_design(self._journal, trial)
-        else:
-            content.log_trial(self._journal, self._problem, trial)
+        self._log.add(trial, measures_at_hand(trial.measures, self._named))
 
     def on_proof(self, proof: Proof) -> None:
         bound = {} if proof.bound is None else {"bound": float(proof.bound)}
@@ -62,31 +83,40 @@ class Tracker(Callback):
     def on_end(self, result: Result) -> None:
         try:
             self._log_result(result)
+            for name, picture in content.pictures_of(result):
+                self._journal.file(name, picture)
+        except KeyboardInterrupt:  # the pictures take long, and can be drawn again. The rest takes milliseconds
+            self.interrupted = True
+            self._log_result(result)
         finally:
             self._end("KILLED" if result.stop_reason == "interrupted" else "FINISHED")
 
     def on_error(self, error: BaseException) -> None:
-        self._journal.tags({"error": f"{type(error).__name__}: {error}"})
+        self._journal.tags({"error": (cause := f"{type(error).__name__}: {error}")})
+        self._journal.tags({DESCRIPTION: as_text(remark := f"The search broke off: {cause}")})
+        self._log.describe_best(remark)
         self._end("KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
 
     def _log_result(self, result: Result) -> None:
-        journal = self._journal
-        journal.tags(content.outcome_tags(result.best, result.stop_reason) | {"proved": json.dumps(result.proved)})
-        totals = {key: getattr(result, key) for key in ("evaluations", "searcher_seconds", "solver_seconds")}
-        entries = {} if result.measures is None else result.measures.to_entries()
-        journal.metrics(totals | {f"best.{name}": float(value) for name, value in entries.items() if "[" not in name})
+        journal, problem = self._journal, result.problem
+        self._log.answer(
+            problem, result.best, measures_at_hand(result.measures, names_read(problem)), certainty(result)
+        )
+        journal.tags({"stop_reason": result.stop_reason, "proved": json.dumps(result.proved)})
+        journal.metrics({key: getattr(result, key) for key in ("evaluations", "searcher_seconds", "solver_seconds")})
         if result.bound is not None:
             journal.metrics({"bound": float(result.bound)}, self._rounds)
         if result.design:
-            content.log_best_design(journal, result)
-        journal.file("result.json", json.dumps(result.to_dict(), indent=2))
-        for name, picture in content.pictures_of(result):
-            journal.file(name, picture)
+            assert self._run is not None
+            params = inputs.problem_params(problem)
+            journal.params({key: value for key, value in params.items() if key not in self._run.params})
+            content.log_models(journal, problem)
+        journal.file("result.json", content.result_text(result))
 
     def _end(self, status: Status) -> None:
         run, self._run = self._run, None
         assert run is not None
-        run.end(status)
+        self.interrupted |= run.end(status)
         self.run_id, self.how_to_open = run.address()
 
 
@@ -101,7 +131,7 @@ def log_run(
     """Log finished work as one run. Returns its id and how to open it, or two None if the store is out of reach."""
     contents = {Path(path).name: Path(path).read_bytes() for path in files}
     values = {key: float(value) for key, value in (metrics or {}).items()}
-    run = _Run(check_experiment(experiment), name, content.as_params(params or {}), {})
+    run = _Run(_header(check_experiment(experiment), name, inputs.as_params(params or {}), {}))
     run.journal.metrics(values)
     for file, data in contents.items():
         run.journal.file(file, data)
@@ -115,17 +145,46 @@ def check_experiment(name: str) -> str:
     return name
 
 
+def _header(
+    experiment: str, name: str, params: Mapping[str, str], tags: Mapping[str, str], numbered: bool = False
+) -> Header:
+    tags = {**content.version_tags(), **inputs.as_params(tags)}
+    return Header(uuid.uuid4().hex, experiment, str(name), now(), params, tags, numbered=numbered)
+
+
 class _Run:
     """A run with an outbox to itself."""
 
-    def __init__(self, experiment: str, name: str, params: Mapping[str, str], tags: Mapping[str, str]) -> None:
-        self._key, self._outbox = uuid.uuid4().hex, Outbox()
-        tags = {**content.version_tags(), **content.as_params(tags)}
-        self.journal: JournalWriter = self._outbox.begin(Header(self._key, experiment, str(name), now(), params, tags))
+    def __init__(self, header: Header, parent: str | None = None) -> None:
+        self._key, self.params, self._outbox = header.key, header.params, Outbox()
+        if parent and re.fullmatch("[0-9a-f]{32}", parent):
+            self._check_parent(parent, header.experiment)
+            header = replace(header, tags={**header.tags, PARENT: parent})
+        elif parent:
+            key = hashlib.sha256(f"group {parent!a}".encode()).hexdigest()
+            self._outbox.begin(Header(key, header.experiment, parent, header.start)).end("FINISHED")
+            header = replace(header, parent=key)
+        self.journal: JournalWriter = self._outbox.begin(header)
+        if header.parent:
+            self._outbox.send()  # only an outbox's first run is sent at once
+
+    def _check_parent(self, run_id: str, experiment: str) -> None:
+        try:
+            with self._outbox.attempt():
+                client = self._outbox.client()
+                if (run := client.run(run_id)) is None:
+                    raise InputError(f"The parent run {run_id} is not in {self._outbox.location}. Check its id.")
+                if run.experiment_id != client.experiment_id(experiment):
+                    message = f"The parent run is not in the experiment '{experiment}', so the UI won't nest this one."
+                    warnings.warn(message, SoqnWarning, stacklevel=2)
+        except BaseException:
+            self._outbox.close()
+            raise
 
     def address(self) -> tuple[str | None, str | None]:
         return self._outbox.address(self._key)
 
-    def end(self, status: Status) -> None:
+    def end(self, status: Status) -> bool:
+        """Whether Ctrl-C cut the sending short."""
         self.journal.end(status)
-        self._outbox.close()
+        return self._outbox.close_after_work()

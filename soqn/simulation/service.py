@@ -61,3 +61,14 @@ def _parse(text: Any) -> Service:
         f"The service '{text}' needs its squared coefficient of variation (variance over squared mean), "
         f"from {_LEAST_SCV:g} to {_MOST_SCV}. Write it like {name}:0.5."
     )
+
+
+def describe_services(services: Sequence[Service], model: Model) -> str | None:
+    """Each node's distribution, or None if all are the model's own."""
+    if list(services) == parse_services(None, model):
+        return None
+    names = {family: name for name, family in _FAMILIES.items()} | {EXPONENTIAL: "exponential"}
+    return ", ".join(
+        str(each.shape) if each.family == COXIAN else names[each.family] + f":{each.scv!r}" * bool(each.scv)
+        for each in services
+    )

@@ -8,7 +8,7 @@ import soqn
 from soqn import optimizers
 from soqn.objective import warn_if_nothing_is_priced
 
-from .. import options
+from .. import options, tracking
 from ..exits import finish
 from ..logs.log_options import objective_maker, with_simulation_options
 from ..models.evaluate import write_policy_plots
@@ -46,6 +46,9 @@ def optimize(
     cluster: options.Cluster = None,
     plot: options.Plot = None,
     experiment: Annotated[str | None, typer.Option(help="The MLflow experiment. Default: soqn.")] = None,
+    run_name: tracking.RunName = None,
+    param: tracking.Params = None,
+    parent: tracking.Parent = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
@@ -68,11 +71,7 @@ def optimize(
     if not isinstance(subject, optimizers.Design):
         warn_if_nothing_is_priced([subject])
 
-    trackers = []
-    if not no_track:
-        from ...tracking.tracker import DEFAULT_EXPERIMENT, Tracker
-
-        trackers.append(Tracker(DEFAULT_EXPERIMENT if experiment is None else experiment))
+    trackers = tracking.trackers_for(no_track, "soqn" if experiment is None else experiment, param, parent, run_name)
     result = optimizers.optimize(
         subject,
         space,
@@ -101,4 +100,4 @@ def optimize(
     if result.presses_ordering:
         note(f"Two bands touch, so {verdict.overlap_hint(found.proved)}")
     write_policy_plots(plot, network, result.thresholds, result.measures, result.regimes)
-    finish(result.stop_reason == "interrupted", result.feasible)
+    finish(result.stop_reason == "interrupted" or any(tracker.interrupted for tracker in trackers), result.feasible)

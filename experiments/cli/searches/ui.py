@@ -22,10 +22,10 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The port to ser
             "Unset it to see this folder's store."
         )
     note("Starting MLflow, which takes some seconds.", style="dim")
-    from ...tracking.server import HOST, serving
+    from ...tracking.server import serving
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that the server is stopped too
-    with serving(location, port) as server:
-        say(f"The MLflow UI is at http://{HOST}:{port}. Stop it with Ctrl-C.")
+    with serving(location, port) as (server, address):
+        say(f"The MLflow UI is at {address}", "Stop it with Ctrl-C.")
         if server.wait():
             raise soqn.SoqnError("The MLflow server stopped. Its messages above say why.")

@@ -7,7 +7,7 @@ import typer
 import soqn
 from soqn.policy import describe_assumption
 
-from .. import options
+from .. import options, tracking
 from ..exits import finish
 from ..output import note, say, say_json
 from . import study
@@ -40,6 +40,8 @@ def frontier(
     workers: options.Workers = None,
     out: study.Out = None,
     plot: options.Plot = None,
+    param: tracking.Params = None,
+    parent: tracking.Parent = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
@@ -53,7 +55,7 @@ def frontier(
 
     whole_grid = str(searcher).lower() == "grid" and budget is None
     expected = 1 if whole_grid else searches or (None if prove else DEFAULT_SEARCHES)
-    with study.following("frontier", expected, no_track) as callbacks:
+    with study.following("frontier", expected, no_track, param, parent) as callbacks:
         found = find_front(
             network,
             space,

@@ -20,12 +20,14 @@ from ...outputs import TABLE_FORMATS, check_output_file
 from ..output import console, note, say, say_table
 from ..plot_files import check_plots, write_plots
 from ..progress import progress_bar
+from ..tracking import trackers_for
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
     from ...studies.tables import Study
+    from ...tracking.tracker import Tracker
 
 _MOST_VALUES = 10_000
 _GAP = 3  # between the columns of a table
@@ -118,17 +120,26 @@ def _shown(cell: object) -> str:
 
 
 @contextmanager
-def following(name: str, searches: int | None, no_track: bool) -> Iterator[list[Callback]]:
+def following(
+    name: str, searches: int | None, no_track: bool, params: list[str] | None = None, parent: str | None = None
+) -> Iterator[list[Callback]]:
     """The callbacks of a study: one progress bar for all its searches, and an MLflow run for each."""
-    trackers = []
-    if not no_track:
-        from ...tracking.tracker import Tracker
-
-        trackers.append(Tracker(f"soqn {name}"))
+    trackers = trackers_for(no_track, f"soqn {name}", params, parent)
     with progress_bar() as bar:
-        yield [*trackers, _StudyProgress(bar, searches)]
+        yield [*map(_StopAfterInterruptedWrite, trackers), *trackers, _StudyProgress(bar, searches)]
     if trackers and trackers[0].how_to_open:
         note(f"Each search is a run in the MLflow experiment 'soqn {name}'. {trackers[0].how_to_open}")
+
+
+class _StopAfterInterruptedWrite(Callback):
+    """A tracker lets a search's result through after Ctrl-C. The study must not go on to the next search."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker = tracker
+
+    def on_start(self, plan: Plan) -> None:
+        if self._tracker.interrupted:
+            raise KeyboardInterrupt
 
 
 class _StudyProgress(Callback):

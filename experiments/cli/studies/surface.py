@@ -7,7 +7,7 @@ import typer
 import soqn
 from soqn.policy import whole_number
 
-from .. import options
+from .. import options, tracking
 from ..exits import finish
 from ..output import say, say_json, say_table
 from . import study
@@ -40,6 +40,8 @@ def surface(
     out: study.Out = None,
     plot: options.Plot = None,
     kind: Annotated[str | None, typer.Option(help="Of the plot: heatmap (the default) or 3d.")] = None,
+    param: tracking.Params = None,
+    parent: tracking.Parent = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
@@ -58,7 +60,7 @@ def surface(
 
     from ...studies.surface import surface as solve_surface
 
-    with study.following("surface", 1, no_track) as callbacks:
+    with study.following("surface", 1, no_track, param, parent) as callbacks:
         found = solve_surface(
             objective,
             space,

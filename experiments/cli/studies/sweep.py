@@ -8,7 +8,7 @@ import typer
 import soqn
 from soqn.policy import describe_assumption
 
-from .. import options
+from .. import options, tracking
 from ..exits import finish
 from ..logs.log_options import objective_maker, with_simulation_options
 from ..output import note, say, say_json
@@ -50,6 +50,8 @@ def sweep(
     out: study.Out = None,
     caption: Annotated[str | None, typer.Option(help="Makes the LaTeX a whole table. Plain text, or `auto`.")] = None,
     plot: options.Plot = None,
+    param: tracking.Params = None,
+    parent: tracking.Parent = None,
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
@@ -69,7 +71,7 @@ def sweep(
     from ...studies.sweep import sweep as run_sweep
     from ...studies.tables import resolved
 
-    with study.following("sweep", math.prod(map(len, axes.values())), no_track) as callbacks:
+    with study.following("sweep", math.prod(map(len, axes.values())), no_track, param, parent) as callbacks:
         found = run_sweep(
             objective,
             axes,

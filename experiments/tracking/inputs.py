@@ -1,0 +1,116 @@
+"""What a search was given, as the parameters and the name of its run."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from soqn import Model, Objective
+from soqn.model.keys import LABELS, TABLES
+from soqn.objective import models_of
+from soqn.optimizers import Plan, PosedProblem, name_of
+
+from .keys import short_digest
+
+_LONGEST_INPUT = 250  # characters. A longer matrix is in model.toml, and shows here as a code that tells it from others
+
+
+def as_params(values: Mapping[str, object]) -> dict[str, str]:
+    """MLflow keeps text. What is None is left out."""
+    return {str(key): str(value) for key, value in values.items() if value is not None}
+
+
+def params_of(plan: Plan) -> dict[str, str]:
+    """For a design, the problem's parameters are left for the end, when the best design is known."""
+    search = {
+        "objective": plan.problem.name,
+        "direction": plan.problem.direction,
+        "searcher": name_of(plan.searcher),
+        **{f"searcher.{name}": value for name, value in options_of(plan.searcher)},
+        **{name: getattr(plan, name) for name in ("budget", "seed", "prove", "tolerance", "timeout")},
+    }
+    if plan.design is None:
+        return problem_params(plan.problem) | as_params(search)
+    return as_params(search) | {f"design.{name}": values for name, values in plan.design.describe().items()}
+
+
+def problem_params(problem: PosedProblem) -> dict[str, str]:
+    """`problem_id` is a digest of all the others but the names, so it changes with a cost, the goal or the space."""
+    space, objective = problem.space, problem.objective
+    values: dict[str, object] = {
+        "capacity": space.capacity,
+        "regimes": space.regimes,
+        "objective": problem.name,
+        "direction": problem.direction,
+        "require": ", ".join(map(str, problem.requirements)) or None,
+        "fix": ", ".join(f"{name}={value}" for name, value in space.fix.items()) or None,
+        "hysteresis": space.hysteresis,
+        "overlap": space.overlap,
+        "choose": space.regimes if space.menu else None,
+        "policies": space.size,
+    }
+    names: dict[str, object] = {}
+    for number, model in enumerate(models_of(objective) if problem.model else (), start=1):
+        prefix = f"scenario_{number}." * (number > 1)
+        names[f"{prefix}model"] = model.name
+        values |= {prefix + key: value for key, value in _model_inputs(model)}
+    if isinstance(objective, Objective):
+        names["method"] = objective.method
+        models, weights, worst = objective.scenarios
+        if len(models) > 1:
+            values |= {"scenarios": len(models), "worst": worst, "weights": None if worst else list(weights)}
+    elif problem.is_simulated:
+        values |= {f"simulation.{key}": value for key, value in _simulation_inputs(objective)}
+    params = as_params(values)
+    return as_params(names) | {"problem_id": short_digest(repr(params))} | params
+
+
+def run_name(plan: Plan, params: Mapping[str, str]) -> str:
+    """Such as "paper 3fa9c1, guided, seed 0". A list cuts names short, so the problem's id comes early."""
+    problem = plan.problem
+    subject = (problem.model and problem.model.name) or problem.name
+    kind = "design" if plan.design else params["problem_id"]
+    return f"{subject} {kind}{' simulated' * problem.is_simulated}, {name_of(plan.searcher)}, seed {plan.seed}"
+
+
+def options_of(searcher: object) -> Iterator[tuple[str, object]]:
+    if dataclasses.is_dataclass(searcher):
+        options = {field.name: getattr(searcher, field.name) for field in dataclasses.fields(searcher)}
+    else:
+        options = getattr(searcher, "__dict__", {})
+    return ((name, value) for name, value in options.items() if not name.startswith("_"))
+
+
+def _model_inputs(model: Model) -> Iterator[tuple[str, object]]:
+    """The keys of its file. The costs by regime also come one by one, since the UI can only plot numbers."""
+    yield from {"nodes": model.nodes, "fingerprint": model.fingerprint, "time_unit": model.time_unit or None}.items()
+    for key, value in dataclasses.asdict(model.arrivals.statistics()).items():
+        yield f"arrivals.{key}", float(f"{round(value, 12) if key != 'rate' else value:.12g}") + 0.0  # without noise
+    for key, value in model.to_dict().items():
+        if key in TABLES:
+            yield from ((f"{key}.{inner}", _short(entry)) for inner, entry in value.items())
+        elif key not in LABELS:
+            yield key, _short(value)
+    if model.regimes <= 10:
+        yield from ((f"costs.regime_{number}", cost) for number, cost in enumerate(model.costs.regime.tolist(), 1))
+
+
+def _short(value: object) -> str:
+    text = str(value)
+    return text if len(text) <= _LONGEST_INPUT else f"in model.toml ({short_digest(text)})"
+
+
+def _simulation_inputs(objective: object) -> Iterator[tuple[str, object]]:
+    if (simulator := getattr(objective, "_simulator", None)) is None:
+        return
+    yield from {"events": simulator.events, "seed": simulator.seed}.items()
+    if not simulator.stages:
+        yield from zip(("delay", "down_delay"), simulator.delays, strict=True)
+    from soqn.simulation.service import describe_services  # loads numba
+
+    if service := describe_services(simulator.services, simulator.model):
+        yield "service", service
+    if (log := simulator.log) is not None:
+        content = b"".join(np.asarray(part).tobytes() for part in (log.times, log.entries) if part is not None)
+        yield "log", f"{len(log)} arrivals ({hashlib.sha256(content).hexdigest()[:6]})"
