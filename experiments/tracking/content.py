@@ -15,10 +15,10 @@ import soqn
 from soqn.measures.result import lacks
 from soqn.model.storage import model_text
 from soqn.objective import models_of
-from soqn.optimizers import PosedProblem, Result, Trial, describe_setting, named_policy, trial_row
+from soqn.optimizers import SCORES, PosedProblem, Result, Trial, describe_setting, named_policy, trial_row
 
 from .description import DESCRIPTION, UNFINISHED, describe
-from .journal import JournalWriter
+from .journal import TRIALS, JournalWriter
 from .measures import UNRESOLVED, names_read
 
 _DPI = 200
@@ -44,6 +44,7 @@ class SearchLog:
         self._journal, self._problem, self._time = journal, problem, time
         self.best: Trial | None = None
         self._steps = 0
+        journal.file(TRIALS, ",".join(["step", *problem.space.names, *SCORES]) + "\n")  # stays if no trial comes
 
     def add(self, trial: Trial, measures: Mapping[str, Any]) -> None:
         if trial.fault is None and (self.best is None or self._rank(trial) < self._rank(self.best)):

@@ -9,9 +9,7 @@ from soqn.policy import describe_policy
 
 DESCRIPTION = "mlflow.note.content"
 UNFINISHED = "The search had not ended when this was written."
-_LAST_TRIED = (
-    "The answer is in the metrics that begin with `best`. `value`, `lower_1` and the like show the last trial."
-)
+_LAST_TRIED = "The metrics `best.*` hold the answer. `value`, `lower_1` and the like show the last trial."
 
 
 def describe(problem: PosedProblem, best: Trial, *remarks: str) -> str:

@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 from soqn import Objective, SoqnWarning
-from soqn.experiments import Campaign, Problem
+from soqn.experiments import Campaign, Problem, load_experiment
 
-from support.campaigns import QUEUE, SPACE, bowl
+from support import naive
+from support.campaigns import QUEUE, SPACE, InOrder, bowl
 from support.tracking import Logged, place_store
 
 
@@ -72,3 +73,26 @@ def test_a_failure_is_one_failed_child_however_often_it_is_tried():
     [child] = Logged("study").children
     assert child.info.status == "FAILED"
     assert child.data.tags["error"].startswith("ZeroDivisionError: division by zero (in <lambda>, test_tracked.py line")
+
+
+@pytest.mark.usefixtures("without_files")
+def test_regret_follows_a_better_reference_and_alike_labels_stay_apart():
+    run(searchers={"(1+1)": InOrder()}, budget=2, seeds=1)  # it finds 74 and 59
+    run(searchers={"(1+1)": InOrder(), "(1,1)": InOrder(8)}, budget=2, seeds=1)  # 10 and 11
+    logged = Logged("study")
+    first, second = logged.children
+    assert (first.data.metrics["regret"], second.data.metrics["regret"]) == (49, 0)
+    assert logged.history(first, "regret_from_10") == [(0, 64), (1, 49)]
+    assert [logged.parents[0].data.metrics[f"median_regret._1 {sign} 1_"] for sign in ("plus", "comma")] == [49, 0]
+    assert first.data.tags["mlflow.runColor"] != second.data.tags["mlflow.runColor"]
+
+
+@pytest.mark.usefixtures("without_files")
+def test_an_edited_model_does_not_blend_and_children_keep_their_measures():
+    for cost in (0.3, 2):
+        run(Objective(QUEUE.replace(costs={"switch": cost})), seeds=1, budget=1)
+    assert [parent.info.run_name for parent in Logged("study").parents] == ["study", "study #2"]
+    table = load_experiment("study")
+    assert table[["run_name", "parent_run_id", "params.problem_id"]].nunique().tolist() == [2, 2, 2]
+    policy = table.loc[0, ["lower_1", "upper_1", "lower_2", "upper_2"]].tolist()
+    assert table["p_loss"][0] == pytest.approx(naive.measures(QUEUE, policy)["p_loss"])

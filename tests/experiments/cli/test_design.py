@@ -94,7 +94,8 @@ def test_mlflow_gets_every_design_and_the_best():
     assert only.data.tags["parameters"] == f"capacity={CAPACITY}, costs.regime[1]=0.3"
     rows = list(csv.DictReader(io.StringIO(logged.artifact(only, "trials.csv").decode())))
     assert (len(rows), rows[0]["fault"]) == (8, "capacity is 0, but must be 1 or more.")
-    assert rows[CAPACITY]["thresholds"] == "{} {}".format(*BEST[CAPACITY][0])
+    assert (int(rows[CAPACITY]["lower_1"]), int(rows[CAPACITY]["upper_1"])) == BEST[CAPACITY][0]
+    assert (only.data.params["capacity"], only.data.metrics["best.upper_1"]) == (str(CAPACITY), BEST[CAPACITY][0][1])
     Path("best.toml").write_bytes(logged.artifact(only, "model.toml"))
     assert soqn.load("best.toml").capacity == CAPACITY
 

@@ -1,13 +1,18 @@
+import json
 import os
+import re
 import shutil
 import socket
 import subprocess
 
 import pytest
 
-from soqn.experiments import Campaign, Problem
+from soqn import Objective
+from soqn.experiments import Campaign, Problem, Tracker
+from soqn.experiments.tracking.location import Location
+from soqn.optimizers import optimize
 
-from support.campaigns import SPACE, bowl
+from support.campaigns import QUEUE, SPACE, bowl
 from support.cli import run
 from support.tracking import answers, free_port, place_store, started
 
@@ -40,31 +45,53 @@ def test_it_says_why_it_cannot_serve(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_a_browser_finds_the_runs_and_their_best_values():
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
     place_store()
+    hostile = "<b>peak</b> [x](y) *1*"
+    models = [QUEUE.replace(costs={"switch": cost}, regime_names=["low", "mid", hostile]) for cost in (0.3, 2)]
+    results = [optimize(Objective(model), searcher="grid", callbacks=[Tracker("study")]) for model in models]
     campaign = Campaign("study", objectives=[Problem(bowl, SPACE)], searchers=["local", "random"], budget=9, seeds=2)
     trials = campaign.run().trials.query("repetition == 1")
     port = free_port()
     site = f"http://127.0.0.1:{port}/"
     command = "-c", "from soqn.experiments.cli import main; main()", "ui", "--port", port
     with started(*command, stdout=subprocess.PIPE) as ui, sync_playwright() as playwright:
-        assert f"is at {site[:-1]}" in ui.stdout.readline()
+        address = ui.stdout.readline().split()[-1]
+        link = Location.current().how_to_open("1", results[0].run_id)
+        assert link.startswith(f"Open {site}")
         flags = ["--no-sandbox"] * (os.geteuid() == 0)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
         page = browser.new_page(viewport={"width": 1600, "height": 600})
         page.set_default_timeout(300_000)
         # MLflow's assistant would look for language models on this machine.
         page.route(lambda url: not url.startswith(site) or "/assistant/" in url, lambda route: route.abort())
-        page.goto(f"{site}#/experiments/1/runs?workflowType=machine_learning&searchFilter=params.repetition%3D'1'")
+        page.goto(link.split()[-1])
+        headline = page.get_by_text(f"Best thresholds {', '.join(map(str, results[0].thresholds))}, with revenue")
+        headline.wait_for()
+        expect(page.get_by_text(f"Switch up to regime 3 ({hostile})")).to_be_visible()
+        assert headline.bounding_box()["y"] < page.get_by_text("best.lower_1", exact=True).bounding_box()["y"]
+
+        page.goto(
+            f"{site}#/compare-runs?runs={json.dumps([result.run_id for result in results])}&experiments=[%221%22]"
+        )
+        for key, values in {"costs.switch": [0.3, 2], "best.upper_1": [r.thresholds[1] for r in results]}.items():
+            row = page.locator("tr").filter(has=page.get_by_text(key, exact=True)).last
+            row.wait_for()
+            assert list(map(float, row.locator("td").all_inner_texts())) == values
+
+        page.goto(f"{address}&searchFilter=params.repetition%3D'1'")
         page.get_by_role("gridcell").filter(has=page.get_by_role("link", name="study")).locator("button").first.click()
-        page.get_by_role("link", name="bowl, local, 1").wait_for()
-        assert sorted(page.get_by_role("link", name="bowl,").all_inner_texts()) == ["bowl, local, 1", "bowl, random, 1"]
+        page.get_by_role("link", name="local, bowl").wait_for()
+        names = {name.split(",")[0]: name for name in page.get_by_role("link", name=", bowl").all_inner_texts()}
+        assert all(re.fullmatch(rf"{name}, bowl \w{{6}}, 1", names[name]) for name in ("local", "random"))
         page.locator("label:has(input[value=CHART])").click()
-        page.get_by_text("bowl, random, 1 (best_value)").wait_for()
-        expected = {f"bowl, {name}, 1": list(values) for name, values in trials.groupby("searcher")["best_value"]}
+        page.get_by_role("searchbox").last.fill("best_value")
+        page.get_by_text(f"{names['random']} (best_value)").wait_for()
+        expected = {names[name]: list(values) for name, values in trials.groupby("searcher")["best_value"]}
         assert page.wait_for_function(FIRST_CHART).json_value() == expected
         browser.close()
         ui.terminate()
         assert ui.wait() == 143
     assert not answers(port)
+    assert f"`soqn ui --port {port}`" in Location.current().how_to_open("1", results[0].run_id)

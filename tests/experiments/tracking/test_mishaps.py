@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from soqn import SoqnWarning
-from soqn.experiments import Campaign, Problem, Tracker
+from soqn.experiments import Campaign, Problem, Tracker, load_trials
 from soqn.experiments.tracking.client import MlflowClient
 from soqn.experiments.tracking.tracker import log_run
 from soqn.optimizers import optimize
@@ -45,6 +45,7 @@ soqn.optimizers.optimize(bowl, SPACE, searcher="grid", callbacks=[experiments.Tr
     logged = Logged("soqn")
     assert logged.statuses == ["KILLED", "FINISHED"]
     assert logged.history(logged.runs[0], "value") == [(step, bowl((0, step))) for step in range(7)]
+    assert list(load_trials(logged.runs[0].info.run_id)["origin"]) == ["searcher"] * 7
 
 
 def test_when_the_server_dies_the_work_goes_on_and_a_later_run_sends_the_rest(monkeypatch):
@@ -66,6 +67,7 @@ def test_when_the_server_dies_the_work_goes_on_and_a_later_run_sends_the_rest(mo
         assert campaign.run().run_id is None
     assert (result.evaluations, Logged("soqn", "server").statuses) == (30, ["RUNNING"])
 
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:corrected@127.0.0.1:{port}/")
     with tracking_server("server", port):
         assert campaign.run().how_to_open.startswith(f"Open {address}/#/experiments/")
     search, study = Logged("soqn", "server"), Logged("study", "server")

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import threading
 from contextlib import closing
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 import soqn
 from soqn import InputError, Objective, SoqnWarning
 from soqn.experiments import Tracker
+from soqn.experiments.tracking import database
 from soqn.experiments.tracking.journal import Header, JournalReader, JournalWriter
 from soqn.experiments.tracking.location import Location
 from soqn.experiments.tracking.outbox import Outbox
@@ -169,3 +171,47 @@ def test_half_a_line_of_a_journal_waits_for_its_end():
     [batch] = JournalReader(Path("run")).batches(0)
     assert (batch.points, batch.end) == ([("value", 1.5, 7, 0)], None)
     assert [later.points for later in JournalReader(Path("run")).batches(batch.offset)] == [[]]
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "remedy"),
+    [
+        (401, "You are not authenticated.", "MLFLOW_TRACKING_PASSWORD"),
+        (403, "Permission denied", "ask for the permission EDIT"),
+        (403, "Invalid Host header - possible DNS rebinding attack detected", "--allowed-hosts"),
+        (404, "<h1>Not Found</h1>", "no MLflow server answers at this path"),
+        (200, "<h1>Sign in</h1>", "a web page answers"),
+    ],
+)
+def test_a_refusal_names_its_remedy_and_the_run_waits_for_the_corrected_address(status, body, remedy, monkeypatch):
+    class Refusing(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(body.encode())
+
+    with HTTPServer(("127.0.0.1", 0), Refusing) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:wrong@127.0.0.1:{server.server_port}/")
+        try:
+            with pytest.warns(SoqnWarning, match=remedy):
+                log_run("run")
+        finally:
+            server.shutdown()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:right@127.0.0.1:{server.server_port}")
+    assert len(list(Location.current().unsent.glob("*/*/events.jsonl"))) == 1
+
+
+@pytest.mark.slow
+def test_an_untested_schema_gets_no_direct_write(monkeypatch, tmp_path):
+    place_store("before")
+    monkeypatch.setattr(database, "TESTED_SCHEMAS", {})
+    for direct in ("insert_points", "_follow_move"):
+        monkeypatch.setattr(database, direct, lambda *_: pytest.fail("it wrote to the tables"))
+    monkeypatch.chdir("before")
+    optimize(bowl, SPACE, searcher="grid", budget=3, callbacks=[Tracker()])
+    logged = Logged("soqn")
+    assert logged.history(logged.runs[0], "value") == [(0, 74), (1, 59), (2, 46)]
+    monkeypatch.chdir(shutil.move(tmp_path / "before", tmp_path / "after"))
+    with pytest.warns(SoqnWarning, match="was moved, so a new one begins"):
+        log_run("new")
