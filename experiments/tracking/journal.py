@@ -157,7 +157,7 @@ class JournalReader:
         if not self._rows.exists() or not (columns := merged_columns(self._trials())):
             return
         self.files.mkdir(exist_ok=True)
-        trials, table = self._trials(), pd.DataFrame([columns])  # as a row, the header is escaped like any text
+        trials, table = self._trials(), pd.DataFrame([columns], columns=columns)  # as a row, the header is escaped
         with (self.files / TRIALS).open("w", encoding="utf-8", errors="replace", newline="") as file:
             while len(table):
                 file.write(csv_of(table).partition("\n")[2])
