@@ -23,7 +23,8 @@ class ArrivalLog:
     Once built, `times` is sorted and starts at 0, and `types` (or None) holds places in `type_names`.
     If stamps repeat, the clock is taken to be coarse, and each arrival is placed at random within
     its tick, the same way every time. `type_order` lists the labels in the order of the nodes,
-    with "" where none enters. `source` says in words where the log came from.
+    with "" where none enters. `source` says in words where the log came from. `durations` (or None)
+    holds each arrival's service time, in `time_unit`, and is sorted along with `times`.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class ArrivalLog:
         time_unit: str = "seconds",
         type_order: Sequence[str] | None = None,
         source: str = "",
+        durations: ArrayLike | None = None,
     ) -> None:
         self.time_unit, self.source = unit_named(time_unit), source
         stamps = _stamps(times)
@@ -48,6 +50,9 @@ class ArrivalLog:
         self.times: Floats = frozen(stamps[final] - stamps.min())
         self.types: Integers | None = frozen(codes[order][final], np.int64) if names else None
         self.type_names: tuple[str, ...] = names
+        self.durations: Floats | None = None
+        if durations is not None:
+            self.durations = frozen(_lengths("duration", durations, len(stamps))[order][final])
         self._in_node_order = type_order is not None
 
     def __len__(self) -> int:
@@ -131,6 +136,20 @@ def _stamps(times: ArrayLike) -> Floats:
     for place in np.flatnonzero(~(np.abs(stamps) < 1e100))[:1]:
         raise InputError(f"Time {place + 1} is {stamps[place]}. Give finite numbers.")
     return stamps
+
+
+def _lengths(subject: str, given: ArrayLike, arrivals: int) -> Floats:
+    try:
+        if np.asarray(given).dtype.kind in "mMbc":
+            raise TypeError
+        lengths = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"The {subject}s must be plain numbers, in the log's unit of time.") from None
+    if lengths.shape != (arrivals,):
+        raise InputError(f"There are {arrivals:,} times but {lengths.size:,} {subject}s. Give one for each arrival.")
+    for place in np.flatnonzero(~((lengths >= 0) & (lengths < 1e100)))[:1]:
+        raise InputError(f"The {subject} of arrival {place + 1} is {lengths[place]}. Give finite numbers from 0 up.")
+    return lengths
 
 
 def _folded(label: Any) -> str:

@@ -41,6 +41,8 @@ def read_log(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_bad_rows: bool = False,
+    duration_column: str | int | None = None,
+    duration_scale: float | None = None,
 ) -> ArrivalLog:
     """The arrivals in a text table with a row for each, with times in `time_unit`.
 
@@ -76,6 +78,11 @@ def read_log(
 
         labels = np.array(cells.types, dtype=object)
         good = _good_rows(table, cells, timeline.readable, label, skip_bad_rows)
+        durations = None
+        if duration_column is not None:
+            column = table.column(duration_column)
+            durations = parse_numbers([row.cell(column) for row in table.rows()], cells.lines, decimal)
+            durations *= 1 if duration_scale is None else duration_scale
         inside, values = cut_window(timeline, start, end, date_order)
         used = inside & good[timeline.readable]
         if used.sum() < 2 <= good.sum():
@@ -104,6 +111,7 @@ def read_log(
             time_unit=time_unit,
             type_order=type_order,
             source=source,
+            durations=None if durations is None else durations[timeline.readable][used],
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -17,6 +17,8 @@ _READING = {
     "time_column": _reading(str, "--time-column", "COLUMN", "A name, or a number from 1. Default: found by itself."),
     "type_column": _reading(str, "--type-column", "COLUMN", "Says at which node each user enters."),
     "type_order": _reading(str, "--type-order", "A,B,...", "The type of each node, if not its name or number."),
+    "duration_column": _reading(str, "--duration-column", "COLUMN", "Holds each user's service time, or its end."),
+    "duration_scale": _reading(float, "--duration-scale", "TIME", "The time for each unit in it, such as a token."),
     "time_unit": _reading(str, "--time-unit", "UNIT", "The model's: seconds (the default), ms, minutes, hours, days."),
     "start": _reading(str, "--start", "WHEN", "From this date or number on, or from this time on every day."),
     "end": _reading(str, "--end", "WHEN", "Up to this date, number or time of day."),
