@@ -127,7 +127,8 @@ def _over_parameters(objective: MeasuredObjective, vary: Mapping[str, Iterable[f
     axes = [checked_values(parameter, values) for parameter, values in zip(parameters, vary.values(), strict=True)]
     refuse_overlaps(parameters)
     if simulator := getattr(objective, "_simulator", None):
-        refuse_overridden(parameters, simulator.log is not None, not simulator.stages)
+        log, has_fixed_delays = simulator.log, simulator.operation.has_fixed_delays
+        refuse_overridden(parameters, log is not None, log is not None and log.durations is not None, has_fixed_delays)
     if (count := math.prod(map(len, axes))) > MOST_POINTS:
         raise InputError(f"The sweep has {count:,} points, past the limit of {MOST_POINTS:,}. Take fewer values.")
     subjects = []

@@ -1,10 +1,7 @@
 """What a search was given, as the parameters and the name of its run."""
 
 import dataclasses
-import hashlib
 from collections.abc import Iterator, Mapping
-
-import numpy as np
 
 from soqn import Model, Objective
 from soqn.model.keys import LABELS, TABLES
@@ -105,12 +102,12 @@ def _simulation_inputs(objective: object) -> Iterator[tuple[str, object]]:
     if (simulator := getattr(objective, "_simulator", None)) is None:
         return
     yield from {"events": simulator.events, "seed": simulator.seed}.items()
-    if not simulator.stages:
-        yield from zip(("delay", "down_delay"), simulator.delays, strict=True)
+    yield from simulator.operation.given().items()
+    if simulator.operation.has_fixed_delays and simulator.operation.startup is None:
+        yield from zip(("delay", "down_delay"), simulator.operation.delays(simulator.model), strict=True)
     from soqn.simulation.service import describe_services  # loads numba
 
     if service := describe_services(simulator.services, simulator.model):
         yield "service", service
     if (log := simulator.log) is not None:
-        content = b"".join(np.asarray(part).tobytes() for part in (log.times, log.entries) if part is not None)
-        yield "log", f"{len(log)} arrivals ({hashlib.sha256(content).hexdigest()[:6]})"
+        yield "log", f"{len(log)} arrivals ({log.digest()[:6]})"

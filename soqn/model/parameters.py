@@ -89,6 +89,11 @@ class Parameter:
         """Whether it changes when users arrive."""
         return self.key in ("arrivals.rate", *_BY_RATES)
 
+    @property
+    def sets_the_first_speed(self) -> bool:
+        """Whether it changes a service rate of the first regime."""
+        return self.key == "service_rates" and bool(self._chosen[0].any())
+
     def shares_numbers_with(self, other: Parameter) -> bool:
         if {self.key, other.key} == {"arrivals.rate", "arrivals.rates"}:
             return True

@@ -11,7 +11,7 @@ from ..model.network import Model
 from .intervals import Estimate, half_widths_of, is_seldom, ratio_of, unseen_share
 from .ratios import can_lose_users, can_wait, ratios_of
 from .records import Tallies, Times, empty_tallies
-from .waits import Users, estimate_wait
+from .waits import Users, estimate_wait, listed_percentiles
 
 _DISTRIBUTIONS = ("p_users", "p_regime", "p_paid")  # the entries of each add up to 1
 _MOST_FROM_RARE = 0.5  # of the half-width of a sum
@@ -20,7 +20,8 @@ _MOST_FROM_RARE = 0.5  # of the half-width of a sum
 class Batches:
     """`values`, `half_widths` and `is_rare` have a place for each named entry, and `strays` a row for each batch.
 
-    `after` follows the users who were inside at each batch's last arrival.
+    `after` follows the users who were inside at each batch's last arrival. A single batch stands for a replay that
+    leaves nothing to chance, so its estimates are certain.
     """
 
     def __init__(self, model: Model, tallies: Tallies, times: Sequence[Times], after: Tallies | None = None) -> None:
@@ -45,6 +46,7 @@ class Batches:
         shares = ["p_served"] * can_lose_users(model) + ["p_regime", "p_paid"] * (model.regimes > 1)
         for name in ("node_busy", "mean_busy", *shares):
             rare[entries.spans[name]] |= is_stuck[entries.spans[name]]
+        rare &= len(times) > 1
         self._unseen = unseen_share(tallies.offered.sum())
         self.half_widths = np.maximum(half_widths, self._unseen * (rare & entries.is_probability[:size]))
 
@@ -54,7 +56,7 @@ class Batches:
     def estimate(self, formula: Formula) -> Estimate:
         """The strays of the terms are added batch by batch, so that their correlation counts."""
         if isinstance(formula.only_term, Wait):
-            return estimate_wait(self.users, formula.only_term)
+            return self._term(formula.only_term)
         terms = {term: self._term(term) for term, weight in formula.weights.items() if weight}
         value = formula.constant + sum(formula.weights[term] * part.value for term, part in terms.items())
         strays, rare_strays = np.zeros((2, len(self.strays)))
@@ -73,11 +75,17 @@ class Batches:
         scatter = float(half_widths_of(strays))
         is_rare |= float(half_widths_of(rare_strays)) + unseen > _MOST_FROM_RARE * scatter
         is_rare |= scatter < 1e-9 * largest  # terms that always cancelled may differ in a case that never came up
-        return Estimate(value, strays, margin + max(unseen - scatter, 0), is_rare)
+        return self._without_needless_doubt(Estimate(value, strays, margin + max(unseen - scatter, 0), is_rare))
+
+    def listed_percentiles(self) -> dict[Wait, Estimate]:
+        return {wait: self._without_needless_doubt(part) for wait, part in listed_percentiles(self.users).items()}
+
+    def _without_needless_doubt(self, estimate: Estimate) -> Estimate:
+        return estimate if len(self.strays) > 1 else Estimate(estimate.value, np.zeros(1))
 
     def _term(self, term: Term) -> Estimate:
         if isinstance(term, Wait):
-            return estimate_wait(self.users, term)
+            return self._without_needless_doubt(estimate_wait(self.users, term))
         index = self.entries.index(str(term))
         return Estimate(float(self.values[index]), self.strays[:, index], is_rare=bool(self.is_rare[index]))
 

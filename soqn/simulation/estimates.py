@@ -19,7 +19,7 @@ from ..measures.formulas import Formula, tidy_name
 from ..measures.waits import Wait
 from .batches import Batches
 from .intervals import Estimate
-from .waits import PERCENTILES, listed_percentiles
+from .waits import PERCENTILES
 
 _latest = threading.local()
 
@@ -40,7 +40,7 @@ class _Reader:
         self.named = _Reading(batches.values, batches.half_widths, batches.is_rare)
         batches.values.flags.writeable = batches.half_widths.flags.writeable = False
         self._worked_out: dict[Any, _Reading] = {}
-        for wait, estimate in listed_percentiles(batches.users).items():
+        for wait, estimate in batches.listed_percentiles().items():
             self._remember(Formula({wait: 1.0}), estimate)
         self._hold(batches)
 

@@ -2,6 +2,9 @@
 
 Each event but a switch moves one user from a source to a target. These are the nodes from 0 to K - 1, and after them
 the waiting room, the orbit and the world beyond. Thresholds count the users up to the room.
+
+Events at the same moment come in this order: a switch, the end of a service or of a user's patience, a check of the
+controller, and an arrival. So a place that comes free at the moment of an arrival is free for it.
 """
 
 from typing import Any
@@ -10,14 +13,15 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import inlined, kernel
+from .controllers import Controller, order_at_check
 from .delays import cross_band, next_change, start_clock, take_effect
 from .draws import COXIAN, start_stream, uniform
 from .queues import change_regime, empty_queues, is_stalled, join, leave, schedule, start_next_stage, start_services
-from .records import Outside, Rules, Tallies, Times
+from .records import Outside, Rules, Schedule, Tallies, Times
 
 FINISHED, OUT_OF_SLOTS, OUT_OF_RETRIES = range(3)
 _MOST_STEPS_TO_LEAVE = 10_000  # for each user: with no more arrivals, a low regime may keep some circling for ever
-_ROUNDING = 1e-15  # of the clock, relative to its reading
+_SWITCH, _USER, _CHECK, _ARRIVAL = range(4)
 _STREAMS_A_VISIT = 2**40  # more than there can be arrivals
 
 
@@ -26,44 +30,49 @@ def run_events(
     rules: Rules,
     outside: Outside,
     nodes: Any,
-    times: Floats,
-    entries: Integers,
-    starts: Integers,
+    controller: Controller,
+    arrivals: Schedule,
     key: np.uint64,
     tallies: Tallies,
     most_users: int,
     most_retries: int,
 ) -> tuple[int, Times]:
-    """From an empty network until the last arrival. Batch b begins with the arrival `starts[b]`.
+    """From an empty network until the last arrival.
 
     If the tallies have a further row, the run goes on into it until the users left have gone. Returns how the run
     ended, and the users' times.
     """
-    capacity, lower, upper = rules.capacity, rules.lower, rules.upper
+    capacity, lower, upper = rules.capacity, controller.lower, controller.upper
+    times, entries, durations, starts = arrivals
     room, orbit, beyond = len(nodes) - 2, len(nodes) - 1, len(nodes)
-    users, tree = empty_queues(nodes, most_users)
+    users, tree = empty_queues(nodes, most_users, rules.tie)
     slots = np.arange(most_users)  # those from `taken` on are free
     waits, stays = np.full(len(times), np.nan), np.full(len(times), np.nan)
     clock = start_clock(len(rules.rates), key)
-    now, switch_due, regime, ordered = 0.0, np.inf, 0, 0
+    now, switch_due, check, sees_events = 0.0, np.inf, 1, rules.check_every == np.inf
+    regime = ordered = draining = rules.initial  # servers are still busy up to those of the regime `draining`
+    advised_at = np.full(len(rules.rates), -np.inf)
+    advised_at[ordered] = 0
     counted, taken, batch, arrival, attempts, retries, steps_to_leave = 0, 0, 0, 0, 0, 0, 0
 
     while True:
         slot = tree[1]
         user = users[slot]
-        moment = min(switch_due, user.due)
-        if arrival < len(times):
-            moment = min(moment, times[arrival])
-        else:
+        arrival_due = times[arrival] if arrival < len(times) else np.inf
+        kind, moment = _next_event(switch_due, user.due, check * rules.check_every, arrival_due, now, rules.tie)
+        if arrival == len(times):
             if batch < len(starts) < len(tallies.paid):
                 batch, steps_to_leave = len(starts), _MOST_STEPS_TO_LEAVE * max(capacity, taken)
             if not (steps_to_leave and taken and moment < np.inf):
                 break
-            if user.node != orbit or is_stalled(nodes[:orbit]):  # retries may be many for each step of the network
+            # Retries and checks may be many for each step of the network.
+            if (user.node != orbit and kind != _CHECK) or is_stalled(nodes[:orbit]):
                 steps_to_leave -= 1
         elapsed, now = moment - now, moment
         tallies.in_regime[batch, regime] += elapsed
-        tallies.paid[batch, max(regime, ordered * rules.pays_for_starting)] += elapsed
+        while draining > regime and _can_hold(rules.servers[draining - 1], nodes):
+            draining -= 1
+        tallies.paid[batch, max(draining, ordered * rules.pays_for_starting)] += elapsed
         tallies.at_level[batch, min(counted, capacity)] += elapsed
         for k in range(room):
             tallies.users[batch, k] += elapsed * nodes[k].users
@@ -72,15 +81,27 @@ def run_events(
             tallies.outside[batch, 0] += elapsed * nodes[room].users
             tallies.outside[batch, 1] += elapsed * nodes[orbit].users
 
-        if moment == switch_due:
+        if kind == _SWITCH:
             before, regime = regime, take_effect(clock, rules.delays, rules.stages, regime, ordered)
             switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
             if regime != before:
                 _switch(rules, users, tree, nodes, tallies, batch, before, regime, now)
+                draining = max(draining, regime) if rules.drains else regime
+            continue
+        if kind == _CHECK:
+            before, ordered = (
+                ordered,
+                order_at_check(controller, advised_at, check, rules.held_checks, ordered, counted),
+            )
+            check += 1
+            if ordered != before:
+                for band in range(min(before, ordered), max(before, ordered)):
+                    cross_band(clock, rules.stages, band, now)
+                switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
             continue
 
         is_full, has_orbit_place = counted == capacity + outside.room_size, nodes[orbit].users < outside.orbit_size
-        source, target = user.node if moment == user.due else beyond, beyond
+        source, target = user.node if kind == _USER else beyond, beyond
         if source == beyond:  # an arrival
             if batch + 1 < len(starts) and arrival == starts[batch + 1]:
                 batch += 1
@@ -103,11 +124,12 @@ def run_events(
             slot, taken = slots[taken], taken + 1
             user = users[slot]
             user.arrival, user.visits, user.stream = arrival, 0, newcomer.stream
+            user.duration = durations[arrival - 1] if len(durations) else -1.0
         elif user.in_service:  # the end of a service, or of a stage
             node = nodes[source]
             if node.family == COXIAN and start_next_stage(users, tree, node, slot, rules.stage_rates, rules.onward):
                 continue
-            point, target = uniform(user), 0
+            point, target, user.duration = uniform(user), 0, -1.0
             while target < room and rules.routes[regime * room + source, target] < point:
                 target += 1
             if target == room:
@@ -140,14 +162,14 @@ def run_events(
         if target <= room < source:  # an attempt is accepted
             user.attempt, user.accepted, user.started = attempts, now, np.inf
             attempts, counted = attempts + 1, counted + 1
-            if ordered < len(upper) and counted > upper[ordered]:
+            if sees_events and ordered < len(upper) and counted > upper[ordered]:
                 cross_band(clock, rules.stages, ordered, now)
                 ordered += 1
                 switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
         elif source <= room < target:  # a stay ends
-            waits[user.attempt], stays[user.attempt] = _time_to_start(user), now - user.accepted
+            waits[user.attempt], stays[user.attempt] = user.started - user.accepted, now - user.accepted
             counted -= 1
-            if ordered > 0 and counted == lower[ordered - 1]:
+            while sees_events and ordered > 0 and counted <= lower[ordered - 1]:  # twice only after a warm start
                 ordered -= 1
                 cross_band(clock, rules.stages, ordered, now)
                 switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
@@ -167,10 +189,25 @@ def run_events(
 
 
 @inlined
-def _time_to_start(user: Any) -> float:
-    """A log with fixed service times can have a server come free at an arrival, but for rounding. That is no wait."""
-    wait = user.started - user.accepted
-    return float(wait if wait > _ROUNDING * user.accepted else 0.0)
+def _next_event(switch: float, user: float, check: float, arrival: float, now: float, tie: float) -> tuple[int, float]:
+    """The kind and the moment of the next event, from when each kind is due.
+
+    Sums of times such as 0.1 + 0.2 are rounded, so moments within the factor `tie` count as one. They take the time of
+    the arrival or the check among them, which keeps rounding errors from adding up.
+    """
+    first = min(switch, user, check, arrival)
+    latest = first * tie
+    kind = _SWITCH if switch <= latest else _USER if user <= latest else _CHECK if check <= latest else _ARRIVAL
+    return kind, now if first <= now * tie else arrival if arrival <= latest else check if check <= latest else first
+
+
+@kernel
+def _can_hold(servers: Integers, nodes: Any) -> bool:
+    """Whether these servers, a count for each node, suffice for all who are in service."""
+    excess = 0
+    for k in range(len(servers)):
+        excess = max(excess, nodes[k].busy - servers[k])
+    return excess == 0
 
 
 @kernel
@@ -180,7 +217,7 @@ def _note_those_left(users: Any, nodes: Any, waits: Floats, are_held_for_good: b
         for _ in range(node.users):
             user = users[user.after]
             if are_held_for_good or user.started < np.inf:
-                waits[user.attempt] = _time_to_start(user)
+                waits[user.attempt] = user.started - user.accepted
 
 
 @inlined
@@ -221,4 +258,5 @@ def _switch(
         tallies.falls[batch, band] += 1
     tallies.regimes_left[batch, old] += 1
     for k in range(len(nodes) - 2):
-        change_regime(users, tree, nodes[k], rules.rates[new, k], rules.servers[new, k], rules.impatience[new, k], now)
+        rate, servers, quits = rules.rates[new, k], rules.servers[new, k], rules.impatience[new, k]
+        change_regime(users, tree, nodes[k], rate, servers, quits, rules.drains, now)

@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 
 def half_widths_of(strays: Floats, values: Any = 0.0) -> Floats:
     """t(B - 1) * sqrt(sum_b stray_b^2 / (B (B - 1))), over the first axis. It is 0 where only rounding differs."""
-    batches = len(strays)
+    batches = max(len(strays), 2)  # a single batch strays by 0
     widths = stdtrit(batches - 1, 0.975) * np.sqrt(sum(strays**2) / (batches - 1) / batches)
     return np.where(widths < 1e-12 * abs(values), 0, widths)
 

@@ -14,6 +14,7 @@ from ..objective import Assessment, MeasuredObjective, Objective, as_number, cho
 from ..policy import Thresholds, check_thresholds
 from ..requirements import Requirement, Requirements, parse_requirements
 from .estimates import Estimates, number_named
+from .operation import Time
 from .service import parse_services
 from .simulator import Simulator
 from .waits import PERCENTILES
@@ -38,15 +39,23 @@ class SimulatedObjective(MeasuredObjective):
         minimize: Goal | None = None,
         require: Requirements = (),
         log: ArrivalLog | None = None,
-        delay: float | None = None,
-        down_delay: float | None = None,
+        delay: Time | None = None,
+        down_delay: Time | None = None,
         service: str | Sequence[str] | None = None,
         events: int = 200_000,
         seed: int = 0,
+        startup: Time | None = None,
+        check_every: Time | None = None,
+        hold_down: Time | None = None,
+        drain: bool = False,
+        initial: int = 1,
     ) -> None:
         if isinstance(model, list | tuple):
             raise InputError("Scenarios need the exact model. Give one model, or use soqn.Objective.")
-        self._simulator = Simulator(model, log, delay, down_delay, service, events, seed)
+        times = {"delay": delay, "down_delay": down_delay, "startup": startup}
+        times |= {"check_every": check_every, "hold_down": hold_down}
+        self._simulator = Simulator(model, log, service, events, seed, drain=drain, initial=initial, **times)
+        self._log = log
         self.model = model
         self.direction, goal = choose_goal(maximize, minimize)
         self.goal: Goal = goal if callable(goal) else number_named(Entries.of(model), goal)
@@ -67,14 +76,13 @@ class SimulatedObjective(MeasuredObjective):
 
     def for_model(self, model: Model) -> "SimulatedObjective":
         given = self._simulator
-        up, down = (None, None) if given.stages else given.delays  # without stages, they were given as fixed times
         settings: dict[str, Any] = {
-            "log": given.log,
+            "log": self._log,
             "events": given.events,
             "seed": given.seed,
             self.direction: self.goal,
         }
-        other = SimulatedObjective(model, require=self.requirements, delay=up, down_delay=down, **settings)
+        other = SimulatedObjective(model, require=self.requirements, **given.operation.given(), **settings)
         if given.services != parse_services(None, self.model):
             if model.nodes != self.model.nodes:
                 raise InputError("The simulation's service times are for other nodes. Give a list of objectives.")
@@ -83,13 +91,7 @@ class SimulatedObjective(MeasuredObjective):
 
     def _nearest_exact(self, with_waits: bool) -> Objective:
         """The same question to the exact model, less any requirement that is a function."""
-        model, simulator = self.model, self._simulator
-        if not simulator.stages:  # two stages give nearly the rules that suit a fixed delay
-            up, down = simulator.delays
-            paid = model.pays_for_starting
-            model = model.replace(
-                switching={"up_delay": up, "down_delay": down, "stages": 2, "pay_while_starting": paid}
-            )
+        model = self._simulator.operation.nearest_model(self.model)
         named = [limit for limit in self.requirements if limit.function is None]
         limits = [limit for limit in named if with_waits or not Entries.of(model).formula(limit.measure).waits]
         goal: dict[str, Any] = {self.direction: self.goal}

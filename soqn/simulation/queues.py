@@ -6,6 +6,8 @@ tournament tree over the slots gives the next. A node keeps its users in a ring:
 In the model's line, users in service are sorted by Coxian stage. The ring sorts them only when servers are withdrawn.
 
 The waiting room and the orbit are kept as two more nodes, without servers.
+
+A user from a log may bring the time of its first service, in `duration`. That is its time at the node's `usual_rate`.
 """
 
 from typing import Any
@@ -17,22 +19,22 @@ from ..compiled import inlined, kernel
 from .draws import COXIAN, exponential, uniform, work
 
 USER = np.dtype(
-    [(name, np.float64) for name in ("due", "work", "since", "reached", "accepted", "started")]
+    [(name, np.float64) for name in ("due", "work", "since", "reached", "accepted", "started", "duration", "tie")]
     + [(name, np.int64) for name in ("arrival", "attempt", "visits", "node", "before", "after", "in_service", "stage")]
     + [("stream", np.uint64)]
 )
 NODE = np.dtype(
-    [(name, np.float64) for name in ("rate", "impatience", "scv", "first_stage_rate")]
+    [(name, np.float64) for name in ("rate", "usual_rate", "impatience", "scv", "first_stage_rate")]
     + [(name, np.int64) for name in ("family", "servers", "anchor", "frontier", "users", "busy")]
 )
 
 
 @kernel
-def empty_queues(nodes: Any, slots: int) -> tuple[Any, Integers]:
+def empty_queues(nodes: Any, slots: int, tie: float) -> tuple[Any, Integers]:
     """The users' records and their tree. The last record is a spare one, in no ring."""
     users: Any = np.zeros(slots + len(nodes) + 1, USER)
     for slot in range(len(users)):
-        users[slot].due = np.inf
+        users[slot].due, users[slot].tie = np.inf, tie
     tree = np.arange(-slots, slots)
     for match in range(slots - 1, 0, -1):
         tree[match] = tree[2 * match]
@@ -47,7 +49,7 @@ def schedule(users: Any, tree: Integers, slot: int, due: float) -> None:
     match = (slot + len(tree) // 2) // 2
     while match:
         left, right = tree[2 * match], tree[2 * match + 1]
-        tree[match] = left if users[left].due <= users[right].due else right
+        tree[match] = left if users[left].due <= users[right].due * users[right].tie else right
         match //= 2
 
 
@@ -60,6 +62,8 @@ def join(users: Any, tree: Integers, node: Any, slot: int, now: float) -> None:
     node.users += 1
     user.work, user.in_service = work(user, node.family, node.scv) / node.first_stage_rate, 0
     user.stage, user.reached = 0, 0.0
+    if user.duration >= 0:
+        user.work = user.duration * node.usual_rate
     patience = exponential(user) / node.impatience  # drawn even if unused, so that streams stay in step
     if node.frontier == node.anchor:
         node.frontier = slot
@@ -93,7 +97,7 @@ def start_services(users: Any, tree: Integers, node: Any, now: float) -> None:
 def start_next_stage(users: Any, tree: Integers, node: Any, slot: int, rates: Floats, onward: Floats) -> bool:
     """At the end of a Coxian stage. Returns False if the service ends here."""
     user = users[slot]
-    if uniform(user) > onward[user.node, user.stage]:
+    if user.duration >= 0 or uniform(user) > onward[user.node, user.stage]:
         return False
     user.stage, user.reached = user.stage + 1, user.due
     user.work, user.since = exponential(user) / rates[user.node, user.stage], user.due
@@ -102,30 +106,35 @@ def start_next_stage(users: Any, tree: Integers, node: Any, slot: int, rates: Fl
 
 
 @kernel
-def change_regime(users: Any, tree: Integers, node: Any, rate: float, servers: int, quits: float, now: float) -> None:
+def change_regime(
+    users: Any, tree: Integers, node: Any, rate: float, servers: int, quits: float, drains: bool, now: float
+) -> None:
     """Gives a node its new rate, servers and impatience (`quits`).
 
-    Users keep the work that they have left. Those who lose their server are the first to wait.
+    Users keep the work that they have left. Those who lose their server are the first to wait. If the node drains,
+    nobody loses a server, and so more than `servers` may be busy for a while.
     """
+    kept = max(servers, node.busy) if drains else servers
     if quits != node.impatience:  # patience has no memory, so it can be drawn anew
         node.impatience, slot = quits, node.frontier
         while slot != node.anchor:
             schedule(users, tree, slot, now + exponential(users[slot]) / quits)
             slot = users[slot].after
-    if node.family == COXIAN and node.busy > servers:
+    if node.family == COXIAN and node.busy > kept:
         _restart_earliest_stages(users, node, servers, now)
     slot = users[node.anchor].after
     for place in range(node.busy):
         user = users[slot]
         user.work = max(user.work - (now - user.since) * node.rate, 0)
-        if place >= servers:
+        if place >= kept:
             user.in_service = 0
             if user.started == now:  # an event and its switch are one step, so this user never had the server
                 user.started = np.inf
             schedule(users, tree, slot, now + exponential(user) / node.impatience)
         slot = user.after
-    node.rate, node.servers, node.busy, node.frontier = rate, servers, 0, users[node.anchor].after
+    node.rate, node.servers, node.busy, node.frontier = rate, kept, 0, users[node.anchor].after
     start_services(users, tree, node, now)
+    node.servers = servers
 
 
 @kernel
@@ -148,7 +157,8 @@ def _restart_earliest_stages(users: Any, node: Any, servers: int, now: float) ->
         users[user.before].after = users[behind].before = loser
         behind = loser
         user.stage, user.reached = 0, 0.0
-        user.work, user.since = exponential(user) / node.first_stage_rate, now
+        if user.duration < 0:
+            user.work, user.since = exponential(user) / node.first_stage_rate, now
 
 
 @kernel

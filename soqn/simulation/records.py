@@ -26,6 +26,7 @@ class Rules(NamedTuple):
 
     `delays` are those of a switch up and down. They are Erlang with `stages` stages, or fixed if that is 0.
     `stage_rates` and `onward` are those of Coxian service, by [node, stage].
+    `check_every` is infinite if the controller sees every event. Two moments are one if their ratio is within `tie`.
     """
 
     capacity: int
@@ -36,11 +37,26 @@ class Rules(NamedTuple):
     demand: Floats
     stage_rates: Floats
     onward: Floats
-    lower: Integers
-    upper: Integers
     delays: tuple[float, float]
     stages: int
     pays_for_starting: bool
+    check_every: float
+    held_checks: int
+    drains: bool
+    initial: int
+    tie: float
+
+
+class Schedule(NamedTuple):
+    """When each user arrives, at which node, and with which service time. `durations` is empty if those are drawn.
+
+    Batch b begins with the arrival `starts[b]`.
+    """
+
+    times: Floats
+    entries: Integers
+    durations: Floats
+    starts: Integers
 
 
 class Tallies(NamedTuple):

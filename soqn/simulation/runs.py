@@ -7,24 +7,29 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..errors import InputError, UnstableError
 from ..model.network import Model
-from ..policy import Thresholds
+from .controllers import Controller
+from .draws import DETERMINISTIC
 from .events import FINISHED, OUT_OF_RETRIES, run_events
 from .growth import may_grow_without_end
+from .operation import Operation
 from .queues import NODE
-from .records import Outside, Rules, Tallies, Times, empty_tallies
+from .recording import Recording
+from .records import Outside, Rules, Schedule, Tallies, Times, empty_tallies
 from .service import Service
 
 _SLOTS_OUTSIDE = (1000, 30_000, 1_000_000)  # a run that needs more than one of these starts again with the next
+_TIE = 1 + 1e-13  # some hundred rounding errors of the clock
 
 
 class Setup(NamedTuple):
-    """What all runs of a simulation share. `stages` is 0 for delays of a fixed length."""
+    """What all runs of a simulation share. A log's durations hold at the `usual_rates` (K,) of the nodes."""
 
     model: Model
     services: list[Service]
-    delays: tuple[float, float]
-    stages: int
-    most_retries: int
+    operation: Operation
+    usual_rates: Floats
+    is_replay: bool
+    most_retries: int = 0
 
 
 class Run(NamedTuple):
@@ -34,25 +39,29 @@ class Run(NamedTuple):
 
 def run(
     setup: Setup,
-    policy: Thresholds,
-    times: Floats,
-    entries: Integers,
+    controller: Controller,
+    arrivals: Recording,
     key: np.uint64,
     starts: Integers | None = None,
+    follows_to_the_end: bool = True,
     types: Floats | None = None,
 ) -> Run:
-    """Without `starts`, there is one batch, and a second row for what follows the last arrival.
+    """Batch b begins with the arrival `starts[b]`. By default there is one batch.
 
+    With `follows_to_the_end`, the tallies have a further row for what follows the last arrival.
     `types` counts the arrivals at each node, where their shares are not the model's.
     """
-    model, rows = setup.model, 2 if starts is None else len(starts)
-    starts = np.zeros(1, np.int64) if starts is None else starts
-    rules, outside = _rules(setup, policy), _outside(model, types)
+    model, starts = setup.model, np.zeros(1, np.int64) if starts is None else starts
+    rules, outside = _rules(setup), _outside(model, types)
+    # These copies are writable, as the kernel would be compiled anew for read-only arrays.
+    durations = np.array(() if arrivals.durations is None else arrivals.durations, float)
+    times, entries = np.require(arrivals.times, float, "CW"), np.require(arrivals.entries, np.int32, "CW")
+    schedule = Schedule(times, entries, durations, starts)
     for slots in _SLOTS_OUTSIDE:
-        tallies = empty_tallies(model, rows)
+        tallies = empty_tallies(model, len(starts) + follows_to_the_end)
         most_users = model.capacity + int(min(slots, outside.room_size + outside.orbit_size))
         ending, users = run_events(
-            rules, outside, _nodes(setup), times, entries, starts, key, tallies, most_users, setup.most_retries
+            rules, outside, _nodes(setup), controller, schedule, key, tallies, most_users, setup.most_retries
         )
         if ending == FINISHED:
             return Run(tallies, users)
@@ -67,8 +76,9 @@ def run(
     raise InputError(f"{problem}. Lower --events (events=), or use the exact solver.")
 
 
-def _rules(setup: Setup, policy: Thresholds) -> Rules:
-    model = setup.model
+def _rules(setup: Setup) -> Rules:
+    model, operation = setup.model, setup.operation
+    can_tie = setup.is_replay or operation.check_every or any(s.family == DETERMINISTIC for s in setup.services)
     routes = model.routing_by_regime.cumsum(axis=2).reshape(-1, model.nodes)
     closed = model.exits_by_regime.ravel() == 0
     routes[closed] /= routes[closed, -1:]
@@ -84,11 +94,14 @@ def _rules(setup: Setup, policy: Thresholds) -> Rules:
         model.demand,
         stage_rates,
         onward,
-        np.array(policy[::2], np.int64),
-        np.array(policy[1::2], np.int64),
-        setup.delays,
-        setup.stages,
-        model.pays_for_starting,
+        operation.delays(model),
+        operation.stages(model),
+        operation.pays_for_starting(model),
+        check_every=operation.check_every or np.inf,
+        held_checks=operation.held_checks,
+        drains=operation.drain,
+        initial=operation.initial - 1,
+        tie=_TIE if can_tie else 1.0,
     )
 
 
@@ -111,12 +124,14 @@ def _outside(model: Model, types: Floats | None) -> Outside:
 
 
 def _nodes(setup: Setup) -> Any:
-    """In the first regime, followed by the room and the orbit. A retry, too, ends a user's patience in the orbit."""
+    """In the initial regime, followed by the room and the orbit. A retry, too, ends a user's patience in the orbit."""
     model, room, orbit = setup.model, setup.model.waiting_room, setup.model.orbit
     nodes = np.zeros(model.nodes + 2, NODE)
     inner, outer = nodes[:-2], nodes[-2:]
-    inner["rate"], inner["servers"] = model.service_rates[0], model.servers[0]
-    inner["impatience"] = model.impatience_by_regime[0]
+    regime = setup.operation.initial - 1
+    inner["rate"], inner["servers"] = model.service_rates[regime], model.servers[regime]
+    inner["usual_rate"] = setup.usual_rates
+    inner["impatience"] = model.impatience_by_regime[regime]
     inner["family"], inner["scv"], shapes = zip(*setup.services, strict=True)
     inner["first_stage_rate"], outer["first_stage_rate"] = [shape.rates[0] for shape in shapes], 1
     outer["impatience"] = room.impatience if room else 0, orbit.retry_rate + orbit.impatience if orbit else 0

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -12,12 +13,13 @@ from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
 from ..logs.log import ArrivalLog, check_log
 from ..model.network import Model, require_known_keys
-from ..model.schema import parse_number
 from ..policy import Thresholds, check_thresholds, whole_number
 from .batches import Batches
-from .draws import draw_arrivals
+from .controllers import by_thresholds
+from .draws import DETERMINISTIC, draw_arrivals
 from .estimates import Estimates
 from .growth import is_left_crowded, is_rising, may_grow_without_end, phase_decays, require_no_sure_growth
+from .operation import Operation, Time
 from .recording import Recording
 from .records import Tallies, Times
 from .runs import Run, Setup, run
@@ -51,22 +53,42 @@ def simulate(
     *,
     overlap: bool = False,
     log: ArrivalLog | None = None,
-    delay: float | None = None,
-    down_delay: float | None = None,
+    delay: Time | None = None,
+    down_delay: Time | None = None,
     service: str | Sequence[str] | None = None,
     events: int = 1_000_000,
     seed: int = 0,
+    startup: Time | None = None,
+    check_every: Time | None = None,
+    hold_down: Time | None = None,
+    drain: bool = False,
+    initial: int = 1,
 ) -> Estimates:
     """The measures of a policy, estimated from about `events` arrivals.
 
-    `delay` is a fixed time in the place of the model's Erlang delays: a switch takes effect that long after it is
-    ordered (a switch down after `down_delay`, if given), unless it is called off before. `service` takes the place of
-    the model's shapes: "exponential", "erlang:STAGES", "coxian:SCV", "deterministic", "gamma:SCV" or "lognormal:SCV",
-    or one of these for each node; the means stay those of the model. A `log` is replayed in place of the model's
-    arrivals, with a warning if that changes the result. If the users outside grow without end, this raises
+    log: replayed in place of the model's arrivals, with a warning if that changes the result. If it has durations,
+        each user's first service takes its own.
+    delay: a fixed time in the place of the model's Erlang delays. A switch takes effect that long after it is ordered
+        (a switch down after `down_delay`, if given), unless it is called off before.
+    startup: like `delay`, but for a switch up only, and the faster regime is paid for from its order.
+    service: takes the place of the model's shapes: "exponential", "erlang:STAGES", "coxian:SCV", "deterministic",
+        "gamma:SCV" or "lognormal:SCV", or one of these for each node. The means stay those of the model.
+    check_every: the thresholds are consulted only at this interval, and may then cross several bands at once.
+    hold_down: a switch down goes no lower than the highest advice of the checks within this time.
+    drain: a switch down cuts off no service, and its servers are paid for until they are done.
+    initial: the regime at the start, from 1.
+
+    A time is in the model's unit, or carries its own, as in "75s". If the users outside grow without end, this raises
     `UnstableError`, or warns where the run is too short to be sure.
+
+    >>> import soqn
+    >>> run = soqn.simulate(soqn.load("paper"), (0, 2, 13, 18), events=100_000)
+    >>> abs(run.revenue - 5.31252) < run.half_width("revenue")
+    True
     """
-    simulator = Simulator(model, log, delay, down_delay, service, events, seed)
+    times = {"delay": delay, "down_delay": down_delay, "startup": startup}
+    times |= {"check_every": check_every, "hold_down": hold_down}
+    simulator = Simulator(model, log, service, events, seed, drain=drain, initial=initial, **times)
     policy = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
     estimates = simulator.estimate(policy)
     if log is not None:
@@ -81,11 +103,10 @@ class Simulator:
         self,
         model: Model,
         log: ArrivalLog | None,
-        delay: float | None,
-        down_delay: float | None,
         service: str | Sequence[str] | None,
         events: int,
         seed: int,
+        **operation: Any,
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"The model is a {type(model).__name__}. Make one with soqn.load or soqn.Model.")
@@ -94,25 +115,32 @@ class Simulator:
             check_log(log)
         self.model = model
         self.events, self.seed = whole_number("events", events), whole_number("seed", seed)
-        self.delays, self.stages = _delays(model, delay, down_delay)
+        self.operation = Operation.parse(model.time_unit or (log.time_unit if log else ""), **operation)
+        self.operation.check_for(model)
         self.services = parse_services(service, model)
+        # A log's durations are those of the first regime in which the node works, whichever regimes are chosen later.
+        self._usual_rates = model.service_rates[(model.service_rates > 0).argmax(axis=0), range(model.nodes)]
         if self.seed < 0:
             raise InputError(f"seed is {seed}, but can't be negative. Give 0 or more.")
         if not LEAST_EVENTS <= self.events <= MOST_EVENTS:
             raise InputError(f"events is {self.events:,}, but must be from {LEAST_EVENTS:,} to {MOST_EVENTS:,}.")
         if model.capacity > MOST_CAPACITY:
             raise InputError(f"capacity is {model.capacity:,}, and the simulator's limit is {MOST_CAPACITY:,}.")
-        if model.regimes == 1 and (delay or down_delay):
-            raise InputError("A delay doesn't apply: the model has one regime, and never switches. Leave it out.")
         self._replays = 0 if log is None else max(round(self.events / len(log)), _LEAST_REPLAYS)
         self._replays = min(self._replays, _MOST_REPLAYS)
-        self.log = None if log is None else Recording(log.times, log.entry_nodes(model))
+        self.log = None if log is None else Recording(log.times, log.entry_nodes(model), log.durations)
+        if service is not None and log is not None and log.durations is not None and not model.routing.any():
+            raise InputError(
+                "The log gives every service time, so leave out --service (service=)."
+            )
         if self.log is not None and self.log.entries is not None:
             # The log may enter where the model doesn't, and users must be able to leave.
             model.replace(arrivals={"rates": np.bincount(self.log.entries, minlength=model.nodes)})
         self._check_effort()
 
     def __str__(self) -> str:
+        if self.log is not None and self._leaves_nothing_to_chance():
+            return f"{len(self.log):,} arrivals in one replay of a log"
         source = "of the model" if self.log is None else f"in {self._replays} replays of a log"
         return f"{self.total_arrivals:,} arrivals {source}, seed {self.seed}"
 
@@ -124,6 +152,7 @@ class Simulator:
         """For the same network with a choice of its regimes."""
         other = copy(self)
         other.model = model
+        other.operation = replace(self.operation, initial=min(self.operation.initial, model.regimes))
         return other
 
     def estimate(self, policy: Thresholds) -> Estimates:
@@ -132,7 +161,7 @@ class Simulator:
         stays_crowded = may_grow and self._probe_a_crowd(policy)
         batches, tallies = self._measure(policy)
         if may_grow:
-            require_no_sure_growth(self.model, tallies, max(self.delays))
+            require_no_sure_growth(self.model, tallies, self._longest_reaction())
         if self.log is None:
             self._check_length(tallies, stays_crowded)
         elif is_left_crowded(self.model, tallies):
@@ -149,12 +178,11 @@ class Simulator:
     def _measure(self, policy: Thresholds) -> tuple[Batches, Tallies]:
         """The batches, and the tallies of each replay or of each slice of a batch."""
         if self.log is not None:
-            return self._pooled(self._replay(policy, self.log, number) for number in range(self._replays))
+            replays = 1 if self._leaves_nothing_to_chance() else self._replays
+            return self._pooled(self._replay(policy, self.log, number) for number in range(replays))
         warm_up, count = int(self.events * _WARM_UP), _BATCHES * _SLICES
         starts = np.append(0, warm_up + np.arange(count) * self.events // count)
-        arrivals = draw_arrivals(self.model.arrivals, warm_up + self.events, self._random(0))
-        tallies, times = self._run(policy, *arrivals, starts)
-        del arrivals  # the percentiles need their memory
+        tallies, times = self._run(policy, self._draw(warm_up + self.events, 0), starts)
         slices = Tallies._make(part[1:] for part in tallies)
         batches = Tallies._make(part.reshape(_BATCHES, _SLICES, *part.shape[1:]).sum(axis=1) for part in slices)
         firsts = np.cumsum(tallies.offered.sum(axis=1) + tallies.retries[:, 0]).astype(int)[:-1:_SLICES]
@@ -165,7 +193,7 @@ class Simulator:
         """Warns if the replay lies outside what logs of its length, drawn from the model, give."""
         runs = max(self._replays, 2 * _LEAST_REPLAYS)
         drawn, _ = self._pooled(
-            self._run(policy, *draw_arrivals(self.model.arrivals, count, self._random(number)), number=number)
+            self._run(policy, self._draw(count, number), number=number)
             for number in range(self._replays, self._replays + runs)
         )
         differences = []
@@ -176,14 +204,32 @@ class Simulator:
             if abs(replayed[name] - usual) > max(chance, _NOTABLE_DIFFERENCE * replayed[name]):
                 differences.append(f"{name} is {replayed[name]:.3g} on the log and {usual:.3g} in the model")
         if differences:
+            parts = "arrivals" if self.log is None or self.log.durations is None else "arrivals and service times"
             note = (
                 f"The replay and the model disagree by more than chance: {'; '.join(differences)}. The model's "
-                "arrivals don't describe this log. Trust the replay, and refit them with soqn fit LOG --into MODEL."
+                f"{parts} don't describe this log. Trust the replay, and refit them with soqn fit LOG --into MODEL."
             )
             warnings.warn(note, SoqnWarning, stacklevel=3)
 
     def _random(self, number: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, number, 0])
+
+    def _draw(self, count: int, number: int) -> Recording:
+        return Recording(*draw_arrivals(self.model.arrivals, count, self._random(number)))
+
+    def _longest_reaction(self) -> float:
+        operation = self.operation
+        return max(operation.delays(self.model)) + (operation.check_every or 0) * operation.held_checks
+
+    def _leaves_nothing_to_chance(self) -> bool:
+        """Whether all replays of the log would be the same."""
+        model, log, room = self.model, self.log, self.model.waiting_room
+        assert log is not None
+        has_fixed_service = log.durations is not None or all(s.family == DETERMINISTIC for s in self.services)
+        has_fixed_paths = not model.routing.any() and (model.nodes == 1 or (log.entries is not None and not room))
+        are_patient = not (model.impatience.any() or model.orbit or (room and room.impatience))
+        has_fixed_switches = self.operation.has_fixed_delays or not model.has_delays
+        return has_fixed_service and has_fixed_paths and are_patient and has_fixed_switches and min(model.demand) == 1
 
     def _replay(self, policy: Thresholds, log: Recording, number: int) -> Run:
         entries, arrivals, types = log.entries, self.model.arrivals, None
@@ -191,20 +237,21 @@ class Simulator:
             entries = self._random(number).choice(self.model.nodes, len(log), p=arrivals.rates / arrivals.rate)
         else:
             types = np.bincount(entries, minlength=self.model.nodes).astype(float)
-        return self._run(policy, log.times.copy(), entries.astype(np.int32), number=number, types=types)
+        return self._run(policy, Recording(log.times, entries, log.durations), number=number, types=types)
 
     def _run(
         self,
         policy: Thresholds,
-        times: Floats,
-        entries: Integers,
+        arrivals: Recording,
         starts: Integers | None = None,
         number: int = 0,
         types: Floats | None = None,
     ) -> Run:
-        setup = Setup(self.model, self.services, self.delays, self.stages, _MOST_RETRIES // max(self._replays, 1))
+        most_retries = _MOST_RETRIES // max(self._replays, 1)
+        setup = Setup(self.model, self.services, self.operation, self._usual_rates, self.log is not None, most_retries)
         key = np.random.SeedSequence([self.seed, number, 1]).generate_state(1, np.uint64)[0]
-        return run(setup, policy, times, entries, key, starts, types)
+        controller = by_thresholds(policy, is_checked=bool(self.operation.check_every))
+        return run(setup, controller, arrivals, key, starts, follows_to_the_end=starts is None, types=types)
 
     def _probe_a_crowd(self, policy: Thresholds) -> bool:
         """Starts ever longer runs with a crowd outside. Raises if that surely grows, and returns whether it may.
@@ -215,13 +262,14 @@ class Simulator:
         crowd, count = min(self.model.threshold_limit, 2 * MOST_CAPACITY) + _HEAD_START, 2 * _BATCHES
         length = _FIRST_PROBE
         while True:
-            times, entries = draw_arrivals(self.model.arrivals, crowd + length, self._random(1))
+            drawn = self._draw(crowd + length, 1)
+            drawn.times = np.maximum(drawn.times - drawn.times[crowd - 1], 0)
             starts = np.append(0, crowd + np.arange(count) * length // count)
-            tallies, _ = self._run(policy, np.maximum(times - times[crowd - 1], 0), entries, starts, number=1)
+            tallies, _ = self._run(policy, drawn, starts, number=1)
             slices = Tallies._make(part[1:] for part in tallies)
             if not is_rising(self.model, slices, _HEAD_START):
                 return False
-            require_no_sure_growth(self.model, slices, max(self.delays))
+            require_no_sure_growth(self.model, slices, self._longest_reaction())
             if length >= self.events:
                 return True
             length = min(4 * length, self.events)
@@ -260,8 +308,12 @@ class Simulator:
             offered = np.fmin(model.loads() * model.service_rates * model.servers, top_speeds)
         stages = [np.cumprod([1, *service.shape.onward]).sum() for service in self.services]
         visits = (offered[0 if model.routing.ndim == 3 or model.has_varying_demand else -1 :] @ stages).max()
-        ticks = max(self.stages / max(delay, 0.5 / arrivals.rate) if delay else 0 for delay in self.delays)
+        delays, delay_stages = self.operation.delays(model), self.operation.stages(model)
+        ticks = max(delay_stages / max(delay, 0.5 / arrivals.rate) if delay else 0 for delay in delays)
         steps = (phase_changes + visits + ticks) / arrivals.rate
+        if self.operation.check_every:
+            gap = 1 / arrivals.rate if self.log is None else self.log.times[-1] / len(self.log)
+            check_count_of_checks(gap * self.total_arrivals, self.operation.check_every)
         if steps * self.total_arrivals > _MOST_STEPS:
             raise InputError(
                 f"This model takes about {steps:.2g} services, phase changes and stages for each arrival, and the "
@@ -269,20 +321,9 @@ class Simulator:
             )
 
 
-def _delays(model: Model, delay: float | None, down_delay: float | None) -> tuple[tuple[float, float], int]:
-    """The mean delays up and down, and their stages. These are 0 for fixed times, which either argument asks for."""
-    switching = model.switching
-    if delay is None and down_delay is None:
-        return (switching.up_delay, switching.down_delay), switching.stages
-    up = switching.up_delay if delay is None else _delay("delay", delay)
-    return (up, up if down_delay is None else _delay("down_delay", down_delay)), 0
-
-
-def _delay(name: str, value: Any) -> float:
-    try:
-        delay = parse_number(value)
-    except ValueError as error:
-        raise InputError(f"{name} {error}.") from None
-    if delay < 0:
-        raise InputError(f"{name} is {delay:g}, but can't be negative. Give 0 or more.")
-    return delay
+def check_count_of_checks(time: float, check_every: float, most: float = _MOST_STEPS / 10) -> None:
+    if time / check_every > most:
+        raise InputError(
+            f"A check every {check_every:g} makes {time / check_every:.2g} checks, and the limit is {most:g}. "
+            "Raise --check-every (check_every=), and look at the unit of the times."
+        )

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import soqn
 from soqn.objective import MeasuredObjective
 
 from ..option_groups import Command, option, with_group
+
+if TYPE_CHECKING:
+    from soqn.simulation.operation import Operation
 
 _reading, _simulation = partial(option, "Reading the log"), partial(option, "What to simulate")
 
@@ -33,8 +36,13 @@ _READING = {
 # By the names of `soqn.simulate`'s.
 _SIMULATION = {
     "log": _simulation(Path, "--log", "FILE", "Replay these arrivals, not the model's."),
-    "delay": _simulation(float, "--delay", "TIME", "A fixed time for a switch, in place of the model's delays."),
-    "down_delay": _simulation(float, "--down-delay", "TIME", "For a switch down. Default: the same as --delay."),
+    "delay": _simulation(str, "--delay", "TIME", "A fixed time for a switch, in place of the model's delays."),
+    "down_delay": _simulation(str, "--down-delay", "TIME", "For a switch down. Default: the same as --delay."),
+    "startup": _simulation(str, "--startup", "TIME", "A fixed time for a switch up, paid from its order, as in 75s."),
+    "check_every": _simulation(str, "--check-every", "TIME", "Consult the thresholds only at this interval."),
+    "hold_down": _simulation(str, "--hold-down", "TIME", "Go no lower than any check within this time advised."),
+    "drain": _simulation(bool, "--drain", None, "A switch down cuts off no service, and pays until it is done."),
+    "initial": _simulation(int, "--initial", "REGIME", "The regime at the start. Default: 1."),
     "service": _simulation(
         str,
         "--service",
@@ -70,6 +78,13 @@ def simulation_settings(given: dict[str, Any]) -> dict[str, Any]:
     if reading:
         raise soqn.InputError(f"{first_flag(reading)} is about reading a log. Give --log, or leave it out.")
     return settings
+
+
+def operation_in(settings: dict[str, Any], time_unit: str) -> "Operation":
+    """Those of the settings that concern switches."""
+    from soqn.simulation.operation import Operation
+
+    return Operation.parse(time_unit, **{name: settings[name] for name in settings.keys() & vars(Operation())})
 
 
 def objective_maker(

@@ -14,7 +14,7 @@ from soqn.policy import describe_assumption, describe_policy, describe_switching
 
 from .. import options
 from ..output import note, say, say_json, say_table
-from .log_options import simulation_settings, with_simulation_options
+from .log_options import operation_in, simulation_settings, with_simulation_options
 
 
 @with_simulation_options
@@ -43,29 +43,41 @@ def simulate(
         say_json(estimates.to_dict(asked) | {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved})
         return
 
-    is_fixed = "delay" in settings or "down_delay" in settings
+    operation = operation_in(settings, unit)
+    is_fixed = operation.has_fixed_delays
     say(*describe_policy(whole.replace(switching=None) if is_fixed else whole, policy, chosen))
-    say(*describe_switching(network, estimates), *(() if is_fixed else describe_assumption(network)), "")
+    say(*operation.in_words(network), *describe_switching(network, estimates))
+    say(*(() if is_fixed or operation.slows_switches else describe_assumption(network)), "")
     if arrivals is None:
         say(f"Simulated {estimates.events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
     else:
-        say(
-            f"Read {arrivals.source}.",
-            f"Replayed its {len(arrivals):,} arrivals {estimates.events // len(arrivals)} times. Time unit: {unit}.",
-            "The intervals cover the chance in service, routes and patience, not that of another day's log.",
-        )
+        say(f"Read {arrivals.source}.", *_describe_replay(network, arrivals, estimates.events // len(arrivals)))
     _say_measures(network, estimates, exact, asked, solved)
     has_other_service = _replaces_service(network, settings.get("service"))
+    has_other_service |= arrivals is not None and arrivals.durations is not None
     is_exponential = set(network.service) == {"exponential"}
     differences = {
         "the model's own arrivals": arrivals is not None,
-        "instant switches": not network.has_delays and bool(settings.get("delay") or settings.get("down_delay")),
+        "instant switches": not network.has_delays and operation.slows_switches,
         "the model's own Erlang delays": network.has_delays and is_fixed,
+        "a controller that sees every event": bool(operation.check_every),
+        "no draining": operation.drain,
         "exponential service": has_other_service and is_exponential,
         "the model's own service times": has_other_service and not is_exponential,
     }
     if exact and any(differences.values()):
         say(f"The exact values assume: {', '.join(filter(differences.get, differences))}.")
+
+
+def _describe_replay(model: soqn.Model, log: "soqn.ArrivalLog", replays: int) -> list[str]:
+    how_often = "once" if replays == 1 else f"{replays} times"
+    lines = [f"Replayed its {len(log):,} arrivals {how_often}. Time unit: {log.time_unit}."]
+    if log.durations is not None:
+        speeds = ", at the speed of the first regime" * bool(np.ptp(model.service_rates, axis=0).any())
+        lines.append(f"Each user's first service takes its logged duration{speeds}.")
+    if replays == 1:
+        return [*lines, "Nothing is left to chance, so the numbers are exact for this log, but not for another day's."]
+    return [*lines, "The intervals cover the chance in service, routes and patience, not that of another day's log."]
 
 
 def _numbers_in(model: soqn.Model, name: str) -> list[str]:

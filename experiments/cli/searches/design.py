@@ -43,7 +43,8 @@ def design_from(
             reals = "..".join(repr(float(end)) for end in values)
             note(f"{parameter.name} takes whole numbers only. For all numbers between, write {reals}.")
     refuse_overlaps(list(ranges))
-    refuse_overridden(ranges, "log" in simulation, bool(simulation.keys() & {"delay", "down_delay"}))
+    has_fixed_delays = bool(simulation.keys() & {"delay", "down_delay", "startup"})
+    refuse_overridden(ranges, "log" in simulation, "duration_column" in simulation, has_fixed_delays)
 
     def build(**values: float) -> MeasuredObjective:
         settings = ({parameter: values[parameter.name] for parameter in own} for own in every)

@@ -92,7 +92,7 @@ def optimize(
     if json:
         say_json(result.to_dict())
     else:
-        is_delayed = bool(simulation.get("delay") or simulation.get("down_delay"))
+        is_delayed = simulate and found.problem.objective._simulator.operation.slows_switches
         certainty = designs.certainty(result, prove) if design else None
         if design:
             say(f"{'Best' if result.feasible else 'Nearest'} design: {optimizers.describe_setting(result.parameters)}")

@@ -1,6 +1,7 @@
 """`soqn sweep`"""
 
 import math
+import re
 from typing import Annotated, Any
 
 import typer
@@ -94,7 +95,7 @@ def sweep(
         study.say_frame(found.to_frame(), join=space.names, keys=len(axes))
         say("", found.summary() + " To settle it, add --prove." * (not (prove or simulate or found.proved)))
         study.note_switching(resolved(point.best.measures, ["switch_rate"])["switch_rate"] for point in found.points)
-        if not any("delay" in name for name in [*found.parameters, *simulation]):
+        if not any(re.search("delay|startup|check_every", name) for name in [*found.parameters, *simulation]):
             note(*describe_assumption(network))
     if pressing := sum(point.presses_ordering for point in found.points):
         note(f"At {pressing} of the points two bands touch, so {overlap_hint(found.proved)}")
