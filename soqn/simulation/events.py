@@ -89,10 +89,8 @@ def run_events(
                 draining = max(draining, regime) if rules.drains else regime
             continue
         if kind == _CHECK:
-            before, ordered = (
-                ordered,
-                order_at_check(controller, advised_at, check, rules.held_checks, ordered, counted),
-            )
+            before = ordered
+            ordered = order_at_check(controller, advised_at, check, rules.held_checks, ordered, counted)
             check += 1
             if ordered != before:
                 for band in range(min(before, ordered), max(before, ordered)):

@@ -130,9 +130,7 @@ class Simulator:
         self._replays = min(self._replays, _MOST_REPLAYS)
         self.log = None if log is None else Recording(log.times, log.entry_nodes(model), log.durations)
         if service is not None and log is not None and log.durations is not None and not model.routing.any():
-            raise InputError(
-                "The log gives every service time, so leave out --service (service=)."
-            )
+            raise InputError("The log gives every service time, so leave out --service (service=).")
         if self.log is not None and self.log.entries is not None:
             # The log may enter where the model doesn't, and users must be able to leave.
             model.replace(arrivals={"rates": np.bincount(self.log.entries, minlength=model.nodes)})

@@ -36,7 +36,7 @@ def estimate_wait(users: Users, wait: Wait) -> Estimate:
         return _percentile([_known(times.stays) for times in users.times], wait.argument)
     if wait.measure == "service_level":
         return _service_level(users, wait.argument)
-    waits = [_known(np.where(np.isfinite(starts), starts, stays)) for starts, stays in users.times]
+    waits = _waits(users)
     if wait.measure == "wait_p":
         return _percentile(waits, wait.argument) if users.can_wait else Estimate(0.0, np.zeros(len(waits)))
     counts, delayed = np.array([(len(part), np.count_nonzero(part)) for part in waits], float).T
@@ -58,6 +58,18 @@ def listed_percentiles(users: Users) -> dict[Wait, Estimate]:
         wait: _percentile(stays, wait.argument, ordered)._replace(value=float(value))
         for wait, value in zip(PERCENTILES.values(), values, strict=True)
     }
+
+
+def share_beyond(users: Users, percentile: Wait, time: float) -> Estimate:
+    """The share of the waits, or of the stays if the percentile is of those, that are longer than this time."""
+    times = [_known(times.stays) for times in users.times] if percentile.measure == "time_p" else _waits(users)
+    beyond, counts = np.array([(np.count_nonzero(part > time), len(part)) for part in times], float).T
+    return _share(beyond, counts, is_certain=False)
+
+
+def _waits(users: Users) -> list[Floats]:
+    """A wait ends with the first service, or else with the stay."""
+    return [_known(np.where(np.isfinite(starts), starts, stays)) for starts, stays in users.times]
 
 
 def _in_order(times: list[Floats]) -> Floats:

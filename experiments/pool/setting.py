@@ -1,0 +1,94 @@
+"""The pool that is planned, and what is required of it. All times are in seconds."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from soqn import InputError, Model
+from soqn.measures.catalogue import Entries
+from soqn.policy import whole_number
+from soqn.requirements import Requirement, Requirements, parse_requirements
+from soqn.simulation.simulator import MOST_CAPACITY
+from soqn.times import parse_time
+
+MOST_REPLICAS = 1000
+_WITH_A_UNIT = r"\d[\d.]*\s*[^\W\d]\w*"
+
+
+@dataclass(frozen=True)
+class Pool:
+    """From `least` to `most` replicas, each with `slots` for requests. One beyond `capacity` in flight is refused."""
+
+    slots: int
+    least: int
+    most: int
+    capacity: int
+    startup: float
+    check_every: float
+
+    @property
+    def counts(self) -> range:
+        return range(self.least, self.most + 1)
+
+    def model(self, counts: Any = None, **keys: Any) -> Model:
+        """One node, with a regime for each of the counts of replicas. Its revenue is the bill, with a minus sign."""
+        replicas = np.array(self.counts if counts is None else counts)
+        defaults = {"capacity": self.capacity, "service_rates": np.ones((len(replicas), 1)), "arrivals": {"rates": [1]}}
+        return Model(
+            servers=replicas[:, None] * self.slots, costs={"regime": replicas}, time_unit="seconds", **defaults | keys
+        )
+
+
+def checked_pool(slots: int, replicas: Any, capacity: int | None, startup: Any, check_every: Any) -> Pool:
+    """Without a capacity, the queue is so long that a pool which meets any target on waits never fills it."""
+    slots, (least, most) = whole_number("slots", slots), _ends_of(replicas)
+    if slots < 1:
+        raise InputError(f"slots is {slots}, but must be 1 or more: the requests that one replica serves at once.")
+    if not 1 <= least <= most <= MOST_REPLICAS:
+        raise InputError(
+            f"replicas is {least}..{most}, but must rise, from 1 or more to at most {MOST_REPLICAS:,}. "
+            "An HPA can't scale to 0."
+        )
+    if capacity is None:
+        capacity = min(max(1000, 5 * most * slots), MOST_CAPACITY)
+    if not 1 <= (capacity := whole_number("capacity", capacity)) <= MOST_CAPACITY:
+        raise InputError(f"capacity is {capacity:,}, but must be from 1 to {MOST_CAPACITY:,} requests in flight.")
+    if (interval := parse_time("check_every", check_every, "seconds")) == 0:
+        raise InputError("check_every is 0, but an autoscaler needs an interval. Kubernetes checks every 15 s.")
+    return Pool(slots, least, most, capacity, parse_time("startup", startup, "seconds"), interval)
+
+
+def checked_requirements(require: Requirements, pool: Pool) -> tuple[Requirement, ...]:
+    """Times in them may carry units, as in "wait_p95<=500ms" or "service_level(20s)>=0.8"."""
+    listed = [require] if isinstance(require, str) else require
+    if isinstance(listed, list | tuple):
+        listed = [_in_seconds(given) if isinstance(given, str) else given for given in listed]
+    requirements = parse_requirements(listed)
+    if not requirements:
+        raise InputError('A plan needs a target. Give one with --require (require=), such as "wait_p95<=1".')
+    for requirement in requirements:
+        if requirement.function is not None:
+            raise InputError(f"The requirement {requirement} is a function, but a plan needs a limit on a measure.")
+        Entries.of(pool.model()).formula(requirement.measure)  # raises for a name that is no measure
+    return requirements
+
+
+def _in_seconds(requirement: str) -> str:
+    def converted(time: re.Match[str]) -> str:
+        return repr(parse_time(f"In '{requirement}', the time", time[0], "seconds"))
+
+    requirement = re.sub(rf"(?<=\(){_WITH_A_UNIT}(?=\))", converted, requirement)
+    limits_a_time = re.match(r"\s*(wait_p|time_p|mean_wait\b|mean_time)", requirement, re.IGNORECASE)
+    return re.sub(rf"(?<=[<>= ]){_WITH_A_UNIT}\s*$", converted, requirement) if limits_a_time else requirement
+
+
+def _ends_of(replicas: Any) -> tuple[int, int]:
+    if isinstance(replicas, str) and (found := re.fullmatch(r"\s*(\d{1,9})\s*(?:\.\.|-)\s*(\d{1,9})\s*", replicas)):
+        return int(found[1]), int(found[2])
+    if isinstance(replicas, range) and replicas and replicas.step == 1:
+        return replicas[0], replicas[-1]
+    if isinstance(replicas, tuple | list) and len(replicas) == 2:
+        return whole_number("The least of replicas", replicas[0]), whole_number("The most of replicas", replicas[1])
+    raise InputError(f"replicas is {replicas!r:.60}. Give the least and the most, as in 2..12, or (2, 12) in Python.")
