@@ -1,5 +1,7 @@
 """How trackers, progress bars and users' functions follow a search."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 

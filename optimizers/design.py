@@ -1,5 +1,7 @@
 """`Design`: the numbers of a model that a search chooses together with its thresholds."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 from soqn import InputError, Model, Objective, SolveError, SoqnWarning
@@ -21,7 +22,7 @@ from .callbacks import Audience, Callback, Plan
 from .design import Design, describe_setting
 from .ledger import Ledger, Stop
 from .loop import Loop
-from .planning import check_proof
+from .planning import DEFAULT_BUDGET, check_proof
 from .problem import PosedProblem, pose
 from .proof.scope import obstacle_to_proof
 from .results import Origin, Proof, Result, StopReason, Trial
@@ -29,6 +30,7 @@ from .searchers import Grid
 from .searchers.libraries import WARNING_FILTERS
 from .spaces.designs import DesignSpace
 from .spaces.space import Policy, PolicySpace
+from .starts import DesignStarts
 
 SIMULATED_POLICIES = 50  # for each design, on top of the exact model's answer and the best design's
 _WIDEST_TOLERANCE = 0.9  # as a share both of a design's value and of its distance from the best
@@ -66,7 +68,7 @@ class DesignSearch(Callback):
         plan: Plan,
         space: PolicySpace | SpaceOf | None,
         direction: str | None,
-        start: Sequence[Sequence[int]],
+        start: DesignStarts,
         search: Callable[..., Result],
         audience: Audience,
     ) -> None:
@@ -86,15 +88,15 @@ class DesignSearch(Callback):
         self._solver_seconds = self._searcher_seconds = 0.0
 
     def run(self) -> Result:
-        loop = Loop(self._ledger)
+        loop, first = Loop(self._ledger), list(self._start.designs)
         reason: StopReason = "timeout"
         try:
             if self._plan.prove:
                 with self._ledger.half_the_time():
-                    reason = loop.run(())
+                    reason = loop.run(first)
                 self._prove()
             else:
-                reason = loop.run(())
+                reason = loop.run(first)
         except Stop as stop:
             reason = stop.reason
         except KeyboardInterrupt:
@@ -112,14 +114,28 @@ class DesignSearch(Callback):
             if tried.problem:
                 self._check(code, tried.problem)
             self._tried[code], self._latest = tried, None
-            if tried.problem:
-                starts = [*self._start, *([self._best[1].best.policy] if self._best else [])]
+            if tried.problem and (found := self._found_earlier(code, tried.problem)):
+                self._solve(code, [found], searcher="grid", budget=0)
+            elif tried.problem:
+                starts = [*self._start.policies, *([self._best[1].best.policy] if self._best else [])]
                 self._solve(code, starts, budget=SIMULATED_POLICIES if tried.problem.is_simulated else None)
             yield Assessment(tried.loss, tried.miss)
 
     def on_trial(self, trial: Trial) -> None:
         self._report(trial.policy, trial.origin)
         self._stop_if_interrupted()
+
+    def _found_earlier(self, code: Policy, problem: PosedProblem) -> Policy | None:
+        """This design's best policy, if it was searched under the same restrictions.
+
+        A small space is evaluated whole again, since that proves it.
+        """
+        space, earlier = problem.space, self._start.designs.get(code)
+        if earlier is None or (space.size <= DEFAULT_BUDGET and not problem.is_simulated):
+            return None
+        policy, searched = earlier
+        restrictions = attrgetter("fix", "hysteresis", "overlap", "menu")
+        return policy if restrictions(searched) == restrictions(space) and policy in space else None
 
     def _posed(self, code: Policy, tried: _Tried) -> PosedProblem | None:
         """None for a design that is invalid, unstable or too large, whose fault then goes into `tried`."""

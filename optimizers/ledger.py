@@ -81,5 +81,6 @@ class Ledger:
             wishes = [callback.on_trial(trial) for callback in self.callbacks]
             if any(wishes):
                 raise Stop("callback")
-            self.stop_if_late()
+            if policy not in self.earlier:  # a time limit must not cost what an earlier search has found
+                self.stop_if_late()
             waiting_since = time.perf_counter()

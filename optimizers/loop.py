@@ -100,8 +100,10 @@ class Loop:
         try:
             return plan.problem.space.checked(policy)
         except InputError as error:
-            remedy = "ask() must return a list of such tuples, and space.decode turns any code into one."
-            raise InputError(f"The searcher {name_of(plan.searcher)} made a bad proposal: {error} {remedy}") from None
+            remedy = "ask() must return a list of tuples, even for one policy. space.decode turns any code into one."
+            raise InputError(
+                f"The searcher {name_of(plan.searcher)} proposed {policy!r:.80}. {error} {remedy}"
+            ) from None
 
     def _unseen(self, space: PolicySpace, rng: np.random.Generator) -> Iterator[Policy]:
         seen = self._ledger.trials

@@ -1,9 +1,12 @@
 """`optimize`: a search, and the proof after it."""
 
+from __future__ import annotations
+
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 from soqn import InputError, SolveError, SoqnWarning
@@ -22,8 +25,9 @@ from .problem import AnyObjective, StatedProblem, pose
 from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
+from .spaces.designs import DesignSpace
 from .spaces.space import Policy, PolicySpace
-from .starts import Start, listed_starts
+from .starts import Start, design_starts
 
 _MOST_FOR_EXACT_WAITS = 5000  # states: beyond it, a second chain takes longer than a simulation
 
@@ -66,6 +70,7 @@ def optimize(
     for its parameters: by default "grid" for up to 200 designs, and else "bayes" for 30 designs a parameter. Each
     design's thresholds get the default search, and make one trial. `space` is fitted to each design's model, or is a
     function from a model to its space. `prove` covers all designs if they can be listed, and else the best one.
+    With an earlier result as `start`, its designs come first, and each is solved once at its best thresholds.
     """
     if cluster is not None and not prove:
         refuse_workers(workers)
@@ -102,11 +107,10 @@ def _search_design(
     count_workers(plan.problem, workers)
     if not (space is None or isinstance(space, PolicySpace) or callable(space)):
         raise InputError(f"The space is {space!r:.60}, but must be a PolicySpace, or a function from a model to one.")
-    starts = listed_starts(start)
-    if any(isinstance(given, Result) for given in starts):
-        raise InputError("A search over a design can't go on from a result. Give start=[result.thresholds].")
-    if any(isinstance(policy, str | Mapping) or not isinstance(policy, Iterable) for policy in starts):
-        raise InputError("start must list policies, each a tuple. They are tried first in each design that has them.")
+    designs = plan.problem.space
+    assert plan.design and isinstance(designs, DesignSpace)
+    starts = design_starts(plan.design, designs, start)
+    plan = replace(plan, budget=min(plan.budget + len(starts.designs), designs.size))
     with nullcontext() if cluster is None else connect(cluster) as client:
 
         def search(*problem: Any, **options: Any) -> Result:

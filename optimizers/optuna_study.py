@@ -8,7 +8,7 @@ import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
 from .results import Result, named_policy
-from .searchers.libraries import quietly
+from .searchers.libraries import quietly, without_optunas_log
 
 
 def study_of(result: Result) -> optuna.Study:
@@ -27,7 +27,7 @@ def study_of(result: Result) -> optuna.Study:
                 system_attrs={"constraints": [trial.miss]} if result.problem.requirements and has_value else {},
             )
         )
-    with quietly():
+    with quietly(), without_optunas_log():
         study = optuna.create_study(direction=result.problem.direction, study_name=result.problem.name)
         study.add_trials(trials)
     return study

@@ -1,5 +1,7 @@
 """What the search loop sees of an objective: a space, a direction and one function."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace

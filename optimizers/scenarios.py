@@ -1,5 +1,7 @@
 """How a shared policy does in each scenario, beside that scenario's own best."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -1,17 +1,20 @@
 """What a search begins with: given policies, or the trials of an earlier search."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
-from soqn import InputError, Objective
+from soqn import InputError, Objective, SoqnWarning
 from soqn.objective import Assessment
 
+from .design import Design, describe_setting
 from .problem import PosedProblem
 from .results import Result
-from .spaces.space import Policy
+from .spaces.designs import DesignSpace
+from .spaces.space import Policy, PolicySpace
 
-Start = Result | Iterable[Sequence[int] | Mapping[str, int] | Result] | Sequence[int] | Mapping[str, int]
+Start = Result | Iterable[Sequence[int] | Mapping[str, int] | Result] | Sequence[int] | Mapping[str, int] | None
 
 
 class Starts(NamedTuple):
@@ -21,9 +24,20 @@ class Starts(NamedTuple):
     known: dict[Policy, Assessment]
 
 
+class DesignStarts(NamedTuple):
+    """`policies` are tried first in each design. `designs` come first, each with what an earlier search found for it:
+    its best policy, and a space with the restrictions of that search.
+    """
+
+    policies: list[Policy]
+    designs: dict[Policy, tuple[Policy, PolicySpace] | None]
+
+
 def listed_starts(start: Start) -> list[Any]:
     """Policies and results. One of either may come without a list around it."""
-    if isinstance(start, Result | Mapping | str) or not isinstance(start, Iterable):
+    if start is None:
+        return []
+    if isinstance(start, Result | str) or hasattr(start, "items") or not isinstance(start, Iterable):
         return [start]
     listed = list(start)
     return [listed] if listed and all(isinstance(entry, Real) for entry in listed) else listed
@@ -35,7 +49,8 @@ def checked_starts(problem: PosedProblem, start: Start) -> Starts:
     known: dict[Policy, Assessment] = {}
     for given in listed_starts(start):
         if isinstance(given, Result) and _is_the_same_objective(earlier := given.best_search or given, problem):
-            trials = [trial for trial in earlier.trials if trial.policy in problem.space]
+            # Only `best` keeps a long distribution, which spares a solve if it stays the best.
+            trials = [trial for trial in (*earlier.trials, earlier.best) if trial.policy in problem.space]
             known |= {trial.policy: Assessment(trial.value, trial.miss, trial.measures) for trial in trials}
             policies += [trial.policy for trial in trials]
         else:
@@ -44,6 +59,33 @@ def checked_starts(problem: PosedProblem, start: Start) -> Starts:
             except InputError as error:
                 raise InputError(f"In start, {error} Give a list of policies, or an earlier result.") from None
     return Starts(tuple(dict.fromkeys(policies)), known)
+
+
+def design_starts(design: Design, space: DesignSpace, start: Start) -> DesignStarts:
+    """An earlier result with the same `build` gives all its designs that lie in the space. Any other gives its best."""
+    starts = DesignStarts([], {})
+    for given in listed_starts(start):
+        if isinstance(given, Result):
+            starts.policies.append(given.best.policy)
+            if given.design is None:
+                continue
+            if space.policy_of(given.parameters) is None:
+                note = f"The best design in start, {describe_setting(given.parameters)}, is not among those searched."
+                warnings.warn(note, SoqnWarning, stacklevel=3)
+            goes_on = given.design.build == design.build
+            cut_short = given.trials[-1] if given.stop_reason in ("timeout", "interrupted") else None
+            for trial in given.trials if goes_on else [given.best]:
+                if (code := space.policy_of(trial.parameters)) is not None:
+                    is_settled = goes_on and trial.fault is None and trial is not cut_short
+                    starts.designs[code] = (trial.policy, given.problem.space) if is_settled else None
+        elif isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+            raise InputError(
+                "start must list policies, each a tuple, or be an earlier result. "
+                "The policies are tried first in each design that has them."
+            )
+        else:
+            starts.policies.append(tuple(given))
+    return starts
 
 
 def _is_the_same_objective(earlier: Result, problem: PosedProblem) -> bool:

@@ -1,5 +1,7 @@
 """The contract that every searcher keeps. Call `check_searcher` from a test of your own searcher."""
 
+from __future__ import annotations
+
 import math
 import pickle
 import random
@@ -20,6 +22,11 @@ from .searchers.base import Score, Searcher, name_of
 from .spaces.space import Policy, PolicySpace
 
 __all__ = ["check_searcher"]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
 
 _PLAIN = PolicySpace(30, 3)
 _SPACES = {

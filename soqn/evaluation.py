@@ -1,5 +1,7 @@
 """The measures of a policy. One evaluator remembers solves, and solves again where more precision is needed."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol

@@ -1,5 +1,7 @@
 """The Markov chain of one policy, written out state by state for use in other tools."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from functools import cached_property

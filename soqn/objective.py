@@ -1,5 +1,7 @@
 """What a search makes as large or as small as it can: a measure, or any function of the measures."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from abc import ABC, abstractmethod
@@ -46,7 +48,7 @@ def choose_goal(maximize: Any, minimize: Any) -> tuple[Direction, Any]:
         raise InputError("Give either maximize or minimize, not both. To limit a second measure, use require.")
     goal = minimize if minimize is not None else "revenue" if maximize is None else maximize
     if isinstance(goal, Mapping) and goal:
-        goal = " + ".join(f"{_weight_of(name, weight)!r}*({name})" for name, weight in goal.items())
+        goal = " ".join(_term(str(name), weight) for name, weight in goal.items()).removeprefix("+ ")
     if not (isinstance(goal, str) or callable(goal)):
         raise InputError(
             f"The goal is {goal!r:.60}, but must be a measure's name, a weighted sum, a dict of weights by name, or a "
@@ -55,11 +57,15 @@ def choose_goal(maximize: Any, minimize: Any) -> tuple[Direction, Any]:
     return "maximize" if minimize is None else "minimize", goal
 
 
-def _weight_of(name: str, weight: Any) -> float:
+def _term(name: str, weight: Any) -> str:
+    """One entry of a dict of weights, with its sign, as in "- 2*p_loss"."""
     try:
-        return parse_number(weight)
+        number = parse_number(weight)
     except ValueError as error:
         raise InputError(f"In the goal, the weight of {name} {error}.") from None
+    factor = "" if abs(number) == 1 else f"{abs(number)!r}".removesuffix(".0") + "*"
+    is_sum = "+" in name or "-" in tidy_name(name)
+    return f"{'-' if number < 0 else '+'} {factor}{f'({name})' if is_sum else name}"
 
 
 class MeasuredObjective(ABC):
@@ -93,7 +99,7 @@ class MeasuredObjective(ABC):
             warnings.warn(note, SoqnWarning, stacklevel=2)
         return value
 
-    def for_model(self, model: Model) -> "MeasuredObjective":
+    def for_model(self, model: Model) -> MeasuredObjective:
         """The same goal, requirements and settings for another model."""
         raise InputError(f"Can't ask {self!r:.60} of another model. Give a list of objectives, one for each.")
 
@@ -143,7 +149,7 @@ class Objective(MeasuredObjective):
         value = self.scenarios.combined(values, self.direction)
         return Assessment(value, sum(misses), with_scenarios(measures[0], measures[1:]))
 
-    def for_model(self, model: Model) -> "Objective":
+    def for_model(self, model: Model) -> Objective:
         """The same goal, requirements and method for this one model, in the place of all scenarios."""
         return restated(self, model=model)
 

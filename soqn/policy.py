@@ -29,15 +29,15 @@ def whole_number(name: str, value: Any) -> int:
 
 
 def in_order_of(names: Sequence[str], given: Any) -> Any:
-    """The values of a dict by these names, in their order. Anything else comes back as it is."""
-    if not isinstance(given, Mapping):
+    """The values of a dict or a pandas series by these names, in their order. Anything else comes back as it is."""
+    if not hasattr(given, "items"):
         return given
     by_name = {str(key).strip().lower(): value for key, value in given.items()}
-    if by_name.keys() != set(names):
-        raise InputError(
-            f"The policy has the keys {', '.join(by_name) or 'none'}, but needs {', '.join(names) or 'none'}."
-        )
-    return tuple(by_name[name] for name in names)
+    if by_name.keys() == set(names):
+        return tuple(by_name[name] for name in names)
+    if not isinstance(given, Mapping):  # a series with other labels is a plain sequence
+        return tuple(given)
+    raise InputError(f"The policy has the keys {', '.join(by_name) or 'none'}, but needs {', '.join(names) or 'none'}.")
 
 
 def check_thresholds(thresholds: Iterable[int], capacity: int, regimes: int, overlap: bool) -> Thresholds:

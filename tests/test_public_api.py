@@ -6,6 +6,7 @@ before or a better default search. Nothing else may change.
 
 import importlib
 import inspect
+import pydoc
 from pathlib import Path
 
 import pytest
@@ -55,3 +56,13 @@ def test_names_signatures_and_flags_are_those_pinned():
 def test_the_reference_lists_every_name(module):
     page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     assert [name for name in importlib.import_module(module).__all__ if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("module", map(importlib.import_module, MODULES), ids=MODULES)
+def test_a_notebook_shows_the_public_names_and_readable_help(module):
+    assert set(dir(module)) - {"__version__", "experiments", "optimizers"} == set(module.__all__)
+    for name in module.__all__:
+        thing = getattr(module, name)
+        assert thing.__doc__, name
+        if not thing.__module__.startswith(("soqn.logs", "soqn.simulation")):
+            assert "numpy._typing" not in pydoc.render_doc(thing, renderer=pydoc.plaintext), name

@@ -1,5 +1,7 @@
 """What a campaign returns."""
 
+from __future__ import annotations
+
 import math
 from html import escape
 from typing import Any

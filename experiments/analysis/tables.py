@@ -1,5 +1,7 @@
 """The numbers of a comparison, worked out from its problems, runs and trials."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -71,13 +73,13 @@ def ranked(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return table.sort_values("rank", kind="stable").to_dict("records")
 
 
-def scales_of(problems: pd.DataFrame) -> "pd.Series[float]":
+def scales_of(problems: pd.DataFrame) -> pd.Series[float]:
     """What a target is a share of, by problem: the size of the reference, or 1 where that is 0."""
     size = problems.set_index("problem")["reference"].abs()
     return size.where(size > 0, 1.0)
 
 
-def _regret(problems: pd.DataFrame, runs: pd.DataFrame, trials: pd.DataFrame) -> "pd.Series[float]":
+def _regret(problems: pd.DataFrame, runs: pd.DataFrame, trials: pd.DataFrame) -> pd.Series[float]:
     """Infinite until a policy meets the requirements, and all through a run that failed."""
     reference = trials["problem"].map(problems.set_index("problem")["reference"])
     met = trials.groupby(_RUN)["miss"].transform("cummin") == 0 if len(trials) else False
@@ -85,7 +87,7 @@ def _regret(problems: pd.DataFrame, runs: pd.DataFrame, trials: pd.DataFrame) ->
     return (trials["best_value"] - reference).abs().astype(float).where(met & sound, math.inf)
 
 
-def _scored(runs: pd.DataFrame, trials: pd.DataFrame, allowed: "pd.Series[float]") -> pd.DataFrame:
+def _scored(runs: pd.DataFrame, trials: pd.DataFrame, allowed: pd.Series[float]) -> pd.DataFrame:
     reached = trials[trials["regret"] <= trials["problem"].map(allowed)]
     index = pd.MultiIndex.from_frame(runs[_RUN])
     steps = reached.groupby(_RUN)["step"].min().reindex(index).to_numpy(dtype=float)

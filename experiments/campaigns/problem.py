@@ -65,6 +65,7 @@ class Problem(StatedProblem):
     ) -> float:
         """The value of a policy of the space, or of the one that a `code` stands for.
 
+        A policy is integers, or a dict by `space.names`. Numbers with fractions within `bounds` are taken as a code.
         A policy that misses a requirement gets an infinitely bad value, so no call can beat the optimum.
         """
         value, miss, _ = self.assess(policy, code=code)
@@ -84,18 +85,25 @@ class Problem(StatedProblem):
 
     def _policy_from(self, given: Any) -> Policy:
         """Integers are a policy, and numbers with fractions can only be a code. Whole floats could be either."""
-        numbers = list(given) if isinstance(given, Iterable) and not hasattr(given, "keys") else []
-        if not all(isinstance(n, Real) for n in numbers) or all(isinstance(n, Integral) for n in numbers):
-            return self.space.checked(numbers or given)
-        decoded = self.space.decode(numbers) if len(numbers) == len(self.bounds) else None
-        if any(number % 1 for number in numbers):
-            return decoded or self.space.decode(numbers)
-        if decoded not in (None, tuple(numbers)):
+        if hasattr(given, "items") or not isinstance(given, Iterable):
+            return self.space.checked(given)
+        numbers = tuple(given)
+        if all(isinstance(number, Integral) for number in numbers) or not self._is_within_bounds(numbers):
+            return self.space.checked(numbers)
+        decoded = self.space.decode(numbers)
+        if decoded != numbers and not any(number % 1 for number in numbers):
             raise InputError(
                 f"{[float(n) for n in numbers]} could be a policy or a code. Give a policy as integers, and a code as "
                 "problem(code=...) or problem.loss(...)."
             )
-        return self.space.checked(numbers)
+        return decoded
+
+    def _is_within_bounds(self, numbers: tuple[Any, ...]) -> bool:
+        """Once they are rounded."""
+        return len(numbers) == len(self.bounds) and all(
+            isinstance(number, Real) and low - 0.5 <= float(number) <= high + 0.5
+            for number, (low, high) in zip(numbers, self.bounds, strict=True)
+        )
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {self.direction} {self._posed.name} over {self.space.size:,} policies>"

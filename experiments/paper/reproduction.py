@@ -1,5 +1,7 @@
 """The paper's example, from two surfaces and one proved search."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
@@ -27,7 +29,7 @@ _TABLES = ("comparison", "table_1", "table_2", "arrivals", "optima", "first_band
 FILES = (*(f"{name}.csv" for name in _TABLES), *(f"figure_{number:02}.png" for number in printed.FIGURES), PAGE)
 
 
-def reproduce(*, workers: int | None = None, callbacks: Callbacks = ()) -> "Reproduction":
+def reproduce(*, workers: int | None = None, callbacks: Callbacks = ()) -> Reproduction:
     """Compute the paper's tables, figures and optima. `callbacks` follow each of the three searches."""
     model, callbacks = soqn.load("paper"), tuple(callbacks)
 

@@ -1,5 +1,7 @@
 """Pictures of one policy and of one search."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
+from __future__ import annotations
+
 import io
 import os
 import re

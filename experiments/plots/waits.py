@@ -1,5 +1,7 @@
 """A picture of how long users wait, and stay."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 

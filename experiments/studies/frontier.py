@@ -1,5 +1,7 @@
 """The policies that trade one measure against another."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -49,7 +51,7 @@ def frontier(
     prove: bool = False,
     workers: int | None = None,
     callbacks: Callbacks = (),
-) -> "Frontier":
+) -> Frontier:
     """Find the policies that no other beats in both of two measures.
 
     maximize, minimize: two measures in all. One alone is set against revenue. By default, revenue against p_loss.
@@ -142,7 +144,7 @@ class Frontier(Study):
             return frame.join(entries.drop(columns=self._names))
         return frame
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The front among the policies evaluated."""
         from ..plots.frontier import plot_frontier
 

@@ -1,5 +1,7 @@
 """Measures over two thresholds."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -33,7 +35,7 @@ def surface(
     measures: str | Iterable[str] = (),
     workers: int | None = None,
     callbacks: Callbacks = (),
-) -> "Surface":
+) -> Surface:
     """Solve every policy over two thresholds. The objective, by default the revenue, says which is the best.
 
     space: pins the other thresholds, or ties them by having no hysteresis.
@@ -104,7 +106,7 @@ class Surface(Study):
             for name in self._names(measures)
         )
 
-    def plot(self, measures: str | Iterable[str] | None = None, *, kind: str = "heatmap") -> "Figure":
+    def plot(self, measures: str | Iterable[str] | None = None, *, kind: str = "heatmap") -> Figure:
         """A panel for each measure, as a "heatmap" or in "3d", with a star on the best policy."""
         from ..plots.surface import plot_surface
 

@@ -1,5 +1,7 @@
 """How the best policy moves with parameters or over a list of models, and what keeping a policy would lose."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections import Counter, defaultdict

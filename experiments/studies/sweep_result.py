@@ -1,5 +1,7 @@
 """What a sweep returns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -122,7 +124,7 @@ class Sweep(Study):
         tabular = latex_table(frame, digits, titles)
         return latex_float(tabular, self._caption() if caption is True else caption, label) if caption else tabular
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The best value and thresholds, beside the kept policy: curves for one parameter, heat maps for two."""
         from ..plots.sweep import plot_sweep
 

@@ -1,5 +1,7 @@
 """A study's numbers as rows, LaTeX and files. A number that a solve could not resolve is left empty."""
 
+from __future__ import annotations
+
 import math
 import os
 import re
@@ -69,7 +71,7 @@ class Study(ABC):
         return f"<p>{escape(self.summary())}</p>{self.to_frame().to_html(index=False, max_rows=60, na_rep='-')}"
 
 
-def resolved(measures: "Measures | Estimates", names: Iterable[str] | None = None) -> dict[str, float]:
+def resolved(measures: Measures | Estimates, names: Iterable[str] | None = None) -> dict[str, float]:
     """These entries, or all. NaN stands for one that is too small for the solve to give six digits."""
     entries = measures.to_entries() if names is None else {name: measures[name] for name in names}
     if not isinstance(measures, Measures):  # an estimate has its interval instead

@@ -1,8 +1,11 @@
 """Reads tracked trials back."""
 
+from __future__ import annotations
+
 import io
 import re
 from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 
@@ -71,16 +74,19 @@ def _open_store() -> Client:
 def _trials_of(client: Client, run: StoredRun) -> pd.DataFrame | None:
     if (content := client.artifact(run.id, TRIALS)) is None:
         return _from_series(client, run)
-    table = pd.read_csv(
-        io.BytesIO(content),
-        dtype=dict.fromkeys(_TEXTS, str),
-        float_precision="round_trip",
-        keep_default_na=False,  # a searcher may be called NA
-        na_values=[""],
-        low_memory=False,
-    ).rename(columns=_unescaped)
-    texts = table.select_dtypes(exclude=["number", "bool"])
-    return with_whole_policies(table.assign(**{name: texts[name].map(_unescaped) for name in texts.columns}))
+    # A searcher may be called NA, and pandas' own reader of numbers can lose their last digit.
+    table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, na_values=[""])
+    return with_whole_policies(pd.DataFrame({_unescaped(name): _typed(table[name]) for name in table.columns}))
+
+
+def _typed(column: pd.Series[str]) -> pd.Series[Any]:
+    if column.name not in _TEXTS:
+        for kind in (int, float):
+            with suppress(ValueError, TypeError, OverflowError):
+                return column.astype(kind)
+        if column.isin(["True", "False"]).all():
+            return column == "True"
+    return column.map(_unescaped)
 
 
 def _from_series(client: Client, run: StoredRun) -> pd.DataFrame | None:
@@ -97,7 +103,7 @@ def _unescaped(cell: object) -> object:
     return _ESCAPED.sub("", cell) if isinstance(cell, str) else cell
 
 
-def _as_numbers(column: "pd.Series[str]") -> "pd.Series[str] | pd.Series[float]":
+def _as_numbers(column: pd.Series[str]) -> pd.Series[str] | pd.Series[float]:
     """A code such as 123e45 only looks like a number."""
     if not str(column.name).endswith(("problem_id", "fingerprint", "model", "problem", "searcher")):
         with suppress(ValueError, OverflowError):

@@ -1,5 +1,7 @@
 """`Tracker` logs searches to MLflow, and `log_run` any other piece of work."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import os

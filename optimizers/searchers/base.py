@@ -1,5 +1,7 @@
 """What a searcher is: a frozen recipe of options that starts a single-use ask/tell object."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -22,15 +24,19 @@ class Score(NamedTuple):
 
 
 class Search(Protocol):
+    """The state of one search. The loop asks it for policies, and tells it their scores."""
+
     def ask(self) -> Sequence[Policy]:
         """Policies of the space to evaluate next. Several are evaluated side by side. Repeats cost no budget."""
 
     def tell(self, policy: Policy, score: Score) -> None:
-        """Comes for each policy asked, in order, but for the last batch, and for any that the loop draws at a stall."""
+        """Comes for each policy asked, in order, but for the last batch. Also for starts, and for draws at a stall."""
 
 
 @runtime_checkable
 class Searcher(Protocol):
+    """A method of search with its options. One searcher can start any number of searches."""
+
     def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
         """A fresh search, which takes all its randomness from `rng`. The space has two policies or more."""
 

@@ -4,6 +4,8 @@ Its own `Optimizer` takes seconds a step, knows nothing of the ordering and repe
 fit the surrogate to the ranks of the scores, and propose the unseen candidate that the acquisition likes best.
 """
 
+from __future__ import annotations
+
 from bisect import bisect_left
 from collections.abc import Mapping
 from copy import deepcopy

@@ -1,5 +1,7 @@
 """Every policy, in lexicographic order."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice

@@ -27,6 +27,19 @@ def quietly() -> Iterator[None]:
 
 
 @contextmanager
+def without_optunas_log() -> Iterator[None]:
+    """Optuna logs each study and each trial. Its verbosity belongs to the process, so the user's is put back."""
+    from optuna import logging
+
+    users = logging.get_verbosity()
+    logging.set_verbosity(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.set_verbosity(users)
+
+
+@contextmanager
 def blaming(library: str, recipe: object) -> Iterator[None]:
     """Options pass through unchecked, so a library's failure is most likely theirs, unless a package is missing."""
     try:

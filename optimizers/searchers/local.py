@@ -3,6 +3,8 @@
 The methods are generators: they yield the policies whose scores they need, and go on once those are told.
 """
 
+from __future__ import annotations
+
 import heapq
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass

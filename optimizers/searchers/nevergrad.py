@@ -1,8 +1,11 @@
 """Any optimizer of Nevergrad."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -51,6 +54,7 @@ class _Restarts:
         self._repeats = recipe.patience
         self._optimizer: Any = None
         self._asked: Any = None
+        self._starts: dict[Policy, Score] = {}
 
     def ask(self) -> list[Policy]:
         if self._repeats >= self._recipe.patience:
@@ -62,14 +66,19 @@ class _Restarts:
         if self._asked is not None:  # else the loop drew it, and some optimizers refuse what they didn't ask for
             self._call(self._optimizer.tell, self._asked, one_number(score))
             self._repeats = self._repeats + 1 if policy in self._seen else 0
+        elif self._optimizer is None:
+            self._starts[policy] = score
         self._seen.add(policy)
         self._asked = None
 
     def _fresh_optimizer(self) -> Any:
+        """The first begins at the best of any starts given, and is told its score. The others begin anywhere."""
         import nevergrad as ng
 
+        starts, self._starts = self._starts, {}
+        origin = min(starts, key=starts.__getitem__) if starts else self._space.sample(self._rng)
         low, high = np.transpose(self._space.bounds)
-        first = np.array(self._space.encode(self._space.sample(self._rng)), dtype=float)
+        first = np.array(self._space.encode(origin), dtype=float)
         given = self._recipe.optimizer
         make = ng.optimizers.registry[given] if isinstance(given, str) else given
         if isinstance(make, ng.families.ParametrizedCMA):
@@ -80,7 +89,11 @@ class _Restarts:
         if not (isinstance(make, type) and issubclass(make, ng.optimizers.MetaCMA)):
             codes.set_integer_casting()
         codes.random_state = np.random.RandomState(draw_seed(self._rng))
-        return make(codes, budget=self._budget)
+        optimizer = make(codes, budget=self._budget)
+        if starts:
+            with suppress(ng.errors.TellNotAskedNotSupportedError):
+                optimizer.tell(optimizer.parametrization.spawn_child(), one_number(starts[origin]))
+        return optimizer
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Some optimizers draw from NumPy's global generator. They get a seeded state, and the user's is kept."""

@@ -1,5 +1,7 @@
 """Uniform draws."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import repeat
 from typing import ClassVar

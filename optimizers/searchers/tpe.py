@@ -1,5 +1,7 @@
 """Optuna's tree-structured Parzen estimator, or any other of its samplers."""
 
+from __future__ import annotations
+
 import importlib
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -14,7 +16,7 @@ from soqn import InputError
 from ..spaces.designs import DesignSpace
 from ..spaces.space import Policy, PolicySpace
 from .base import Score, Search
-from .libraries import blaming, check_name, draw_seed, one_number, quietly
+from .libraries import blaming, check_name, draw_seed, one_number, quietly, without_optunas_log
 
 
 def _good_trials(trials: int) -> int:
@@ -85,16 +87,8 @@ class Tpe:
 
     @contextmanager
     def _calling(self) -> Iterator[None]:
-        """Optuna logs each trial. Its verbosity belongs to the process, so the user's is put back."""
-        with quietly(), blaming("Optuna", self):
-            from optuna import logging
-
-            users = logging.get_verbosity()
-            logging.set_verbosity(logging.ERROR)
-            try:
-                yield
-            finally:
-                logging.set_verbosity(users)
+        with quietly(), blaming("Optuna", self), without_optunas_log():
+            yield
 
 
 def _refusal(sampler: str) -> InputError:

@@ -1,7 +1,8 @@
 """A design's parameters as a box of whole numbers, so that the searchers of thresholds can search them too."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,13 @@ class DesignSpace(PolicySpace):
 
     def parameters(self, policy: Policy) -> dict[str, Any]:
         return {name: values[place] for name, values, place in zip(self.names, self._values, policy, strict=True)}
+
+    def policy_of(self, parameters: Mapping[str, Any]) -> Policy | None:
+        """None if these are not the parameters of one of its designs."""
+        if parameters.keys() == set(self.names):
+            with suppress(ValueError):
+                return tuple(values.index(parameters[name]) for name, values in self.to_dict().items())
+        return None
 
     @property
     def size(self) -> int:

@@ -1,5 +1,7 @@
 """The policies that a search may choose from."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import combinations
@@ -85,7 +87,8 @@ class PolicySpace:
     def checked(self, policy: Sequence[float] | Mapping[str, int]) -> Policy:
         """The policy as a tuple of ints, from a sequence or a dict by `names`, or an error that says what is wrong."""
         numbers = in_order_of(self.names, policy)
-        if isinstance(numbers, tuple | list | np.ndarray) and len(numbers) == len(self.names):
+        numbers = numbers.tolist() if isinstance(numbers, np.ndarray) else numbers
+        if isinstance(numbers, tuple | list | range) and len(numbers) == len(self.names):
             if numbers in self:
                 return tuple(map(int, numbers))
             try:
@@ -115,15 +118,21 @@ class PolicySpace:
 
     def decode(self, code: Iterable[float]) -> Policy:
         """A policy of the space, for any numbers at all: they are rounded, and moved within `bounds`."""
-        given, bounds = list(code), self.bounds
-        if len(given) != len(bounds) or not all(map(isfinite, given)):
-            raise InputError(f"A code is finite numbers, {len(bounds)} in this space, but got {given!r:.80}.")
+        bounds = self.bounds
+        try:
+            given = list(code)
+            is_code = len(given) == len(bounds) and all(map(isfinite, given))
+        except TypeError:
+            is_code = False
+        if not is_code:
+            raise InputError(f"A code is finite numbers, {len(bounds)} in this space, but got {code!r:.80}.")
         whole = [min(max(round(value), least), most) for value, (least, most) in zip(given, bounds, strict=True)]
         cut = len(self._regime_codes.bounds)
         return self._regime_codes.decode(whole[:cut]) + self._threshold_codes.decode(whole[cut:])
 
     def split(self, policy: Sequence[int]) -> tuple[tuple[int, ...] | None, Thresholds]:
         """The chosen regimes (None without a menu) and the thresholds."""
+        policy = in_order_of(self.names, policy)
         if self.menu is None:
             return None, tuple(policy)
         return tuple(policy[: self.regimes]), tuple(policy[self.regimes :])
@@ -141,7 +150,7 @@ class PolicySpace:
     def __repr__(self) -> str:
         return f"PolicySpace({', '.join(f'{key}={value!r:.80}' for key, value in self.to_dict().items())})"
 
-    def _resized(self, model: Model) -> "PolicySpace":
+    def _resized(self, model: Model) -> PolicySpace:
         """The same restrictions for another model. Its regimes may differ in number, unless there is a menu."""
         changes: dict[str, Any] = {"capacity": model.threshold_limit, "regimes": model.regimes}
         if self.menu:  # a changed rate can make a choice trap users

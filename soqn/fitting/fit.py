@@ -1,5 +1,7 @@
 """From a log to a model."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass
 from typing import Any

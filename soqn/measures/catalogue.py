@@ -1,5 +1,7 @@
 """Every measure, with its meaning and its shape, and where it stands in a vector of all of them."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -32,7 +34,7 @@ class _Measure(Generic[Shape]):
     @overload
     def __get__(self, measures: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, measures: "Catalogue", owner: type) -> Shape: ...
+    def __get__(self, measures: Catalogue, owner: type) -> Shape: ...
     def __get__(self, measures: Any, owner: type) -> Any:
         return self if measures is None else measures[self.name]
 
@@ -99,7 +101,7 @@ class Entries:
     queued: int = 0
 
     @staticmethod
-    def of(model: Model) -> "Entries":
+    def of(model: Model) -> Entries:
         return _entries_of(model)
 
     @property

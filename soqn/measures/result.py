@@ -1,5 +1,7 @@
 """What a solve tells about one policy, and how far each number can be trusted."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
@@ -113,7 +115,7 @@ class Measures(Catalogue):
         return float(self[f"service_level({time})"])
 
     @property
-    def scenarios(self) -> tuple["Measures", ...]:
+    def scenarios(self) -> tuple[Measures, ...]:
         """For an objective over several models, the same policy's measures in each. These are the first."""
         return (self, *self._others)
 

@@ -4,6 +4,8 @@ A hidden phase moves at the rates of `hidden` (H0) without an arrival, and at th
 `marked[k]` (Hk) with the arrival of a user of type k, who enters at node k.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Collection
 from dataclasses import asdict, dataclass

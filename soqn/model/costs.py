@@ -1,5 +1,7 @@
 """The prices that turn measures into revenue."""
 
+from __future__ import annotations
+
 from itertools import pairwise
 from typing import Any, Self
 

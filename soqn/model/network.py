@@ -1,5 +1,7 @@
 """The semi-open queueing network: K nodes, at most N users, L service regimes."""
 
+from __future__ import annotations
+
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
@@ -129,7 +131,7 @@ class Model(Value):
         if not isinstance(keys, Mapping | None):
             raise InputError(f"replace got {keys!r:.60}. Name each key, as in replace(capacity=30).")
         whole, numbers = _whole_keys_and_numbers({**(keys or {}), **changes})
-        table = reshaped(self.to_dict(), whole)
+        table = reshaped(self.to_dict(), whole, numbers)
         for part in TABLES:
             if isinstance(new := whole.get(part), Mapping):
                 kept = table.get(part, {})
@@ -304,8 +306,14 @@ def _whole_keys_and_numbers(changes: Mapping[str, Any]) -> tuple[dict[str, Any],
     for given, value in changes.items():
         name = str(given).strip().lower()
         part, _, key = name.partition(".")
-        if part in TABLES and key in TABLES[part].model_fields and not isinstance(value, Real):
-            name, value = part, {key: value}  # a list, a text or None takes the place of the whole key
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) != math.inf
+        if part in TABLES and key in TABLES[part].model_fields and not is_number:
+            name, value = part, {key: value}  # a list, a text, a flag or None takes the place of the whole key
+        if name in ("regimes", "nodes"):
+            raise InputError(
+                f"The number of {name} follows from service_rates, which has a row for each regime and a column for "
+                "each node. Give new service_rates, or keep some of the regimes, as in with_regimes([1, 3])."
+            )
         if names_a_parameter(name):
             try:
                 numbers[name] = parse_number(value)

@@ -1,5 +1,7 @@
 """Users outside the network: those who wait for a place, and those who will try again."""
 
+from __future__ import annotations
+
 import math
 import warnings
 

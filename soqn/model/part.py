@@ -1,5 +1,7 @@
 """What the tables of a model file share, such as [costs] and [switching]."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self

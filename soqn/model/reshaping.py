@@ -22,11 +22,11 @@ _AXES = {
 }
 
 
-def reshaped(table: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def reshaped(table: dict[str, Any], changes: Mapping[str, Any], numbers: Mapping[str, float]) -> dict[str, Any]:
     """The old model's keys, fitted to the shape of the `service_rates` in `changes`.
 
     A key that is the same in all regimes (or at all nodes) keeps that value, and names of another count are dropped.
-    Any other key must be among the changes.
+    Any other key must be among the changes, or among the `numbers` that replace all entries of a key.
     """
     old = new = np.shape(table["service_rates"])
     with suppress(ValueError):  # the model's own checks will say what is wrong with them
@@ -38,17 +38,17 @@ def reshaped(table: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         part, _, key = name.rpartition(".")
         holder, given = (table.get(part, {}), changes.get(part, {})) if part else (table, changes)
         if key in holder and isinstance(given, Mapping) and key not in given:
-            values = np.array(holder[key])
+            values = np.full(np.shape(holder[key]), numbers.get(name, holder[key]))
             fitted = _fitted(values, [sizes[axis] for axis in axes[len(axes) - values.ndim :]])
             if fitted is None:
                 unfit.append(name)
             else:
-                holder[key] = fitted.tolist()
+                holder[key] = fitted.tolist() if fitted.size else None  # one regime has no band to price
     if unfit:
+        changed = " and ".join(things for things, a, b in zip(("regimes", "nodes"), old, new, strict=True) if a != b)
         raise InputError(
-            f"The new service_rates are for {new[0]} regimes and {new[1]} nodes, but {' and '.join(unfit)} "
-            f"{'differ' if unfit[1:] else 'differs'} between the old {old[0]} regimes or {old[1]} nodes. Give new "
-            "values for that too. To keep some of the regimes as they are, use with_regimes([1, 3])."
+            f"The new service_rates change the number of {changed}, so give {' and '.join(unfit)} too: the old values "
+            f"differ between the {changed}. To keep some of the regimes as they are, use with_regimes([1, 3])."
         )
     counts = {"regime_names": new[0], "node_names": new[1]}
     return {key: value for key, value in table.items() if key not in counts or len(value) == counts[key]}

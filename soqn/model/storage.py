@@ -1,5 +1,7 @@
 """Model files, and the models that ship with soqn."""
 
+from __future__ import annotations
+
 import json
 import os
 from pathlib import Path

@@ -1,5 +1,7 @@
 """How long a switch takes."""
 
+from __future__ import annotations
+
 from ..errors import InputError
 from .part import Part
 

@@ -1,5 +1,7 @@
 """The base of the model and its parts."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any, Self
 

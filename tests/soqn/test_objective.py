@@ -84,3 +84,26 @@ def test_the_iterative_method_refuses_to_decide_on_noise(light):
 def test_a_percentage_in_the_place_of_a_share_draws_a_warning(paper, limit):
     with pytest.warns(soqn.SoqnWarning, match="is a share, from 0 to 1"):
         soqn.Objective(paper, require=limit)
+
+
+def test_a_call_keeps_its_value_but_warns_of_a_miss(paper):
+    model, overlapping = paper.replace(capacity=6), (1, 3, 2, 4)
+    with pytest.warns(soqn.SoqnWarning, match="doesn't meet p_loss<=0.01"):
+        value = soqn.Objective(model, require="p_loss<=0.01")(overlapping)
+    assert value == pytest.approx(naive.measures(model, overlapping)["revenue"])
+
+
+def test_dicts_serve_as_thresholds_and_as_the_goal(paper):
+    model, named = paper.replace(capacity=6), {"upper_2": 4, "lower_2": 3, "upper_1": 2, "lower_1": 1}
+    expected = naive.measures(model, POLICY)
+    objective = soqn.Objective(model, minimize={"revenue": -1, "p_loss": 2.5, "revenue - p_loss": -3})
+    assert objective.name == "- revenue + 2.5*p_loss - 3*(revenue - p_loss)"
+    assert objective(named) == pytest.approx(5.5 * expected["p_loss"] - 4 * expected["revenue"])
+    assert soqn.evaluate(model, named).p_loss == pytest.approx(expected["p_loss"])
+    for arguments, message in [
+        ({"maximize": {"revenue": "max"}}, "the weight of revenue"),
+        ({"maximize": ["revenue", "p_loss"]}, "a dict of weights"),
+        ({"require": {"p_loss": 0.1}}, "which way each limit goes"),
+    ]:
+        with pytest.raises(soqn.InputError, match=message):
+            soqn.Objective(model, **arguments)

@@ -1,5 +1,7 @@
 """The searcher that forecasts every policy's value from the distribution and the bias of a solved one."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import ClassVar
 

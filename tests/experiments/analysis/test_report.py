@@ -37,7 +37,7 @@ def test_its_links_work_inside_mlflow_and_it_fits_a_phone(tmp_path, monkeypatch)
         # MLflow's assistant would look for language models on this machine.
         is_foreign = lambda url: not url.removeprefix("blob:").startswith(site) or "/assistant/" in url  # noqa: E731
         page.route(is_foreign, lambda route: route.abort())
-        page.goto(f"{site}#/experiments/1/runs/{comparison.run_id}/artifacts/report.html")
+        page.goto(f"{site}#/experiments/{experiment}/runs/{comparison.run_id}/artifacts/report.html")
         report = page.frame_locator("iframe")
         assert report.locator("#verdict").inner_text().startswith("local leads over these 2 problems")
         for link, anchor in [("second", "#problem-2"), ("at the end", "#terms")]:
