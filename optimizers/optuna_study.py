@@ -7,8 +7,9 @@ from typing import Any
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from .results import Result, named_policy
+from .results import Result
 from .searchers.libraries import quietly, without_optunas_log
+from .trial_table import named_policy
 
 
 def study_of(result: Result) -> optuna.Study:

@@ -58,7 +58,7 @@ def test_the_reference_lists_every_name(module):
     assert [name for name in importlib.import_module(module).__all__ if f"`{name}`" not in page] == []
 
 
-@pytest.mark.parametrize("module", map(importlib.import_module, MODULES), ids=MODULES)
+@pytest.mark.parametrize("module", [*map(importlib.import_module, MODULES)], ids=MODULES)
 def test_a_notebook_shows_the_public_names_and_readable_help(module):
     assert set(dir(module)) - {"__version__", "experiments", "optimizers"} == set(module.__all__)
     for name in module.__all__:

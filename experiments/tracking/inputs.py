@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from soqn.optimizers import Plan, PosedProblem, name_of
 from .keys import short_digest
 
 _LONGEST_INPUT = 250  # characters. A longer matrix is in model.toml, and shows here as a code that tells it from others
+# A model's file leaves these out at 0, and a plot by one of them would then leave out that run.
+_OFTEN_ZERO = ("costs.outside", "costs.capacity", "switching.up_delay", "switching.down_delay")
 
 
 def as_params(values: Mapping[str, object]) -> dict[str, str]:
@@ -29,6 +32,7 @@ def params_of(plan: Plan) -> dict[str, str]:
         "searcher": name_of(plan.searcher),
         **{f"searcher.{name}": value for name, value in options_of(plan.searcher)},
         **{name: getattr(plan, name) for name in ("budget", "seed", "prove", "tolerance", "timeout")},
+        "starts": len(plan.start) or None,
     }
     if plan.design is None:
         return problem_params(plan.problem) | as_params(search)
@@ -66,11 +70,13 @@ def problem_params(problem: PosedProblem) -> dict[str, str]:
     return as_params(names) | {"problem_id": short_digest(repr(params))} | params
 
 
-def run_name(plan: Plan, params: Mapping[str, str]) -> str:
+def run_name(plan: Plan) -> str:
     """Such as "paper 3fa9c1, guided, seed 0". A list cuts names short, so the problem's id comes early."""
     problem = plan.problem
     subject = (problem.model and problem.model.name) or problem.name
-    kind = "design" if plan.design else params["problem_id"]
+    kind = problem_params(problem)["problem_id"]
+    if plan.design:  # the problem is that of the first design tried
+        kind = f"design {short_digest(kind + repr(plan.design.describe()))}"
     return f"{subject} {kind}{' simulated' * problem.is_simulated}, {name_of(plan.searcher)}, seed {plan.seed}"
 
 
@@ -87,6 +93,8 @@ def _model_inputs(model: Model) -> Iterator[tuple[str, object]]:
     yield from {"nodes": model.nodes, "fingerprint": model.fingerprint, "time_unit": model.time_unit or None}.items()
     for key, value in dataclasses.asdict(model.arrivals.statistics()).items():
         yield f"arrivals.{key}", float(f"{round(value, 12) if key != 'rate' else value:.12g}") + 0.0  # without noise
+    for key in _OFTEN_ZERO:
+        yield key, attrgetter(key)(model)
     for key, value in model.to_dict().items():
         if key in TABLES:
             yield from ((f"{key}.{inner}", _short(entry)) for inner, entry in value.items())

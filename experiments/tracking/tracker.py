@@ -65,7 +65,7 @@ class Tracker(Callback):
         params = inputs.params_of(plan)
         for key in self._params.keys() & (params | inputs.problem_params(plan.problem)):
             raise InputError(f"The parameter '{key}' is one that soqn logs itself. Give yours another name.")
-        name = str(self.run_name or inputs.run_name(plan, params))
+        name = str(self.run_name or inputs.run_name(plan))
         header = _header(self.experiment, name, self._params | params, self.tags, numbered=not self.run_name)
         self._run, self.interrupted = _Run(header, self._parent), False
         self._journal, self._named, self._rounds = self._run.journal, names_read(plan.problem), 0

@@ -87,8 +87,8 @@ class PolicySpace:
     def checked(self, policy: Sequence[float] | Mapping[str, int]) -> Policy:
         """The policy as a tuple of ints, from a sequence or a dict by `names`, or an error that says what is wrong."""
         numbers = in_order_of(self.names, policy)
-        numbers = numbers.tolist() if isinstance(numbers, np.ndarray) else numbers
-        if isinstance(numbers, tuple | list | range) and len(numbers) == len(self.names):
+        is_flat = isinstance(numbers, tuple | list | np.ndarray) and all(map(np.isscalar, numbers))
+        if is_flat and len(numbers) == len(self.names):
             if numbers in self:
                 return tuple(map(int, numbers))
             try:

@@ -46,11 +46,12 @@ def test_a_grid_goes_on_in_its_order():
 @pytest.mark.parametrize("searcher", ["local", "nevergrad"])
 def test_the_search_begins_near_the_best_start(searcher):
     starts = [(50, 51, 55, 59), (6, 12, 41, 53), (0, 0, 1, 1)]
-    with_starts, without = (
-        sum(trial.value for trial in optimize(bowl, SPACE, searcher=searcher, budget=8, start=start).trials[-8:])
-        for start in (starts, None)
-    )
-    assert with_starts < without / 2
+
+    def total_of_the_proposals(start):
+        results = (optimize(bowl, SPACE, searcher=searcher, budget=8, start=start, seed=seed) for seed in range(8))
+        return sum(trial.value for result in results for trial in result.trials[-8:])
+
+    assert total_of_the_proposals(starts) < total_of_the_proposals(None) / 2
 
 
 @pytest.mark.slow

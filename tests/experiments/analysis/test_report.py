@@ -29,7 +29,7 @@ def test_its_links_work_inside_mlflow_and_it_fits_a_phone(tmp_path, monkeypatch)
     site = f"http://127.0.0.1:{port}/"
     command = "-c", "from soqn.experiments.cli import main; main()", "ui", "--port", port
     with started(*command, stdout=subprocess.PIPE) as ui, sync_playwright() as playwright:
-        ui.stdout.readline()
+        runs_page = ui.stdout.readline().split()[-1].partition("?")[0]
         flags = ["--no-sandbox"] * (os.geteuid() == 0)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
         page = browser.new_page(viewport={"width": 1400, "height": 900})
@@ -37,7 +37,7 @@ def test_its_links_work_inside_mlflow_and_it_fits_a_phone(tmp_path, monkeypatch)
         # MLflow's assistant would look for language models on this machine.
         is_foreign = lambda url: not url.removeprefix("blob:").startswith(site) or "/assistant/" in url  # noqa: E731
         page.route(is_foreign, lambda route: route.abort())
-        page.goto(f"{site}#/experiments/{experiment}/runs/{comparison.run_id}/artifacts/report.html")
+        page.goto(f"{runs_page}/{comparison.run_id}/artifacts/report.html")
         report = page.frame_locator("iframe")
         assert report.locator("#verdict").inner_text().startswith("local leads over these 2 problems")
         for link, anchor in [("second", "#problem-2"), ("at the end", "#terms")]:

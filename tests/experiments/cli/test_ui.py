@@ -14,7 +14,7 @@ from soqn.optimizers import optimize
 
 from support.campaigns import QUEUE, SPACE, bowl
 from support.cli import run
-from support.tracking import answers, free_port, place_store, started
+from support.tracking import Logged, answers, free_port, place_store, started
 
 FIRST_CHART = """() => {
     const curves = document.querySelector('.js-plotly-plot')?.data?.filter(curve => curve.y?.length) ?? [];
@@ -58,7 +58,9 @@ def test_a_browser_finds_the_runs_and_their_best_values():
     command = "-c", "from soqn.experiments.cli import main; main()", "ui", "--port", port
     with started(*command, stdout=subprocess.PIPE) as ui, sync_playwright() as playwright:
         address = ui.stdout.readline().split()[-1]
-        link = Location.current().how_to_open("1", results[0].run_id)
+        experiment = Logged("study").runs[0].info.experiment_id
+        assert address.startswith(f"{site}#/experiments/{experiment}/runs?")
+        link = Location.current().how_to_open(experiment, results[0].run_id)
         assert link.startswith(f"Open {site}")
         flags = ["--no-sandbox"] * (os.geteuid() == 0)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
@@ -72,9 +74,8 @@ def test_a_browser_finds_the_runs_and_their_best_values():
         expect(page.get_by_text(f"Switch up to regime 3 ({hostile})")).to_be_visible()
         assert headline.bounding_box()["y"] < page.get_by_text("best.lower_1", exact=True).bounding_box()["y"]
 
-        page.goto(
-            f"{site}#/compare-runs?runs={json.dumps([result.run_id for result in results])}&experiments=[%221%22]"
-        )
+        pair = [result.run_id for result in results]
+        page.goto(f"{site}#/compare-runs?runs={json.dumps(pair)}&experiments={json.dumps([experiment])}")
         for key, values in {"costs.switch": [0.3, 2], "best.upper_1": [r.thresholds[1] for r in results]}.items():
             row = page.locator("tr").filter(has=page.get_by_text(key, exact=True)).last
             row.wait_for()
@@ -94,4 +95,4 @@ def test_a_browser_finds_the_runs_and_their_best_values():
         ui.terminate()
         assert ui.wait() == 143
     assert not answers(port)
-    assert f"`soqn ui --port {port}`" in Location.current().how_to_open("1", results[0].run_id)
+    assert f"`soqn ui --port {port}`" in Location.current().how_to_open(experiment, results[0].run_id)
