@@ -63,7 +63,7 @@ def problem_params(problem: PosedProblem) -> dict[str, str]:
         names["method"] = objective.method
         models, weights, worst = objective.scenarios
         if len(models) > 1:
-            values |= {"scenarios": len(models), "worst": worst, "weights": None if worst else list(weights)}
+            values |= {"scenarios": len(models), "worst": worst, "weights": None if worst else _as_text([*weights])}
     elif problem.is_simulated:
         values |= {f"simulation.{key}": value for key, value in _simulation_inputs(objective)}
     params = as_params(values)
@@ -104,8 +104,15 @@ def _model_inputs(model: Model) -> Iterator[tuple[str, object]]:
         yield from ((f"costs.regime_{number}", cost) for number, cost in enumerate(model.costs.regime.tolist(), 1))
 
 
+def _as_text(value: object) -> str:
+    """Lists get round brackets, since the UI spreads anything that reads as JSON over a line for each number."""
+    if not isinstance(value, list):
+        return str(value)
+    return f"({', '.join(f'{entry:.15g}' if isinstance(entry, float) else _as_text(entry) for entry in value)})"
+
+
 def _short(value: object) -> str:
-    text = str(value)
+    text = _as_text(value)
     return text if len(text) <= _LONGEST_INPUT else f"in model.toml ({short_digest(text)})"
 
 

@@ -64,13 +64,19 @@ def test_a_browser_finds_the_runs_and_their_best_values():
         assert link.startswith(f"Open {site}")
         flags = ["--no-sandbox"] * (os.geteuid() == 0)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page = browser.new_page(viewport={"width": 1600, "height": 600})
+        page = browser.new_page(viewport={"width": 1400, "height": 800})
         page.set_default_timeout(300_000)
         # MLflow's assistant would look for language models on this machine.
         page.route(lambda url: not url.startswith(site) or "/assistant/" in url, lambda route: route.abort())
         page.goto(link.split()[-1])
+        # At a first visit MLflow opens its assistant, which leaves room for only the tags.
+        answer = page.get_by_text(",".join(map(str, results[0].thresholds)))
+        answer.wait_for()
+        expect(answer).to_be_in_viewport()
+        expect(page.get_by_text("lower_1", exact=True)).not_to_be_in_viewport()
+        page.locator("[data-component-id*=assistant][data-component-id*=close]").click()
         headline = page.get_by_text(f"Best thresholds {', '.join(map(str, results[0].thresholds))}, with revenue")
-        headline.wait_for()
+        expect(headline).to_be_in_viewport(timeout=60_000)
         expect(page.get_by_text(f"Switch up to regime 3 ({hostile})")).to_be_visible()
         assert headline.bounding_box()["y"] < page.get_by_text("best.lower_1", exact=True).bounding_box()["y"]
 

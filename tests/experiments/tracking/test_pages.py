@@ -7,7 +7,7 @@ import pytest
 from soqn import InputError, Objective, SimulatedObjective, evaluation
 from soqn.experiments import Tracker, load_experiment, load_trials
 from soqn.experiments.tracking.keys import with_legal_keys
-from soqn.optimizers import optimize
+from soqn.optimizers import Design, optimize
 
 from support import naive
 from support.campaigns import QUEUE, SPACE, bowl
@@ -55,11 +55,23 @@ def test_scenarios_and_sums_are_logged_without_another_solve(monkeypatch):
     assert len(solves) == 4
     logged, expected = Logged("soqn"), naive.measures(busy, result.thresholds)
     [run], [name] = logged.runs, objective.measures_read[1:]
-    assert (run.data.params["weights"], run.data.params["scenario_2.fingerprint"]) == ("[0.75, 0.25]", busy.fingerprint)
+    assert (run.data.params["weights"], run.data.params["scenario_2.fingerprint"]) == ("(0.75, 0.25)", busy.fingerprint)
     assert b'"busy"' in logged.artifact(run, "scenario_2.toml")
     limited = pytest.approx(sum(expected["p_users"][8:]) + expected["p_loss"])
     assert load_trials(result.run_id)[f"scenario_2.{name}"][result.best.number] == limited
     assert [value for key, value in run.data.metrics.items() if key.startswith("best.scenario_2.p_users")] == [limited]
+
+
+def test_runs_over_other_designs_have_other_names_and_the_inputs_of_their_best_design():
+    def build(switch):
+        return QUEUE.replace({"costs.switch": switch}, capacity=3)
+
+    for prices in ([2, 0.5], [2, 1]):
+        optimize(Design(build, switch=prices), callbacks=[Tracker()])
+    first, second = Logged("soqn").runs
+    assert second.info.run_name not in (first.info.run_name, f"{first.info.run_name} #2")
+    inputs = [first.data.params[key] for key in ("costs.switch", "service_rates", "switching.up_delay")]
+    assert inputs == ["0.5", "((1), (2), (3))", "0.0"]
 
 
 @pytest.mark.slow
