@@ -77,18 +77,21 @@ class Chain:
         probabilities[~unvisited] = solved.distribution[_sorted_states(self._tables, solved.layout)[0]]
         return frozen(probabilities)
 
-    def export(self, path: str | os.PathLike[str], format: str | None = None) -> list[Path]:
+    def export(self, path: str | os.PathLike[str], format: str | None = None, *, revenue: bool = True) -> list[Path]:
         """Write "prism", or "mtx": the generator in Matrix Market, and the states in NAME.states.csv beside it.
 
-        By default the file's ending tells the format. Returns the files written.
+        By default the file's ending tells the format. Returns the files written. PRISM before 4.10 allows no negative
+        reward: for it, `revenue=False` leaves that one out, and "income" less "cost" takes its place.
         """
         path = Path(path)
         named = next((name for name, endings in FORMATS.items() if path.suffix.lower() in endings), "")
         format = format or named
         if format in FORMATS and format != named and (named or path.suffix.lower() in _INPUT_ENDINGS):
             raise InputError(f"{path} is the name of another kind of file. End it in {FORMATS[format][0]}.")
+        if format == "mtx" and not revenue:
+            raise InputError("--no-revenue (revenue=False) is for PRISM, and a matrix has no rewards. Leave it out.")
         if format == "prism":
-            path.write_text(self._prism_text(), encoding="utf-8")
+            path.write_text(self._prism_text(revenue), encoding="utf-8")
             return [path]
         if format != "mtx":
             problem = f"There is no format '{format}'" if format else f"The ending of {path} names no format"
@@ -106,9 +109,9 @@ class Chain:
         require_fit(tables := tables_of(self.model, Cut(**self.cut)), self.thresholds)
         return tables
 
-    def _prism_text(self) -> str:
+    def _prism_text(self, revenue: bool) -> str:
         remark = f"// Written with {cut_in_words(self.cut)}. The rest doesn't show in six digits.\n" * bool(self.cut)
-        return remark + prism_program(Cut(**self.cut).applied_to(self.model), self.thresholds)
+        return remark + prism_program(Cut(**self.cut).applied_to(self.model), self.thresholds, revenue)
 
     @cached_property
     def _layout(self) -> Layout:

@@ -18,6 +18,7 @@ class _Move(NamedTuple):
     """`after` holds the next values of the variables that count no users.
 
     `may_vanish` says that the rate can be 0 where the guard holds, along with all others under that guard.
+    `may_overflow` says that a counter can leave its range, from a state with more users than there are places.
     """
 
     guard: str
@@ -25,15 +26,21 @@ class _Move(NamedTuple):
     steps: Steps
     after: dict[str, str]
     may_vanish: bool = False
+    may_overflow: bool = False
 
 
 def commands(model: Model) -> Iterator[str]:
-    """One command for each guard, since a model checker tests every guard in every state."""
+    """One command for each guard, since a model checker tests every guard in every state.
+
+    PRISM's default engine refuses a command that leads nowhere in some state, even in one that can't be reached.
+    """
     choices = defaultdict(list)
     for move in _moves(model):
         choices[move.guard].append(move)
     for guard, moves in choices.items():
-        if all(move.may_vanish for move in moves):  # PRISM refuses a command whose rates are all 0
+        if any(move.may_overflow for move in moves) and all(move.may_vanish or move.may_overflow for move in moves):
+            guard += " & possible"
+        if all(move.may_vanish for move in moves):
             guard += f" & {' + '.join(move.rate for move in moves)} > 0"
         yield f"  [] {guard} ->\n      " + "\n    + ".join(f"{m.rate} : {_update(model, m)}" for m in moves) + ";"
 
@@ -79,7 +86,9 @@ def _moves(model: Model) -> Iterator[_Move]:
         yield from _moves_within(model, k)
     yield from _moves_outside(model)
     for under_way, sign, rate in clocks(model):
-        yield _Move(under_way, rate, {}, after_tick(model, sign))
+        after = after_tick(model, sign)
+        in_range = f"<={model.regimes}" if sign == "+" else ">=1"
+        yield _Move(f"{under_way} & {after['regime']}{in_range}", rate, {}, after)
 
 
 def _arrivals(model: Model) -> Iterator[_Move]:
@@ -111,7 +120,8 @@ def _departures(model: Model, k: int) -> Iterator[_Move]:
     """A user leaves the network from node k, served or not, and the first of the room takes the place."""
     exits, down = model.exits_by_regime[:, k - 1], after_order(model, "down")
     leaves = by("regime", exits)
-    is_sure = model.serving[:, k - 1].all() and exits.all() and not later_stages(model, k)
+    has_stages = bool(later_stages(model, k))
+    is_sure = model.serving[:, k - 1].all() and exits.all() and not has_stages
     guard = f"m{k}>0" if is_sure else f"done{k} * {leaves} + quit{k} > 0"
     lost, joining = fates(model, f"quit{k}", "impatience")
     ways = [(f"{rate} * {leaves}", steps) for rate, steps in completions(model, k)]
@@ -123,10 +133,11 @@ def _departures(model: Model, k: int) -> Iterator[_Move]:
         ways.append((joining, {"orbit": 1}))
     for rate, steps in ways:
         gone = {f"m{k}": -1} | steps
-        yield _Move(guard + " & outside=0" * bool(room_of(model)), rate, gone, down)
+        yield _Move(guard + " & outside=0" * bool(room_of(model)), rate, gone, down, may_overflow=has_stages)
         for entry in np.flatnonzero(model.room_entry) if room_of(model) else ():
             replaced = _plus(gone, {"outside": -1, f"m{entry + 1}": 1})
-            yield _Move(f"{guard} & outside>0", f"({rate}) * {number(model.room_entry[entry])}", replaced, down)
+            share = number(model.room_entry[entry])
+            yield _Move(f"{guard} & outside>0", f"({rate}) * {share}", replaced, down, may_overflow=True)
 
 
 def _moves_within(model: Model, k: int) -> Iterator[_Move]:
@@ -138,11 +149,14 @@ def _moves_within(model: Model, k: int) -> Iterator[_Move]:
         for rate, steps in completions(model, k):
             moved = _plus({f"m{k}": -1}, {f"m{target + 1}": 1}, steps)
             if any(moved.values()):
-                yield _Move(guard, f"{rate} * {by('regime', chances)}", moved, {}, bool(later) or not chances.all())
+                may_vanish = bool(later) or not chances.all()
+                yield _Move(guard, f"{rate} * {by('regime', chances)}", moved, {}, may_vanish, may_overflow=True)
     stages = zip([f"first{k}", *later], later, *model.service_shapes[k - 1], strict=False)
     for users, following, speed, chance in stages:
         steps = ({users: -1} if users in later else {}) | {following: 1}
-        yield _Move(guard, f"{users} * speed{k} * {number(speed * chance)}", steps, {}, may_vanish=True)
+        yield _Move(
+            guard, f"{users} * speed{k} * {number(speed * chance)}", steps, {}, may_vanish=True, may_overflow=True
+        )
 
 
 def _moves_outside(model: Model) -> Iterator[_Move]:

@@ -11,7 +11,7 @@ from .commands import commands, completions, later_stages
 from .outside import orbit_of, room_of
 from .rewards import rewards
 from .switching import delayed_bands
-from .text import any_of, by, number
+from .text import any_of, by, number, total
 
 _KNOWN_KEYS = """
     capacity service_rates routing impatience servers service
@@ -24,15 +24,16 @@ _KNOWN_KEYS = """
 """
 
 
-def prism_program(model: Model, thresholds: Thresholds) -> str:
-    """A CTMC that starts empty. Its reward structures are named like the measures that they give."""
+def prism_program(model: Model, thresholds: Thresholds, revenue: bool = True) -> str:
+    """A CTMC that starts empty. Without `revenue`, no reward is negative, which PRISM before 4.10 requires."""
     require_known_keys(model, _KNOWN_KEYS, "The PRISM export")
     for key, part in (("waiting_room", model.waiting_room), ("orbit", model.orbit)):
         if part is not None and math.isinf(part.size):
             raise InputError(f"{key}.size is infinite, and PRISM's variables are not. Give it a whole number.")
     lines = [
         f"// soqn model {json.dumps(model.name)}, thresholds {list(thresholds)}",
-        '// Ask for a measure with R{"revenue"}=? [ S ]',
+        '// Ask for a measure with R{"throughput"}=? [ S ]. The revenue is "income" less "cost".',
+        *["// For PRISM before 4.10, which allows no negative reward, export with --no-revenue."] * revenue,
         "ctmc",
         "",
         *_definitions(model, thresholds),
@@ -43,7 +44,8 @@ def prism_program(model: Model, thresholds: Thresholds) -> str:
         "endmodule",
     ]
     for name, reward in rewards(model).items():
-        lines += ["", f'rewards "{name}"', f"  true : {reward};", "endrewards"]
+        if revenue or name != "revenue":
+            lines += ["", f'rewards "{name}"', f"  true : {reward};", "endrewards"]
     return "\n".join(lines) + "\n"
 
 
@@ -57,16 +59,19 @@ def _definitions(model: Model, thresholds: Thresholds) -> Iterator[str]:
         "up": any_of([f"{ordered}={r + 1} & {seen}={high}" for r, high in enumerate(thresholds[1::2])]),
         "down": any_of([f"{ordered}={r + 2} & {seen}={low + 1}" for r, low in enumerate(thresholds[::2])]),
     }
+    limits = ["users<=N"]
     for k in nodes:
         speed = by("regime", model.service_rates[:, k - 1])
         formulas[f"busy{k}"] = f"min(m{k}, {by('regime', model.servers[:, k - 1])})"
         if later := later_stages(model, k):
             formulas[f"speed{k}"] = speed
-            formulas[f"first{k}"] = " - ".join([f"busy{k}", *later])
+            formulas[f"first{k}"] = f"max(0, busy{k} - {total(later)})"  # PRISM checks unreachable states too
+            limits.append(f"{total(later)}<=busy{k}")
             formulas[f"done{k}"] = " + ".join(rate for rate, _ in completions(model, k))
         else:
             formulas[f"done{k}"] = f"busy{k} * {speed}"
         formulas[f"quit{k}"] = f"(m{k} - busy{k}) * {by('regime', model.impatience_by_regime[:, k - 1])}"
+    formulas["possible"] = " & ".join(limits)
     if model.has_varying_demand:
         formulas["demand"] = by("regime", model.demand)
     if room:
@@ -77,12 +82,13 @@ def _definitions(model: Model, thresholds: Thresholds) -> Iterator[str]:
 
 
 def _variables(model: Model) -> Iterator[str]:
-    nodes = range(1, model.nodes + 1)
-    yield f"  regime : [1..{model.regimes}] init 1;"
+    """PRISM refuses a variable with one value, so a single regime or phase gets a second that is never reached."""
+    nodes, regimes, phases = range(1, model.nodes + 1), max(model.regimes, 2), max(model.arrivals.phases, 2)
+    yield f"  regime : [1..{regimes}] init 1;"
     if model.has_delays:
-        yield f"  ordered : [1..{model.regimes}] init 1;"
+        yield f"  ordered : [1..{regimes}] init 1;"
     yield from (f"  ticks{band} : [0..{model.switching.stages}] init 0;" for band in delayed_bands(model))
-    yield f"  phase : [1..{model.arrivals.phases}] init 1;"
+    yield f"  phase : [1..{phases}] init 1;"
     yield from (f"  m{k} : [0..N] init 0;" for k in nodes)
     yield from (f"  {stage} : [0..N] init 0;" for k in nodes for stage in later_stages(model, k))
     if room_of(model):

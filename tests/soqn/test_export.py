@@ -9,7 +9,7 @@ from scipy import io
 import soqn
 from soqn.prism import prism_program
 
-from support import naive
+from support import naive, prism_rules
 from support.networks import awkward_network, delayed_network, random_thresholds, seeds, wider_network
 
 REWARDS = ("revenue", "throughput", "switch_rate", "mean_users", "p_blocked", "p_abandoned", "p_loss")
@@ -30,7 +30,15 @@ def storm_measures(path):
     algorithm = stormpy.SteadyStateDistributionAlgorithm.expected_visiting_times
     environment.model_checker_environment.steady_state_distribution_algorithm = algorithm
     distribution = stormpy.compute_steady_state_distribution(environment, chain).get_values()
-    return {name: np.dot(distribution, reward.state_rewards) for name, reward in chain.reward_models.items()}
+    found = {name: np.dot(distribution, reward.state_rewards) for name, reward in chain.reward_models.items()}
+    net = found.pop("income") - found.pop("cost")
+    assert found.setdefault("revenue", net) == pytest.approx(net, abs=1e-9)
+    return found
+
+
+def with_prices_of_both_signs(rng, model):
+    costs = model.costs.to_dict()
+    return model.replace(costs={key: price * rng.choice([-1, 1], np.shape(price)) for key, price in costs.items()})
 
 
 @pytest.mark.parametrize("family", [awkward_network, delayed_network])
@@ -50,7 +58,7 @@ def test_storm_agrees_on_exported_models(tmp_path, family, seed):
 @given(seeds)
 def test_storm_agrees_with_the_naive_chain_on_all_keys(tmp_path, seed):
     rng = np.random.default_rng(seed)
-    model = wider_network(rng)
+    model = with_prices_of_both_signs(rng, wider_network(rng))
     thresholds = random_thresholds(rng, model)
     (path := tmp_path / "model.prism").write_text(prism_program(model, thresholds))
     expected = naive.measures(model, thresholds)
@@ -58,6 +66,27 @@ def test_storm_agrees_with_the_naive_chain_on_all_keys(tmp_path, seed):
     names = [*REWARDS[:4], *["mean_outside"] * bool(model.waiting_room), *["mean_orbit"] * bool(model.orbit)]
     names += ("arrival_rate", "blocked_rate", "abandoned_rate") if model.has_varying_demand else REWARDS[4:]
     assert storm_measures(path) == pytest.approx({name: expected[name] for name in names}, rel=1e-8, abs=1e-9)
+
+
+@settings(max_examples=60)
+@given(seeds)
+def test_an_export_without_revenue_keeps_the_rules_of_prism(seed):
+    rng = np.random.default_rng(seed)
+    model = with_prices_of_both_signs(rng, wider_network(rng, most_states=150))
+    program = prism_program(model, random_thresholds(rng, model), revenue=False)
+    assume(prism_rules.count_states(program) < 200_000)
+    assert prism_rules.faults(program) == []
+
+
+def test_income_and_cost_of_one_regime_and_one_phase(tmp_path):
+    """M/M/1/1 with load 1/2 is busy a third of the time, and serves 2/3 users per unit of time."""
+    costs = {"served": 3, "regime": 1.5, "holding": -0.6}
+    chain = soqn.Chain(soqn.Model(capacity=1, service_rates=[[2]], arrivals={"rates": [1]}, costs=costs))
+    (path,) = chain.export(tmp_path / "model.prism")
+    assert prism_rules.faults(path.read_text()) == ["the reward revenue is negative"]
+    chain.export(path, revenue=False)
+    assert prism_rules.faults(path.read_text()) == []
+    assert storm_measures(path)["revenue"] == pytest.approx(2 + 0.2 - 1.5)
 
 
 @pytest.mark.parametrize("part", [{"waiting_room": {"size": "inf"}}, {"orbit": {"retry_rate": 1}}])

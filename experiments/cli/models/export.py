@@ -22,13 +22,16 @@ def export(
         str | None,
         typer.Option(help="prism, or mtx: the generator, with its states beside it. Default: by the file's ending."),
     ] = None,
+    no_revenue: Annotated[
+        bool, typer.Option("--no-revenue", help="For PRISM before 4.10, which allows no negative reward.")
+    ] = False,
     overlap: options.Overlap = False,
     json: options.Json = False,
 ) -> None:
     """Write a model and a policy for other tools: PRISM and Storm, or Matrix Market."""
     network = chosen_model(soqn.load(model), options.parse_regimes(regimes))
     chain = soqn.Chain(network, options.parse_thresholds(thresholds), overlap=overlap)
-    files = [str(path) for path in chain.export(out, format)]
+    files = [str(path) for path in chain.export(out, format, revenue=not no_revenue)]
     if json:
         say_json({"files": files} | ({"cut": chain.cut} if chain.cut else {}))
     else:
