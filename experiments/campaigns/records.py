@@ -2,8 +2,10 @@
 
 import json
 import uuid
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 from soqn.optimizers import Trial
 
@@ -31,36 +33,45 @@ class Record:
 
 
 class RunStore(Database):
-    KIND, APPLICATION_ID, FORMAT = "record of runs", 0x736F7152, 1
+    KIND, APPLICATION_ID, FORMAT, IS_CHECKED_WHOLE = "record of runs", 0x736F7152, 2, True
     SCHEMA = """CREATE TABLE runs (
         key TEXT PRIMARY KEY, trials TEXT, stop_reason TEXT, error TEXT, solves INTEGER,
-        searcher_seconds REAL, solver_seconds REAL, start INTEGER, end INTEGER);
-    CREATE TABLE problems (identity TEXT PRIMARY KEY, key TEXT, witnesses TEXT, optimum REAL);
-    CREATE TABLE parents (key TEXT PRIMARY KEY, campaign TEXT, runs TEXT, starts INTEGER)"""
+        searcher_seconds REAL, solver_seconds REAL, start INTEGER, end INTEGER, checksum INTEGER);
+    CREATE TABLE problems (identity TEXT PRIMARY KEY, key TEXT, witnesses TEXT, optimum REAL, checksum INTEGER);
+    CREATE TABLE parents (key TEXT PRIMARY KEY, campaign TEXT, runs TEXT, starts INTEGER, checksum INTEGER)"""
+    UPGRADES = (
+        """ALTER TABLE runs ADD COLUMN checksum INTEGER;
+        ALTER TABLE problems ADD COLUMN checksum INTEGER;
+        ALTER TABLE parents ADD COLUMN checksum INTEGER""",
+    )
 
     def get(self, key: str) -> Record | None:
-        rows = self._execute("SELECT * FROM runs WHERE key = ?", (key,))
+        rows = self._select("runs", "key = ?", key)
         return Record(_trials_from(rows[0][1]), *rows[0][2:]) if rows else None
 
     def put(self, key: str, record: Record) -> None:
         trials, *rest = vars(record).values()
-        self._execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (key, _text_of(trials), *rest))
+        self._put("runs", key, _text_of(trials), *rest)
 
     def problem(self, identity: str) -> tuple[str, tuple[Trial, ...], float | None]:
         """The key that its runs are filed under, a few trials to recognise it by, and its optimum if proved."""
-        self._execute("INSERT OR IGNORE INTO problems VALUES (?, ?, '[]', NULL)", (identity, uuid.uuid4().hex))
-        [(_, key, witnesses, optimum)] = self._execute("SELECT * FROM problems WHERE identity = ?", (identity,))
-        return key, _trials_from(witnesses), optimum
+        for _, key, witnesses, optimum in self._select("problems", "identity = ?", identity):
+            return key, _trials_from(witnesses), optimum
+        return self.begin_problem(identity), (), None
 
-    def forget_problem(self, identity: str) -> None:
-        self._execute("DELETE FROM problems WHERE identity = ?", (identity,))
+    def begin_problem(self, identity: str) -> str:
+        """A new key, under which no run is filed."""
+        self._put("problems", identity, key := uuid.uuid4().hex, "[]", None)
+        return key
 
     def put_witnesses(self, key: str, trials: Iterable[Trial]) -> None:
         """Unless the problem has some."""
-        self._execute("UPDATE problems SET witnesses = ? WHERE key = ? AND witnesses = '[]'", (_text_of(trials), key))
+        for identity, _, _, optimum in self._select("problems", "key = ? AND witnesses = '[]'", key):
+            self._put("problems", identity, key, _text_of(trials), optimum)
 
     def put_optimum(self, key: str, value: float) -> None:
-        self._execute("UPDATE problems SET optimum = ? WHERE key = ?", (value, key))
+        for identity, _, witnesses, _ in self._select("problems", "key = ?", key):
+            self._put("problems", identity, key, witnesses, value)
 
     def parent(self, campaign: str, runs: Collection[str]) -> tuple[str, int]:
         """The key of the parent run, and how often it was used before.
@@ -68,12 +79,21 @@ class RunStore(Database):
         A campaign that has only grown keeps its parent. Any other change begins a new one, so that a parent's
         summary always describes exactly its children.
         """
-        rows = self._execute("SELECT key, runs, starts FROM parents WHERE campaign = ?", (campaign,))
-        fitting = [(len(old), key, starts) for key, old, starts in rows if set(json.loads(old)) <= set(runs)]
+        rows = self._select("parents", "campaign = ?", campaign)
+        fitting = [(len(old), key, starts) for key, _, old, starts in rows if set(json.loads(old)) <= set(runs)]
         _, key, starts = max(fitting, default=(0, uuid.uuid4().hex, 0))
-        row = key, campaign, json.dumps(sorted(runs)), starts + 1
-        self._execute("INSERT OR REPLACE INTO parents VALUES (?, ?, ?, ?)", row)
+        self._put("parents", key, campaign, json.dumps(sorted(runs)), starts + 1)
         return key, starts
+
+    def _is_plausible(self, table: str, row: Sequence[Any]) -> bool:
+        """The JSON must be readable, and a run's best value can only change to that of the latest trial."""
+        if table == "parents":
+            return isinstance(json.loads(row[2]), list)
+        if table == "problems":
+            return len(_trials_from(row[2])) <= 2
+        trials = _trials_from(row[1])
+        starts_well = all(trial.best_value == trial.value for trial in trials[:1])
+        return starts_well and all(new.best_value in (old.best_value, new.value) for old, new in pairwise(trials))
 
 
 def _text_of(trials: Iterable[Trial]) -> str:

@@ -82,8 +82,7 @@ class Schedule:
                 SoqnWarning,
                 stacklevel=5,
             )
-            self._past.forget_problem(identity)
-            key, _, optimum = self._past.problem(identity)
+            return self._past.begin_problem(identity), None
         return key, optimum
 
     def _still_gives(self, problem: Problem, trials: Sequence[Trial]) -> bool:

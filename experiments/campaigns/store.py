@@ -2,8 +2,8 @@
 
 import json
 import zlib
-from collections.abc import Iterable, Iterator
-from typing import Protocol
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -35,31 +35,37 @@ class Rows(Protocol):
 
 
 class EvaluationStore(Database):
-    KIND, APPLICATION_ID, FORMAT = "evaluation store", 0x736F7145, 2
+    KIND, APPLICATION_ID, FORMAT = "evaluation store", 0x736F7145, 3
     SCHEMA = """CREATE TABLE evaluations (
         model TEXT, solver TEXT, method TEXT, thresholds TEXT,
         method_used TEXT, states INTEGER, residual REAL, vectors BLOB, measures TEXT, cut TEXT, waits TEXT,
-        PRIMARY KEY (model, solver, method, thresholds))"""
+        checksum INTEGER, PRIMARY KEY (model, solver, method, thresholds))"""
     UPGRADES = (
         f"""ALTER TABLE evaluations ADD COLUMN measures TEXT DEFAULT '{_MEASURES_OF_FORMAT_1}';
         ALTER TABLE evaluations ADD COLUMN cut TEXT DEFAULT '{{}}';
         ALTER TABLE evaluations ADD COLUMN waits TEXT DEFAULT '[]'""",
+        "ALTER TABLE evaluations ADD COLUMN checksum INTEGER",
     )
 
     def get(self, key: Key) -> Row | None:
-        rows = self._execute("SELECT * FROM evaluations WHERE (model, solver, method, thresholds) = (?, ?, ?, ?)", key)
+        rows = self._select("evaluations", "(model, solver, method, thresholds) = (?, ?, ?, ?)", *key)
         return rows[0][4:] if rows else None
 
     def __setitem__(self, key: Key, row: Row) -> None:
-        self._execute("INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*key, *row))
+        self._put("evaluations", *key, *row)
 
     def of_models(self, models: Iterable[Model], most: int) -> Iterator[tuple[Key, Row]]:
         for model in models:
-            query = "SELECT * FROM evaluations WHERE model = ? AND solver = ? LIMIT ?"
-            rows = self._execute(query, (model.fingerprint, SOLVER_VERSION, most))
+            condition = "model = ? AND solver = ? LIMIT ?"
+            rows = self._select("evaluations", condition, model.fingerprint, SOLVER_VERSION, most)
             yield from ((row[:4], row[4:]) for row in rows)
             if not (most := most - len(rows)):
                 return
+
+    def _is_plausible(self, table: str, row: Sequence[Any]) -> bool:
+        """zlib keeps a checksum of the vectors."""
+        method_used, _, _, vectors, *_ = row[4:]
+        return method_used in ("iterative", "direct") and bool(zlib.decompress(vectors))
 
 
 def stored_evaluator(rows: Rows) -> Evaluator:
@@ -92,7 +98,7 @@ class _StoredSolves:
             places = np.r_[tuple(entries.spans[name] for name in names.split())]
             vectors[:, places] = np.frombuffer(zlib.decompress(packed), dtype="<f8").reshape(2, len(places))
             waits = {Wait(*wait): Number(*number) for wait, number in json.loads(listed)}
-        except (zlib.error, KeyError, ValueError):  # damaged, or with a later version's measures: it is solved again
+        except (KeyError, ValueError):  # with a later version's measures: it is solved again
             return None
         return Readings(vectors[0], vectors[1], states, residual, method, Cut(**json.loads(cut)), waits)
 

@@ -20,6 +20,7 @@ from soqn.objective import chosen_model
 from soqn.optimizers import DeadlyTask, Searcher, count_threads, pack, result_of, share
 
 from ..tracking.journal import now
+from .database import warn_of_damage
 from .problem import Problem
 from .records import Record
 from .runs import Run, failure, perform
@@ -68,7 +69,9 @@ def in_processes(work: Work, count: int, threads: int) -> Finished:
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 run, pool, start = busy.pop(future)
                 try:
-                    record = future.result()
+                    record, damage = future.result()
+                    for message in damage:
+                        warn_of_damage(message)
                 except BrokenExecutor:
                     record, pool = failure("Its process died: it crashed, or ran out of memory.", start), new_pool()
                 idle.append(pool)
@@ -119,9 +122,14 @@ def _follow(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _in_process(problem: bytes, searcher: bytes, budget: int, seed: int, path: Path, threads: int) -> Record:
-    with EvaluationStore(path) as store:
-        return perform(pickle.loads(problem), pickle.loads(searcher), budget, seed, stored_evaluator(store), threads)
+def _in_process(
+    problem: bytes, searcher: bytes, budget: int, seed: int, path: Path, threads: int
+) -> tuple[Record, list[str]]:
+    """Damage to the store goes back with the record, for the campaign's own process to warn of."""
+    damage: list[str] = []
+    with EvaluationStore(path, damage.append) as store:
+        record = perform(pickle.loads(problem), pickle.loads(searcher), budget, seed, stored_evaluator(store), threads)
+    return record, damage
 
 
 class _Parcel:

@@ -154,9 +154,8 @@ def _moves_within(model: Model, k: int) -> Iterator[_Move]:
     stages = zip([f"first{k}", *later], later, *model.service_shapes[k - 1], strict=False)
     for users, following, speed, chance in stages:
         steps = ({users: -1} if users in later else {}) | {following: 1}
-        yield _Move(
-            guard, f"{users} * speed{k} * {number(speed * chance)}", steps, {}, may_vanish=True, may_overflow=True
-        )
+        rate = f"{users} * speed{k} * {number(speed * chance)}"
+        yield _Move(guard, rate, steps, {}, may_vanish=True, may_overflow=True)
 
 
 def _moves_outside(model: Model) -> Iterator[_Move]:

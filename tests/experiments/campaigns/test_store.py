@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 import soqn
-from soqn import InputError
+from soqn import InputError, SoqnWarning
 from soqn.evaluation import Task
 from soqn.experiments.campaigns.records import RunStore
-from soqn.experiments.campaigns.store import EvaluationStore, stored_evaluator
+from soqn.experiments.campaigns.store import EvaluationStore, key_of, stored_evaluator
 from soqn.objective import with_evaluator
 
 from support.campaigns import QUEUE
@@ -49,25 +49,37 @@ def test_model_policy_method_and_solver_are_the_key(monkeypatch):
     assert solve()[1]
 
 
-def test_a_damaged_row_is_solved_again():
-    solve()
-    execute("UPDATE evaluations SET vectors = substr(vectors, 1, 100)")
-    assert solve() == (soqn.evaluate(QUEUE, POLICY), True)
-    assert not solve()[1]
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "vectors = substr(vectors, 1, 100)",
+        "states = states + 1",
+        "measures = replace(measures, 'mean_waiting mean_busy', 'mean_busy mean_waiting')",
+        "cut = CAST(x'ff' AS TEXT)",
+    ],
+)
+def test_a_damaged_row_is_solved_again(damage):
+    solve(), solve(policy=(0, 1, 2, 3))
+    execute(f"UPDATE evaluations SET {damage} WHERE thresholds = '1,3,5,7'")
+    with pytest.warns(SoqnWarning, match=r"evaluations.db was damaged.*records kept: 1\."):
+        assert solve() == (soqn.evaluate(QUEUE, POLICY), True)
+    assert [solve()[1], solve(policy=(0, 1, 2, 3))[1]] == [False, False]
 
 
 def test_a_row_is_read_by_the_names_of_its_measures():
     solve()
-    execute("UPDATE evaluations SET measures = replace(measures, 'mean_waiting mean_busy', 'mean_busy mean_waiting')")
+    with EvaluationStore(FILE) as store:
+        *start, names, cut, waits = store.get(key := key_of(Task(QUEUE, POLICY, "auto")))
+        store[key] = *start, names.replace("mean_waiting mean_busy", "mean_busy mean_waiting"), cut, waits
     measures, solved = solve()
     assert (measures.mean_busy, solved) == (soqn.evaluate(QUEUE, POLICY).mean_waiting, False)
 
 
 def test_a_newer_format_is_refused_and_left_alone():
     solve()
-    execute("PRAGMA user_version = 3")
+    execute("PRAGMA user_version = 9")
     before = FILE.read_bytes()
-    with pytest.raises(InputError, match=r"format 3, from a newer soqn.*Upgrade soqn"):
+    with pytest.raises(InputError, match=r"format 9, from a newer soqn.*Upgrade soqn"):
         solve()
     assert FILE.read_bytes() == before
 
