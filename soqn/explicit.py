@@ -17,6 +17,8 @@ from .chain.size import count_states
 from .chain.tables import Tables, tables_of
 from .errors import InputError, suggest
 from .evaluation import check_method, check_model, evaluate
+from .files.spreadsheets import csv_of
+from .files.writing import check_output_file, write_file, writing
 from .machine import in_bytes, in_figures, machine_memory
 from .model.cut import Cut, cut_in_words
 from .model.network import Model
@@ -25,6 +27,7 @@ from .prism import prism_program
 from .solvers.stationary import solve
 
 FORMATS = {"prism": (".prism", ".pm", ".sm"), "mtx": (".mtx",)}
+_ROWS_AT_ONCE = 100_000
 _INPUT_ENDINGS = (".toml", ".yaml", ".yml", ".json", ".csv", ".tsv", ".log", ".gz")  # a slip must not overwrite one
 
 
@@ -87,18 +90,24 @@ class Chain:
         format = format or named
         if format in FORMATS and format != named and (named or path.suffix.lower() in _INPUT_ENDINGS):
             raise InputError(f"{path} is the name of another kind of file. End it in {FORMATS[format][0]}.")
-        if format == "prism":
-            path.write_text(self._prism_text(), encoding="utf-8")
-            return [path]
-        if format != "mtx":
+        if format not in FORMATS:
             problem = f"There is no format '{format}'" if format else f"The ending of {path} names no format"
             raise InputError(f"{problem}. {suggest(format, FORMATS)}")
-        generator, state_list = self.generator, path.with_suffix(".states.csv")
-        with path.open("wb") as file:
-            io.mmwrite(
-                file, generator, f" The generator of a CTMC. Its states: {state_list.name!a}", symmetry="general"
-            )
-        self.states.set_axis(pd.RangeIndex(1, len(self.states) + 1, name="state")).to_csv(state_list)
+
+        check_output_file(path, may_make_folders=False)
+        if format == "prism":
+            write_file(path, self._prism_text())
+            return [path]
+        state_list = check_output_file(path.with_suffix(".states.csv"))
+        generator, states = self.generator, self.states.copy(deep=False)
+        states.insert(0, "state", np.arange(1, len(states) + 1))
+        with writing(state_list) as table:  # the two belong together, so neither is replaced unless both are whole
+            for first in range(0, len(states), _ROWS_AT_ONCE):
+                table.write(csv_of(states.iloc[first : first + _ROWS_AT_ONCE], header=not first).encode())
+            table.flush()
+            with writing(path) as matrix:
+                remark = f" The generator of a CTMC. Its states: {state_list.name!a}"
+                io.mmwrite(matrix, generator, remark, symmetry="general")
         return [path, state_list]
 
     @cached_property

@@ -1,15 +1,14 @@
 """A comparison as files: its tables as CSV, and one HTML page that needs nothing else."""
 
 import base64
-import re
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-import pandas as pd
 from matplotlib.figure import Figure
 
 import soqn
+from soqn.files.spreadsheets import csv_of
 
 from ..plots import style
 from . import wording
@@ -19,7 +18,7 @@ from .verdict import verdict_on
 
 REPORT = "report.html"
 _TABLES = ("problems", "searchers", "summary", "tests", "runs", "trials")
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+FILES = (*(f"{name}.csv" for name in _TABLES), REPORT)
 
 
 class _Part(NamedTuple):
@@ -33,12 +32,6 @@ class _Part(NamedTuple):
 def files_of(tables: Tables) -> dict[str, bytes]:
     texts = {f"{name}.csv": csv_of(getattr(tables, name)) for name in _TABLES} | {REPORT: html_of(tables)}
     return {name: text.encode(errors="replace") for name, text in texts.items()}
-
-
-def csv_of(table: pd.DataFrame) -> str:
-    """At full precision. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    texts = table.select_dtypes(exclude=["number", "bool"])
-    return table.assign(**{column: texts[column].map(_as_text) for column in texts.columns}).to_csv(index=False)
 
 
 def html_of(tables: Tables) -> str:
@@ -68,10 +61,6 @@ def html_of(tables: Tables) -> str:
         failures=tables.runs[tables.runs["error"].notna()].to_dict("records"),
         version=soqn.__version__,
     )
-
-
-def _as_text(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def _image(figure: Figure) -> str:

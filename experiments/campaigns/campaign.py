@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from filelock import FileLock, Timeout
 
 from soqn import InputError, Objective, SoqnWarning
+from soqn.files.writing import check_output_file, check_output_folder
 from soqn.optimizers import (
     DEFAULT_BUDGET,
     NEEDS_THE_MODEL,
@@ -29,8 +30,7 @@ from soqn.optimizers import (
 from soqn.policy import whole_number
 
 from ..analysis.comparison import DEFAULT_TARGET, Comparison
-from ..analysis.report import files_of
-from ..outputs import check_output_folder
+from ..analysis.report import FILES, files_of
 from ..tracking.inputs import options_of
 from .entrants import Objectives, Searchers, label_problems, label_searchers
 from .problem import check_label
@@ -120,6 +120,8 @@ class Campaign:
         cores = self._count_cores(workers)
         for folder in (self.out, self.store.parent):
             check_output_folder(folder)
+        for name in FILES:
+            check_output_file(self.out / name)
         if self.store.is_dir():
             raise InputError(f"The store {self.store} is a folder. Name a file, such as evaluations.db.")
         with ExitStack() as stack:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Integral, Real
@@ -112,4 +113,6 @@ def suite(*names: str) -> list[Problem]:
 def check_label(subject: str, label: object) -> str:
     if not isinstance(label, str) or not label.strip() or len(label) > 200:
         raise InputError(f"{subject} is {label!r:.60}, but must be text of 1 to 200 characters.")
+    if re.search(r"[\ud800-\udfff]", label):
+        raise InputError(f"{subject} is {label!a:.60}, which holds a broken Unicode character. Give another name.")
     return label

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from soqn import SoqnWarning
+from soqn.files.writing import write_file
 from soqn.optimizers import SCORES, trial_row
 
 from .database import StoreError
@@ -42,14 +43,10 @@ def tables_of(problems: Mapping[str, Problem], schedule: Schedule) -> tuple[pd.D
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Each replaces its old self in one step."""
     for name, content in files.items():
-        draft = folder / f"{name}.new"
         try:
-            draft.write_bytes(content)
-            draft.replace(folder / name)
+            write_file(folder / name, content)
         except OSError as error:
-            draft.unlink(missing_ok=True)
             raise StoreError(
                 f"Can't write {folder / name} ({error.strerror}). The runs are kept: mend that, and run it again."
             ) from None

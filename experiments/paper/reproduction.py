@@ -11,9 +11,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import soqn
+from soqn.files.spreadsheets import csv_of
+from soqn.files.writing import check_output_file, write_file
 from soqn.optimizers import PolicySpace, Result, optimize
 
-from ..outputs import check_output_file
 from ..plots.search import plot_policy
 from ..plots.style import figure_bytes
 from ..studies.searches import CUT_SHORT, Callbacks
@@ -53,7 +54,7 @@ def reproduce(*, workers: int | None = None, callbacks: Callbacks = ()) -> "Repr
 def check_folder(folder: str | os.PathLike[str]) -> None:
     """Refuses a folder that can't take all the files."""
     for name in FILES:
-        check_output_file(Path(folder, name), [Path(name).suffix])
+        check_output_file(Path(folder, name))
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,10 +98,9 @@ class Reproduction:
     def save(self, folder: str | os.PathLike[str], on_file: Callable[[Path], None] | None = None) -> list[Path]:
         """Write the CSV files, the figures and index.html, a page that needs no other file."""
         check_folder(folder)
-        Path(folder).mkdir(parents=True, exist_ok=True)
         files = [Path(folder, name) for name in FILES]
         for file, content in zip(files, self._contents(), strict=True):
-            file.write_bytes(content)
+            write_file(file, content)
             if on_file:
                 on_file(file)
         return files
@@ -158,7 +158,7 @@ class Reproduction:
         tables = [self.table(number).add_prefix("lower_2=").reset_index() for number in printed.TABLES]
         surfaces = self.first_band_fixed.to_frame(), self.no_hysteresis.to_frame()
         for frame in (self.to_frame(), *tables, self._arrivals(), optima, *surfaces):
-            yield frame.to_csv(index=False).encode()
+            yield csv_of(frame).encode()
         pictures = {}
         for number in printed.FIGURES:
             pictures[number] = figure_bytes(self.figure(number), ".png", _DPI)

@@ -15,8 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from soqn.arrays import Floats
-
-from ..outputs import check_output_file
+from soqn.files.writing import check_output_file, write_file
 
 COLUMN, PAGE = 3.5, 7.2  # widths, in inches
 FONT_SIZE, SMALL_FONT_SIZE = 8, 7
@@ -110,9 +109,7 @@ def check_figure_file(path: str | os.PathLike[str]) -> Path:
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """As PNG, SVG or PDF, by the file's ending. The same figure gives the same bytes."""
     file = check_figure_file(path)
-    content = figure_bytes(figure, file.suffix)
-    file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(content)
+    write_file(file, figure_bytes(figure, file.suffix))
 
 
 def figure_bytes(figure: Figure, ending: str, dpi: int = 300) -> bytes:

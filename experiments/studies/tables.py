@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from soqn import InputError, Measures, SoqnWarning
+from soqn.files.spreadsheets import TABLE_FORMATS, csv_of
+from soqn.files.writing import check_output_file, write_file
 from soqn.measures.catalogue import is_measure
 from soqn.measures.result import is_resolved
 from soqn.policy import whole_number
-
-from ..outputs import TABLE_FORMATS, check_output_file
 
 if TYPE_CHECKING:
     from soqn import Estimates
@@ -48,12 +48,8 @@ class Study(ABC):
 
     def save_table(self, path: str | os.PathLike[str], **latex: Any) -> None:
         """As CSV at full precision, or as LaTeX with the options of `to_latex`, by the file's ending."""
-        from ..analysis.report import csv_of
-
         file = check_output_file(path, TABLE_FORMATS)
-        text = self.to_latex(**latex) if file.suffix.lower() == ".tex" else csv_of(self.to_frame())
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(text, encoding="utf-8", newline="")
+        write_file(file, self.to_latex(**latex) if file.suffix.lower() == ".tex" else csv_of(self.to_frame()))
 
     @abstractmethod
     def summary(self) -> str:

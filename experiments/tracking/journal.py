@@ -14,6 +14,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from soqn.files.spreadsheets import csv_of
+from soqn.files.writing import writing
 from soqn.optimizers import merged_columns, trial_frame
 
 from .keys import with_legal_keys
@@ -150,18 +152,12 @@ class JournalReader:
 
     def write_trials(self) -> None:
         """Puts trials.csv among the files, a few thousand rows at a time."""
-        import pandas as pd
-
-        from ..analysis.report import csv_of
-
         if not self._rows.exists() or not (columns := merged_columns(self._trials())):
             return
-        self.files.mkdir(exist_ok=True)
-        trials, table = self._trials(), pd.DataFrame([columns], columns=columns)  # as a row, the header is escaped
-        with (self.files / TRIALS).open("w", encoding="utf-8", errors="replace", newline="") as file:
-            while len(table):
-                file.write(csv_of(table).partition("\n")[2])
-                table = trial_frame(list(islice(trials, _BATCH_ROWS)), columns)
+        trials = self._trials()
+        with writing(self.files / TRIALS) as file:
+            while rows := list(islice(trials, _BATCH_ROWS)):
+                file.write(csv_of(trial_frame(rows, columns), header=not file.tell()).encode(errors="replace"))
 
     def _trials(self) -> Iterator[dict[str, Any]]:
         columns, previous = [], b""

@@ -9,6 +9,7 @@ import tomlkit
 from ..errors import InputError, suggest
 from ..files.documents import read_document
 from ..files.plain_yaml import yaml_text
+from ..files.writing import write_file
 from .network import Model
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -49,4 +50,4 @@ def model_text(model: Model, suffix: str = ".toml") -> str:
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model file, in the format that its ending names. `load` gives the same model back."""
-    Path(path).write_text(model_text(model, Path(path).suffix), encoding="utf-8")
+    write_file(path, model_text(model, Path(path).suffix))

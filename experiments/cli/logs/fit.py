@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 import soqn
+from soqn.files.writing import check_output_file, write_file
 from soqn.model.storage import model_text
 
-from ...outputs import check_output_file
 from .. import options
 from ..output import note, say, say_json, say_table
 from .log_options import read_log, with_log_options
@@ -73,9 +73,8 @@ def _write(model: soqn.Model, file: Path) -> None:
     """A file that is in the way may hold someone's edits, so it is kept."""
     if file.exists() and file.read_bytes().replace(b"\r\n", b"\n") != model_text(model, file.suffix).encode():
         spare = next(path for number in count(1) if not (path := Path(f"{file}.{number}.bak")).exists())
-        spare.write_bytes(file.read_bytes())
+        write_file(spare, file.read_bytes())
         note(f"The earlier {file} is kept as {spare}.")
-    file.parent.mkdir(parents=True, exist_ok=True)
     soqn.save(model, file)
 
 

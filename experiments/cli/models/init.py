@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import soqn
+from soqn.files.writing import check_output_file, write_file
 from soqn.model.storage import BUNDLED, model_text
 
 from .. import options
@@ -21,14 +22,14 @@ def init(
     json: options.Json = False,
 ) -> None:
     """Write a commented model file to start from."""
-    if file.exists():
+    if check_output_file(file, may_make_folders=False).exists():
         raise soqn.InputError(f"{file} exists already. Name another file, or remove it first.")
     text = (BUNDLED / "paper.toml").read_text(encoding="utf-8")
     if file.suffix.lower() in (".yaml", ".yml"):
         text = _as_yaml(text)
     elif file.suffix.lower() != ".toml":
         text = model_text(soqn.load("paper").replace(name=""), file.suffix)
-    file.write_text(text, encoding="utf-8")
+    write_file(file, text)
     if json:
         say_json({"file": str(file)})
     else:

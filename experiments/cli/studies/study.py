@@ -13,10 +13,11 @@ import typer
 from rich.progress import Progress
 
 from soqn import InputError
+from soqn.files.spreadsheets import TABLE_FORMATS
+from soqn.files.writing import check_output_file
 from soqn.model.schema import parse_number
 from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
-from ...outputs import TABLE_FORMATS, check_output_file
 from ..output import console, note, say, say_table
 from ..plot_files import check_plots, write_plots
 from ..progress import progress_bar
