@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from soqn.interrupts import stop_if_interrupted, uninterrupted
 from soqn.objective import Assessment
 
 from .design import Design
@@ -86,13 +87,15 @@ class Audience:
             self.started.append(listener)
 
     def follow(self, search: Callable[[], Result]) -> Result:
-        """Runs a search, which calls `start`, and tells how it ended."""
-        try:
-            result = search()
-        except BaseException as error:
+        """Runs a search, which calls `start`, and tells how it ended. Ctrl-C ends only its `interruptible` blocks."""
+        with uninterrupted():
+            stop_if_interrupted()
+            try:
+                result = search()
+            except BaseException as error:
+                for listener in reversed(self.started):
+                    listener.on_error(error)
+                raise
             for listener in reversed(self.started):
-                listener.on_error(error)
-            raise
-        for listener in reversed(self.started):
-            listener.on_end(result)
-        return result
+                listener.on_end(result)
+            return result

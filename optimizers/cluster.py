@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import soqn
 from soqn import InputError, SoqnError, SoqnWarning
 from soqn.evaluation import SOLVER_VERSION
+from soqn.interrupts import interruptible
 from soqn.objective import Assessment
 
 from .problem import PosedProblem
@@ -38,7 +39,8 @@ def connect(cluster: Cluster) -> Iterator[Client]:
         raise InputError("A cluster needs Dask. Install it with: pip install distributed") from None
     if isinstance(cluster, str) and cluster.strip():
         try:
-            client = Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+            with interruptible():
+                client = Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"Can't reach a Dask scheduler at '{cluster}' ({error}). "

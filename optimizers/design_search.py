@@ -14,6 +14,7 @@ from typing import Any
 from soqn import InputError, Model, Objective, SolveError, SoqnWarning
 from soqn.errors import TooLargeError, UnstableError
 from soqn.evaluation import require_stable
+from soqn.interrupts import interruptible
 from soqn.measures.result import Measures, slimmed
 from soqn.objective import Assessment, MeasuredObjective, chosen_model, models_of
 
@@ -89,12 +90,13 @@ class DesignSearch(Callback):
         loop = Loop(self._ledger)
         reason: StopReason = "timeout"
         try:
-            if self._plan.prove:
-                with self._ledger.half_the_time():
+            with interruptible():
+                if self._plan.prove:
+                    with self._ledger.half_the_time():
+                        reason = loop.run(())
+                    self._prove()
+                else:
                     reason = loop.run(())
-                self._prove()
-            else:
-                reason = loop.run(())
         except Stop as stop:
             reason = stop.reason
         except KeyboardInterrupt:

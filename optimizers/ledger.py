@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+from soqn.interrupts import stop_if_interrupted, uninterrupted
 from soqn.measures.result import Measures, slimmed
 
 from .callbacks import Callback, Plan
@@ -77,8 +78,10 @@ class Ledger:
             regimes, thresholds = self.plan.problem.space.split(policy)
             trial = Trial(len(self.trials), thresholds, regimes, value, miss, best_value, origin, measures)
             kept = replace(trial, measures=slimmed(measures)) if isinstance(measures, Measures) else trial
-            self.trials[policy], self.best = kept, best or trial
-            wishes = [callback.on_trial(trial) for callback in self.callbacks]
+            with uninterrupted():  # a trial that counts is also logged
+                self.trials[policy], self.best = kept, best or trial
+                wishes = [callback.on_trial(trial) for callback in self.callbacks]
+            stop_if_interrupted()
             if any(wishes):
                 raise Stop("callback")
             self.stop_if_late()

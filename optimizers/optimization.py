@@ -9,6 +9,7 @@ from typing import Any
 from soqn import InputError, SolveError, SoqnWarning
 from soqn.chain.size import count_states
 from soqn.chain.tables import tables_of
+from soqn.interrupts import interruptible
 
 from .callbacks import Audience, Callback, Plan
 from .cluster import Cluster, connect, refuse_workers
@@ -120,20 +121,21 @@ def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) 
     problem, loop, prover = ledger.plan.problem, Loop(ledger), None
     reason: StopReason = "budget"
     try:
-        first = ledger.plan.start
-        if is_default and hasattr(problem.objective, "_nearest_exact"):
-            with loop.searchers_time():
-                first += _answer_of_the_exact_model(ledger, workers)
-        if prove:
-            from .proof.prover import Prover  # loads numba and SciPy
+        with interruptible():
+            first = ledger.plan.start
+            if is_default and hasattr(problem.objective, "_nearest_exact"):
+                with loop.searchers_time():
+                    first += _answer_of_the_exact_model(ledger, workers)
+            if prove:
+                from .proof.prover import Prover  # loads numba and SciPy
 
-            with ledger.half_the_time():
+                with ledger.half_the_time():
+                    reason = loop.run(first)
+                prover = Prover(ledger, count_workers(problem, workers))
+                if prover.run():
+                    reason = "proved"
+            else:
                 reason = loop.run(first)
-            prover = Prover(ledger, count_workers(problem, workers))
-            if prover.run():
-                reason = "proved"
-        else:
-            reason = loop.run(first)
     except Stop as stop:
         reason = stop.reason
     except KeyboardInterrupt:

@@ -1,5 +1,6 @@
 """How a shared policy does in each scenario, beside that scenario's own best."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,15 +55,16 @@ def compare_scenarios(result: Result) -> tuple[ScenarioResult, ...]:
         value, miss, measures = alone.assess(result.thresholds, result.regimes)
         if not is_cut_short:
             tolerance = shared.proof.tolerance / abs(result.value) if by_bounds and shared.proof and result.value else 0
-            own = optimize(
-                alone,
-                space,
-                searcher="grid" if by_grid else None,
-                prove=by_bounds,
-                tolerance=tolerance if 1e-6 < tolerance < 1 else None,
-                start=[result.best.policy],
-            )
-            is_cut_short = own.stop_reason == "interrupted"
+            with suppress(KeyboardInterrupt):  # before a first policy, which leaves `own` at None
+                own = optimize(
+                    alone,
+                    space,
+                    searcher="grid" if by_grid else None,
+                    prove=by_bounds,
+                    tolerance=tolerance if 1e-6 < tolerance < 1 else None,
+                    start=[result.best.policy],
+                )
+            is_cut_short = own is None or own.stop_reason == "interrupted"
         outcomes.append(ScenarioResult(name, None if scenarios.worst else weight, value, not miss, measures, own))
     return tuple(outcomes)
 

@@ -5,23 +5,25 @@ import pathlib as _pathlib
 import typing as _typing
 
 from .errors import InputError, SolveError, SoqnError, SoqnWarning, UnstableError
-from .evaluation import evaluate
-from .measures.result import Measures
-from .model.arrivals import Arrivals
-from .model.costs import Costs
-from .model.network import Model
-from .model.outside import Orbit, WaitingRoom
-from .model.storage import load, save
-from .model.switching import Switching
-from .objective import Objective
 
 # In a checkout, soqn.optimizers and soqn.experiments lie beside this folder, not inside it.
 _here = _pathlib.Path(__file__).parent
 if not (_here / "optimizers").is_dir():
     __path__.append(str(_here.parent))
 
-# These need numba, SciPy or pandas, which load slowly.
+# Names load when they are used: their libraries take time, and the command must be ready for Ctrl-C before that.
 _LAZY = {
+    "evaluate": ".evaluation",
+    "Measures": ".measures.result",
+    "Arrivals": ".model.arrivals",
+    "Costs": ".model.costs",
+    "Model": ".model.network",
+    "Orbit": ".model.outside",
+    "WaitingRoom": ".model.outside",
+    "load": ".model.storage",
+    "save": ".model.storage",
+    "Switching": ".model.switching",
+    "Objective": ".objective",
     "Chain": ".explicit",
     "ArrivalLog": ".logs.log",
     "Estimates": ".simulation.estimates",
@@ -32,10 +34,19 @@ _LAZY = {
     "simulate": ".simulation.simulator",
 }
 if _typing.TYPE_CHECKING:
+    from .evaluation import evaluate
     from .explicit import Chain
     from .fitting.fit import Fit, fit
     from .logs.log import ArrivalLog
     from .logs.reader import read_log
+    from .measures.result import Measures
+    from .model.arrivals import Arrivals
+    from .model.costs import Costs
+    from .model.network import Model
+    from .model.outside import Orbit, WaitingRoom
+    from .model.storage import load, save
+    from .model.switching import Switching
+    from .objective import Objective
     from .simulation.estimates import Estimates
     from .simulation.objective import SimulatedObjective
     from .simulation.simulator import simulate
@@ -46,7 +57,8 @@ else:
             return _importlib.import_module(f".{name}", __name__)
         if name not in _LAZY:
             raise AttributeError(f"module 'soqn' has no attribute {name!r}")
-        return getattr(_importlib.import_module(_LAZY[name], __name__), name)
+        globals()[name] = getattr(_importlib.import_module(_LAZY[name], __name__), name)
+        return globals()[name]
 
     def __dir__():
         return [*__all__, "__version__", "experiments", "optimizers"]

@@ -7,11 +7,15 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
-_FIRST_LINE, _NEXT_LINE = 4.0, 10.0  # seconds
+import numpy as np
+
+from .interrupts import Unfinished, interruptible, watching
+
+_FIRST_LINE, _NEXT_LINE, _POLL = 4.0, 10.0, 0.1  # seconds
 logger = logging.getLogger(__name__)
 
 
@@ -34,7 +38,8 @@ def solving(describe: Callable[[], str]) -> Iterator[None]:
     _this_thread.describe, _this_thread.started = describe, time.perf_counter()
     _this_thread.next_line = _this_thread.started + _FIRST_LINE
     try:
-        yield
+        with watching():
+            yield
     finally:
         _this_thread.next_line = float("inf")
 
@@ -72,10 +77,40 @@ def beside(is_worth_a_thread: bool) -> Iterator[Callable[[Callable[[], Any]], Ca
         yield lambda work: executor.submit(work).result
 
 
-def pause(stage: str, done: float) -> None:
-    """`done` is the share of this stage that is behind, roughly."""
+def stoppable(kernel: Callable[[Any], Any], is_long: bool) -> Any:
+    """The result of one call of a kernel, which is given an array and must return soon once its entry is true.
+
+    A long call runs in a second thread, so that this one can set the entry. Ctrl-C then raises `Unfinished`.
+    """
+    stop = np.zeros(1, bool)
+    if not is_long:
+        with interruptible():
+            return kernel(stop)
+    call = None
+    try:
+        with ThreadPoolExecutor(1, "soqn") as executor:
+            try:
+                with interruptible():
+                    call = executor.submit(kernel, stop)
+                    while not wait([call], _POLL).done:
+                        _stop_if_cancelled()
+            finally:
+                stop[0] = True
+    except KeyboardInterrupt:
+        if call is None or not call.done():
+            raise
+        raise Unfinished(call.result()) from None
+    return call.result()
+
+
+def _stop_if_cancelled() -> None:
     if _this_thread.cancelled is not None and _this_thread.cancelled.is_set():
         raise Cancelled
+
+
+def pause(stage: str, done: float) -> None:
+    """`done` is the share of this stage that is behind, roughly."""
+    _stop_if_cancelled()
     if (now := time.perf_counter()) >= _this_thread.next_line:
         _this_thread.next_line = now + _NEXT_LINE
         share = min(done, 1.0) if done > 0 else 0.0

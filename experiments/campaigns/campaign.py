@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from soqn import InputError, Objective, SoqnWarning
 from soqn.files.writing import check_output_file, check_output_folder
+from soqn.interrupts import hold_interrupts, interruptible, stop_if_interrupted, uninterrupted
 from soqn.optimizers import (
     DEFAULT_BUDGET,
     NEEDS_THE_MODEL,
@@ -124,7 +125,7 @@ class Campaign:
             check_output_file(self.out / name)
         if self.store.is_dir():
             raise InputError(f"The store {self.store} is a folder. Name a file, such as evaluations.db.")
-        with ExitStack() as stack:
+        with interruptible(), ExitStack() as stack:
             client = None if cluster is None else stack.enter_context(connect(cluster))
             store = stack.enter_context(EvaluationStore(self.store.resolve()))
             past = stack.enter_context(RunStore(self.out.resolve() / "runs.db"))
@@ -136,13 +137,15 @@ class Campaign:
                 for done, (run, record) in enumerate(_all_ended(schedule, finished), start=1):
                     if log:
                         posed, searcher = self.problems[run.problem]._posed, self.searchers[run.searcher]
-                        log.add(run, make_plan(posed, searcher, self.budget, run.seed), record)
+                        with uninterrupted():
+                            log.add(run, make_plan(posed, searcher, self.budget, run.seed), record)
                     if progress:
                         progress(done, len(schedule.runs))
             self._prove_the_rest(schedule, workers)
             comparison = self._compare(schedule)
             write_files(self.out, files := files_of(comparison))
             if log:
+                hold_interrupts()  # all is done, so Ctrl-C now ends only the last write to MLflow
                 log.summarise(comparison, files)
         if log:
             comparison.run_id, comparison.how_to_open = log.address()
@@ -190,7 +193,13 @@ def _is_all_named(objective: Objective) -> bool:
 def _all_ended(schedule: Schedule, finished: Finished) -> Iterator[tuple[Run, Record]]:
     """Those that had ended before, and then the others as they end."""
     yield from [(run, record) for run, record in schedule.records.items() if record.error is None]
-    yield from ((run, schedule.finish(run, record)) for run, record in finished)
+    for run, record in finished:
+        if record.error is not None:
+            stop_if_interrupted()  # Ctrl-C also kills the programs that an objective has started, which is no failure
+        with uninterrupted():
+            kept = schedule.finish(run, record)
+        yield run, kept
+        stop_if_interrupted()
 
 
 def _distribute(work: Work, cores: int, client: Any) -> Finished:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from soqn import SoqnWarning
 from soqn.evaluation import SOLVER_VERSION
+from soqn.interrupts import watching
 from soqn.optimizers import Searcher, Trial, optimize
 
 from ..tracking.content import version_tags
@@ -90,7 +91,8 @@ class Schedule:
         """No identity can see into the files and programs that a function uses."""
         posed = replace(problem._posed, objective=stored(problem, stored_evaluator(self._store)))
         try:
-            return all(posed.assess(trial.policy)[:2] == (trial.value, trial.miss) for trial in trials)
+            with watching():
+                return all(posed.assess(trial.policy)[:2] == (trial.value, trial.miss) for trial in trials)
         except StoreError:
             raise
         except Exception:  # the runs will meet it again, and record it

@@ -54,7 +54,7 @@ class CampaignLog:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        status: Status = "FINISHED" if kind is None else "KILLED" if kind is KeyboardInterrupt else "FAILED"
+        status: Status = "FINISHED" if kind is None else "KILLED" if issubclass(kind, KeyboardInterrupt) else "FAILED"
         self._journal.end(status)
         self._outbox.close_after_work()
 

@@ -10,12 +10,14 @@ from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from dataclasses import dataclass
 from functools import cache
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from soqn import Objective
+from soqn.interrupts import sparing_new_processes, uninterrupted
 from soqn.objective import chosen_model
 from soqn.optimizers import DeadlyTask, Searcher, count_threads, pack, result_of, share
 
@@ -56,6 +58,8 @@ def in_processes(work: Work, count: int, threads: int) -> Finished:
 
     packed_problems = {label: pack(problem) for label, problem in work.problems.items()}
     packed_searchers = {label: pack(searcher) for label, searcher in work.searchers.items()}
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # loky would start it with the first process, and unblock Ctrl-C in doing so
     pools: list[Any] = []
     waiting, idle = deque(work.runs), [new_pool() for _ in range(count)]
     busy: dict[Any, tuple[Run, Any, int]] = {}
@@ -64,7 +68,8 @@ def in_processes(work: Work, count: int, threads: int) -> Finished:
             while waiting and idle:
                 run, pool = waiting.popleft(), idle.pop()
                 task = packed_problems[run.problem], packed_searchers[run.searcher], work.budget, run.seed
-                busy[pool.submit(_in_process, *task, work.store.path, threads)] = run, pool, now()
+                with sparing_new_processes():  # a pool starts its process for its first task
+                    busy[pool.submit(_in_process, *task, work.store.path, threads)] = run, pool, now()
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 run, pool, start = busy.pop(future)
                 try:
@@ -74,8 +79,9 @@ def in_processes(work: Work, count: int, threads: int) -> Finished:
                 idle.append(pool)
                 yield run, record
     finally:
-        for pool in pools:
-            pool.shutdown(kill_workers=True)
+        with uninterrupted():
+            for pool in pools:
+                pool.shutdown(kill_workers=True)
 
 
 def on_cluster(work: Work, client: Any) -> Finished:

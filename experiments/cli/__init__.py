@@ -1,74 +1,35 @@
-"""The `soqn` command. It only parses and prints; a command imports its back end when it runs."""
+"""The `soqn` command. It only parses and prints; a command imports its back end when it runs.
+
+This file loads next to nothing, so that Ctrl-C is looked after from the first moment.
+"""
 
 import sys
-import warnings
-from typing import Annotated
+from contextlib import suppress
+from typing import Any
 
-import typer
+from soqn.interrupts import hold_interrupts, interruptible, watching
 
-import soqn
-
-from .logs import fit, simulate
-from .models import check, evaluate, export, init
-from .output import complain, escape_what_cannot_be_encoded, show_warning, style_progress_lines
-from .parsing import Commands, StrictCommand
-from .searches import compare, optimize, run, ui
-from .studies import frontier, reproduce, surface, sweep
-
-app = typer.Typer(
-    cls=Commands,
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-)
-for _command in (
-    init.init,
-    check.check,
-    evaluate.evaluate,
-    optimize.optimize,
-    compare.compare,
-    run.run,
-    surface.surface,
-    sweep.sweep,
-    frontier.frontier,
-    reproduce.reproduce,
-    fit.fit,
-    simulate.simulate,
-    export.export,
-    ui.ui,
-):
-    app.command(cls=StrictCommand)(_command)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"soqn {soqn.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
-) -> None:
-    """Find, and prove, the best rules for switching a queueing network between service regimes.
-
-    Start with: `soqn optimize paper --prove`
-    """
+from . import exits
+from .streams import forgiving_streams
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 2 for bad input, 3 if no policy meets the requirements, 130 on Ctrl-C, else 1."""
-    escape_what_cannot_be_encoded()
-    style_progress_lines()
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", soqn.SoqnWarning)
-        warnings.showwarning = show_warning
-        try:
-            app(arguments, prog_name="soqn")
-        except (soqn.InputError, FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-            complain(error)
-            sys.exit(2)
-        except (soqn.SoqnError, OSError, MemoryError) as error:
-            complain(error)
-            sys.exit(1)
+    status = exits.EXIT_INTERRUPTED
+    with suppress(KeyboardInterrupt), watching(until_exit=arguments is None), forgiving_streams():
+        hold_interrupts()
+        exits.begin()
+        with suppress(KeyboardInterrupt), interruptible():
+            from .commands import run_command
+
+            status = run_command(arguments)
+        status = exits.conclude(status, wants_json="--json" in (sys.argv if arguments is None else arguments))
+    sys.exit(status)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .commands import app
+
+    return app

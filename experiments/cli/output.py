@@ -3,7 +3,6 @@
 Nothing is printed as markup, and control characters are shown, not obeyed: names from files stay text.
 """
 
-import io
 import json
 import logging
 import re
@@ -16,7 +15,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from soqn.interrupts import hold_interrupts
 from soqn.progress import logger
+
+from .exits import mark_json_printed
 
 _WIDE = 200  # where there is no terminal to fit, a table keeps each row on one line
 
@@ -36,7 +38,10 @@ def say(*lines: object) -> None:
 
 
 def say_json(content: Mapping[str, Any]) -> None:
-    print(json.dumps(content, indent=2, allow_nan=False))
+    """The command's one object. From here on, Ctrl-C lets the command finish."""
+    hold_interrupts()
+    print(json.dumps(content, indent=2, allow_nan=False), flush=True)
+    mark_json_printed()
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -58,15 +63,9 @@ def note(*lines: object, style: str = "") -> None:
 
 def complain(error: BaseException) -> None:
     if isinstance(error, OSError) and error.filename:
-        note(f"Error: {error.filename}: {error.strerror}.", style="red")
+        note(" ".join([f"Error: {error.filename}: {error.strerror}.", *getattr(error, "__notes__", ())]), style="red")
     else:
         note(f"Error: {str(error) or type(error).__name__}", style="red")
-
-
-def escape_what_cannot_be_encoded() -> None:
-    """Redirected on Windows, standard output has a code page, and a name outside it would end the command."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def style_progress_lines() -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from soqn import InputError, Model, Objective
+from soqn.interrupts import uninterrupted
 from soqn.objective import refuse_scenarios, warn_if_nothing_is_priced
 from soqn.optimizers import (
     DEFAULT_BUDGET,
@@ -74,7 +75,8 @@ def frontier(
     for goal in goals:
         warn_if_nothing_is_priced([explorer.objective(goal)])
     try:
-        reason = explorer.run(searches or (None if prove else DEFAULT_SEARCHES))
+        with uninterrupted():
+            reason = explorer.run(searches or (None if prove else DEFAULT_SEARCHES))
     except KeyboardInterrupt:
         if not explorer.run_ids:
             raise

@@ -15,6 +15,7 @@ from soqn import InputError, Model, Objective, SoqnWarning
 from soqn.arrays import Floats
 from soqn.errors import UnstableError
 from soqn.evaluation import Evaluator, SharedSolves
+from soqn.interrupts import interruptible, uninterrupted
 from soqn.model.parameters import Parameter, refuse_overlaps
 from soqn.objective import MeasuredObjective, chosen_model, refuse_scenarios, warn_if_nothing_is_priced, with_evaluator
 from soqn.optimizers import Policy, PolicySpace, Searcher, describe_setting, pose
@@ -73,7 +74,8 @@ def sweep(
     space = problem.space
     keep = _policy_to_keep(base.model, space, thresholds, regimes)
     shown = list(dict.fromkeys(measure_names(base.model, space, measures)))
-    cases = [_case(subject, space, shown, keep) for subject in subjects]
+    with interruptible():
+        cases = [_case(subject, space, shown, keep) for subject in subjects]
     warn_if_nothing_is_priced(case.objective for case in cases)
     searches = Searches(searcher, budget, seed, prove, workers, tuple(callbacks), tolerance, timeout)
 
@@ -82,17 +84,18 @@ def sweep(
     waiting = Counter(case.objective.model.fingerprint for case in cases)
     row_length, solves = len({[*case.setting.values()][-1] for case in cases}), 0
     try:
-        for case in cases:
-            chain = case.objective.model.fingerprint
-            neighbours = [points[-back].best.policy for back in (1, row_length) if back <= len(points)]
-            evaluators = Evaluator(memories[chain]), Evaluator(memories[chain], shown)
-            points.append(_search(case, *evaluators, searches, neighbours, keep))
-            solves += sum(len(evaluator.solved) for evaluator in evaluators)
-            waiting[chain] -= 1
-            if not waiting[chain]:
-                del memories[chain]
-            if points[-1].stop_reason in CUT_SHORT:
-                break
+        with uninterrupted():
+            for case in cases:
+                chain = case.objective.model.fingerprint
+                neighbours = [points[-back].best.policy for back in (1, row_length) if back <= len(points)]
+                evaluators = Evaluator(memories[chain]), Evaluator(memories[chain], shown)
+                points.append(_search(case, *evaluators, searches, neighbours, keep))
+                solves += sum(len(evaluator.solved) for evaluator in evaluators)
+                waiting[chain] -= 1
+                if not waiting[chain]:
+                    del memories[chain]
+                if points[-1].stop_reason in CUT_SHORT:
+                    break
     except KeyboardInterrupt:
         if not points:
             raise
@@ -231,7 +234,7 @@ def _search(
         return Outcome(thresholds, regimes, resolved_value(value, measures, objective.goal), not miss, measures)
 
     kept = None
-    with suppress(UnstableError):
+    with suppress(UnstableError), interruptible():
         if keep and len(keep[0]) == 2 * case.space.regimes - 2 and max(keep[0], default=0) < case.space.capacity:
             kept = outcome(*keep)
     result = searches.run(objective, case.space, [kept.policy, *neighbours] if kept else neighbours)

@@ -15,6 +15,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from soqn import InputError, SoqnWarning
+from soqn.interrupts import interruptible
 from soqn.optimizers import WARNING_FILTERS
 
 from .client import Client, refusal_in
@@ -107,8 +108,9 @@ class Outbox:
         self._closing.set()
         try:
             if self._thread.ident:
-                self._stopped.wait()
-                self.send()
+                with interruptible():
+                    self._stopped.wait()
+                    self.send()
         finally:
             if self._thread.ident and not self._stopped.is_set():  # nobody else may send what it is still sending
                 threading.Thread(target=self._release_when_stopped, daemon=True).start()

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 import psutil
 
 from soqn import InputError, SoqnError
+from soqn.interrupts import sparing_new_processes
 
 from .location import HOST, Location, runs_page
 from .outbox import Outbox
@@ -34,8 +35,10 @@ def serving(location: Location, port: int) -> Iterator[tuple[subprocess.Popen[by
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
     command += ["--uvicorn-opts", "--log-level warning"]
     environment = _LEAN | os.environ | {"MLFLOW_BACKEND_STORE_URI": location.uri}  # keeps a password off the command
-    server = subprocess.Popen(command, env=environment, stdout=sys.__stderr__)
+    server = None
     try:
+        with sparing_new_processes():
+            server = subprocess.Popen(command, env=environment, stdout=sys.__stderr__)
         deadline = time.monotonic() + _START_SECONDS
         while not _answers(port):
             if server.poll() is not None or time.monotonic() > deadline:
@@ -44,7 +47,8 @@ def serving(location: Location, port: int) -> Iterator[tuple[subprocess.Popen[by
         with location.served_on(port):
             yield server, runs_page(port, experiment_id)
     finally:
-        _stop(server)
+        if server:
+            _stop(server)
 
 
 def _answers(port: int) -> bool:

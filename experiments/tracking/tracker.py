@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from soqn import InputError, SoqnWarning
+from soqn.interrupts import interruptible
 from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
 from . import content, inputs
@@ -65,7 +66,8 @@ class Tracker(Callback):
             raise InputError(f"The parameter '{key}' is one that soqn logs itself. Give yours another name.")
         name = str(self.run_name or inputs.run_name(plan, params))
         header = _header(self.experiment, name, self._params | params, self.tags, numbered=not self.run_name)
-        self._run, self.interrupted = _Run(header, self._parent), False
+        with interruptible():  # the store may be slow, or out of reach
+            self._run, self.interrupted = _Run(header, self._parent), False
         self._journal, self._named, self._rounds = self._run.journal, names_read(plan.problem), 0
         self._log = content.SearchLog(self._journal, plan.problem)
         if plan.design is None:
@@ -83,7 +85,9 @@ class Tracker(Callback):
     def on_end(self, result: Result) -> None:
         try:
             self._log_result(result)
-            for name, picture in content.pictures_of(result):
+            with interruptible():
+                pictures = dict(content.pictures_of(result))
+            for name, picture in pictures.items():
                 self._journal.file(name, picture)
         except KeyboardInterrupt:  # the pictures take long, and can be drawn again. The rest takes milliseconds
             self.interrupted = True

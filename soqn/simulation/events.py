@@ -33,11 +33,12 @@ def run_events(
     tallies: Tallies,
     most_users: int,
     most_retries: int,
+    stop: Any,
 ) -> tuple[int, Times]:
     """From an empty network until the last arrival. Batch b begins with the arrival `starts[b]`.
 
     If the tallies have a further row, the run goes on into it until the users left have gone. Returns how the run
-    ended, and the users' times.
+    ended, and the users' times. Another thread ends it early by setting `stop[0]`.
     """
     capacity, lower, upper = rules.capacity, rules.lower, rules.upper
     room, orbit, beyond = len(nodes) - 2, len(nodes) - 1, len(nodes)
@@ -48,7 +49,7 @@ def run_events(
     now, switch_due, regime, ordered = 0.0, np.inf, 0, 0
     counted, taken, batch, arrival, attempts, retries, steps_to_leave = 0, 0, 0, 0, 0, 0, 0
 
-    while True:
+    while not stop[0]:
         slot = tree[1]
         user = users[slot]
         moment = min(switch_due, user.due)

@@ -1,19 +1,23 @@
 """One run of the event loop: turns a model into the loop's rules, and finds the slots that its users need."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, UnstableError
+from ..interrupts import Unfinished
 from ..model.network import Model
 from ..policy import Thresholds
+from ..progress import stoppable
 from .events import FINISHED, OUT_OF_RETRIES, run_events
 from .growth import may_grow_without_end
 from .queues import NODE
 from .records import Outside, Rules, Tallies, Times, empty_tallies
 from .service import Service
 
+_LONG_RUN = 10_000  # arrivals, from which a thread that listens for Ctrl-C costs next to nothing
 _SLOTS_OUTSIDE = (1000, 30_000, 1_000_000)  # a run that needs more than one of these starts again with the next
 
 
@@ -51,9 +55,11 @@ def run(
     for slots in _SLOTS_OUTSIDE:
         tallies = empty_tallies(model, rows)
         most_users = model.capacity + int(min(slots, outside.room_size + outside.orbit_size))
-        ending, users = run_events(
-            rules, outside, _nodes(setup), times, entries, starts, key, tallies, most_users, setup.most_retries
-        )
+        given = rules, outside, _nodes(setup), times, entries, starts, key, tallies, most_users, setup.most_retries
+        try:
+            ending, users = stoppable(partial(run_events, *given), is_long=len(times) >= _LONG_RUN)
+        except Unfinished as unfinished:
+            raise Unfinished(Run(tallies, unfinished.so_far[1])) from None
         if ending == FINISHED:
             return Run(tallies, users)
         if ending == OUT_OF_RETRIES:

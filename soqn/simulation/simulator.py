@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
+from ..interrupts import Unfinished, watching
 from ..logs.log import ArrivalLog, check_log
 from ..model.network import Model, require_known_keys
 from ..model.schema import parse_number
@@ -68,9 +69,13 @@ def simulate(
     """
     simulator = Simulator(model, log, delay, down_delay, service, events, seed)
     policy = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
-    estimates = simulator.estimate(policy)
-    if log is not None:
-        simulator.compare_with_model(policy, estimates, len(log))
+    with watching():
+        estimates = simulator.estimate(policy)
+        try:
+            if log is not None:
+                simulator.compare_with_model(policy, estimates, len(log))
+        except KeyboardInterrupt:
+            raise Unfinished(estimates) from None
     return estimates
 
 
@@ -153,13 +158,33 @@ class Simulator:
         warm_up, count = int(self.events * _WARM_UP), _BATCHES * _SLICES
         starts = np.append(0, warm_up + np.arange(count) * self.events // count)
         arrivals = draw_arrivals(self.model.arrivals, warm_up + self.events, self._random(0))
-        tallies, times = self._run(policy, *arrivals, starts)
+        try:
+            tallies, times = self._run(policy, *arrivals, starts)
+        except Unfinished as unfinished:
+            raise Unfinished(self._estimates_so_far(*unfinished.so_far)) from None
         del arrivals  # the percentiles need their memory
+        return self._batched(tallies, times, _SLICES)
+
+    def _batched(self, tallies: Tallies, times: Times, length: int) -> tuple[Batches, Tallies]:
+        """Leaves out the first row, which is the warm-up, and joins `length` slices to a batch."""
         slices = Tallies._make(part[1:] for part in tallies)
-        batches = Tallies._make(part.reshape(_BATCHES, _SLICES, *part.shape[1:]).sum(axis=1) for part in slices)
-        firsts = np.cumsum(tallies.offered.sum(axis=1) + tallies.retries[:, 0]).astype(int)[:-1:_SLICES]
+        batches = Tallies._make(
+            part.reshape(len(part) // length, length, *part.shape[1:]).sum(axis=1) for part in slices
+        )
+        firsts = _count_attempts(tallies)[:-1:length]
         by_batch = list(map(Times, np.split(times.starts, firsts)[1:], np.split(times.stays, firsts)[1:]))
         return Batches(self.model, batches, by_batch), slices
+
+    def _estimates_so_far(self, tallies: Tallies, times: Times) -> Estimates | None:
+        """From the slices that were finished before Ctrl-C, if they are enough for an interval."""
+        finished = int(np.count_nonzero(tallies.in_regime.sum(axis=1))) - 2  # less the warm-up and the one at work
+        if finished < _LEAST_REPLAYS or may_grow_without_end(self.model):
+            return None
+        length = min(finished // _LEAST_REPLAYS, _SLICES)
+        tallies = Tallies._make(part[: 1 + finished - finished % length] for part in tallies)
+        times = Times._make(part[: _count_attempts(tallies)[-1]] for part in times)
+        batches = self._batched(tallies, times, length)[0]
+        return Estimates(batches, lambda: batches)
 
     def compare_with_model(self, policy: Thresholds, replayed: Estimates, count: int) -> None:
         """Warns if the replay lies outside what logs of its length, drawn from the model, give."""
@@ -267,6 +292,11 @@ class Simulator:
                 f"This model takes about {steps:.2g} services, phase changes and stages for each arrival, and the "
                 f"simulator's limit is {_MOST_STEPS:g} in all. Lower --events (events=), or use the exact solver."
             )
+
+
+def _count_attempts(tallies: Tallies) -> Integers:
+    """Up to the end of each row: the place in `Times` at which the next begins."""
+    return np.cumsum(tallies.offered.sum(axis=1) + tallies.retries[:, 0]).astype(int)
 
 
 def _delays(model: Model, delay: float | None, down_delay: float | None) -> tuple[tuple[float, float], int]:

@@ -12,6 +12,7 @@ from soqn.files.writing import check_output_file, write_file
 from soqn.model.storage import model_text
 
 from .. import options
+from ..files import check_plots, write_each, write_plots
 from ..output import note, say, say_json, say_table
 from .log_options import read_log, with_log_options
 
@@ -34,19 +35,18 @@ def fit(
     if out:
         check_output_file(out, (".toml", ".yaml", ".yml", ".json"))
         plot = plot or out.with_name(f"{out.stem}-fit.png")
-    if plot:
-        from ...plots import fitting, style
-
-        style.check_figure_file(plot)
+    check_plots([plot] if plot else None)
     base = None if into is None else soqn.load(into)
     fitted = soqn.fit(read_log(log, reading), phases=phases, into=base)
-    if out:
-        # A name that only came from the old file's gives way to the new file's.
-        renamed = into is not None and fitted.model.name == Path(into).stem
-        _write(fitted.model.replace(name="") if renamed else fitted.model, out)
+    # A name that only came from the old file's gives way to the new file's.
+    renamed = into is not None and fitted.model.name == Path(into).stem
+    model = fitted.model.replace(name="") if renamed else fitted.model
+    written = write_each([out] if out else None, lambda file: _write(model, file))
     if plot:
-        style.save_figure(fitting.plot_fit(fitted), plot)
-    files = [str(path) for path in (out, plot) if path]
+        from ...plots.fitting import plot_fit
+
+        written += write_plots([plot], lambda: plot_fit(fitted))
+    files = list(map(str, written))
     if json:
         say_json(fitted.to_dict() | {"files": files})
         return
@@ -61,7 +61,7 @@ def fit(
         say(f"Wrote {' and '.join(files)}.")
     if not out:
         say("To write the model, add --out FILE.")
-    elif not base:
+    elif not base and out in written:
         say(f"Its capacity, service rates and costs are placeholders. Edit them, then run: soqn check {_quoted(out)}")
 
 

@@ -1,6 +1,7 @@
 """`soqn simulate`"""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import typer
 
 import soqn
+from soqn.interrupts import Unfinished, hold_interrupts, interruptible, was_interrupted
 from soqn.measures.catalogue import Entries
 from soqn.objective import chosen_model
 from soqn.policy import describe_assumption, describe_policy, describe_switching
@@ -35,12 +37,22 @@ def simulate(
     asked = {name: _numbers_in(network, name) for name in measure or ()}
     settings = simulation_settings(simulation)
     arrivals = settings.get("log")
-    estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
-    exact = None if no_exact else _exact(network, policy)
-    solved = _read_exactly(exact, asked) if exact else {}
+    hold_interrupts()  # Ctrl-C now ends only the run, or the solve after it
+    try:
+        estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
+    except Unfinished as unfinished:
+        if not isinstance(estimates := unfinished.so_far, soqn.Estimates):
+            raise
+        note("Ctrl-C came before the run and its checks were over, so the intervals may be too narrow.")
+    exact, solved = None, {}
+    if not (no_exact or was_interrupted()):
+        with suppress(KeyboardInterrupt), interruptible():
+            exact = _exact(network, policy)
+            solved = _read_exactly(exact, asked) if exact else {}
     unit = network.time_unit if arrivals is None else arrivals.time_unit
     if json:
-        say_json(estimates.to_dict(asked) | {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved})
+        beside = {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved}
+        say_json(estimates.to_dict(asked) | beside | ({"stop_reason": "interrupted"} if was_interrupted() else {}))
         return
 
     is_fixed = "delay" in settings or "down_delay" in settings

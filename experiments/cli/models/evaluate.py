@@ -12,8 +12,8 @@ from soqn.objective import chosen_model
 from soqn.policy import describe_assumption, describe_policy, describe_switching
 
 from .. import options
+from ..files import check_plots, note_written, write_plots
 from ..output import say, say_json, say_table
-from ..plot_files import check_plots, write_plots
 
 
 def evaluate(
@@ -39,9 +39,10 @@ def evaluate(
     measures = soqn.evaluate(used, policy, overlap=overlap, method=method)
     find_waits(measures, further)
     if waits:
-        write_plots(plot, lambda: experiments.plot_waits(used, policy, further, method=method))
+        written = write_plots(plot, lambda: experiments.plot_waits(used, policy, further, method=method))
     else:
-        write_policy_plots(plot, network, policy, measures, chosen)
+        written = write_policy_plots(plot, network, policy, measures, chosen)
+    note_written(written)
     if json:
         say_json(measures.to_dict(further))
         return
@@ -61,8 +62,8 @@ def write_policy_plots(
     thresholds: tuple[int, ...],
     measures: soqn.Measures,
     regimes: tuple[int, ...] | None = None,
-) -> None:
-    write_plots(files, lambda: experiments.plot_policy(model, thresholds, regimes=regimes, measures=measures))
+) -> list[Path]:
+    return write_plots(files, lambda: experiments.plot_policy(model, thresholds, regimes=regimes, measures=measures))
 
 
 def say_cut(measures: soqn.Measures) -> None:

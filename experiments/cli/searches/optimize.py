@@ -6,14 +6,15 @@ import typer
 
 import soqn
 from soqn import optimizers
+from soqn.interrupts import hold_interrupts
 from soqn.objective import warn_if_nothing_is_priced
 
 from .. import options, tracking
 from ..exits import finish
+from ..files import check_plots, note_written
 from ..logs.log_options import objective_maker, with_simulation_options
 from ..models.evaluate import write_policy_plots
 from ..output import note, say, say_json
-from ..plot_files import check_plots
 from ..progress import SearchProgress
 from . import design as designs
 from . import scenarios, verdict
@@ -72,6 +73,7 @@ def optimize(
         warn_if_nothing_is_priced([subject])
 
     trackers = tracking.trackers_for(no_track, "soqn" if experiment is None else experiment, param, parent, run_name)
+    hold_interrupts()  # Ctrl-C now ends only the search
     result = optimizers.optimize(
         subject,
         space,
@@ -89,6 +91,7 @@ def optimize(
     network = found.problem.objective.model
     if design:
         warn_if_nothing_is_priced([found.problem.objective])
+    written = write_policy_plots(plot, network, result.thresholds, result.measures, result.regimes)
     if json:
         say_json(result.to_dict())
     else:
@@ -99,5 +102,5 @@ def optimize(
         verdict.say_result(network, found, trackers[0].how_to_open if trackers else None, is_delayed, certainty)
     if result.presses_ordering:
         note(f"Two bands touch, so {verdict.overlap_hint(found.proved)}")
-    write_policy_plots(plot, network, result.thresholds, result.measures, result.regimes)
+    note_written(written)
     finish(result.stop_reason == "interrupted" or any(tracker.interrupted for tracker in trackers), result.feasible)

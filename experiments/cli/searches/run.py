@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from soqn.interrupts import hold_interrupts
+
 from .. import options
-from ..exits import EXIT_INTERRUPTED, EXIT_UNMET
+from ..exits import EXIT_UNMET
 from ..output import note, say, say_json, say_table
 from ..progress import progress_bar
 
@@ -33,18 +35,23 @@ def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no
     from ...analysis.report import REPORT
     from ...analysis.verdict import verdict_on
 
+    counts: dict[str, int] = {}
+    hold_interrupts()  # Ctrl-C now ends only the runs
     try:
         with progress_bar() as bar:
             task = bar.add_task("Comparing", total=None)
-            comparison = campaign.run(
-                workers=workers,
-                cluster=cluster,
-                track=not no_track,
-                progress=lambda done, total: bar.update(task, completed=done, total=total),
-            )
+
+            def show(done: int, total: int) -> None:
+                counts.update(runs_done=done, runs=total)
+                bar.update(task, completed=done, total=total)
+
+            comparison = campaign.run(workers=workers, cluster=cluster, track=not no_track, progress=show)
     except KeyboardInterrupt:
-        note("Interrupted. The runs that ended are kept: give the same command to go on.")
-        raise typer.Exit(EXIT_INTERRUPTED) from None
+        ended = f" ({counts['runs_done']:,} of {counts['runs']:,})" if counts else ""
+        note(f"The runs that ended{ended} are kept: give the same command to go on.")
+        if json:
+            say_json({"stop_reason": "interrupted", **counts, "out": str(campaign.out)})
+        raise
     report = campaign.out / REPORT
     if json:
         say_json(comparison.to_dict() | {"report": str(report)})

@@ -9,6 +9,7 @@ from soqn.policy import describe_assumption
 
 from .. import options, tracking
 from ..exits import finish
+from ..files import note_written
 from ..output import note, say, say_json
 from . import study
 
@@ -70,6 +71,7 @@ def frontier(
             workers=workers,
             callbacks=callbacks,
         )
+    written = study.write_files(found, out, None if found.nearest else plot, found.plot)
     if json:
         say_json(found.to_dict())
     elif found.nearest:
@@ -81,5 +83,5 @@ def frontier(
         note(*describe_assumption(network))
     if plot and found.nearest:
         note("Nothing is drawn, as the front is empty.")
-    study.write_files(found, out, None if found.nearest else plot, found.plot)
+    note_written(written)
     finish(found.stop_reason == "interrupted", not found.nearest)

@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from soqn import SoqnError
+from soqn.interrupts import stop_if_interrupted
 
 from .. import options
+from ..exits import fail_at_the_end
 from ..output import note, say, say_json
 from ..progress import progress_bar
 from . import study
@@ -25,9 +27,21 @@ def reproduce(
     reproduction.check_folder(out)
     with study.following("reproduce", 3, no_track) as callbacks:
         found = reproduction.reproduce(workers=workers, callbacks=callbacks)
+    files: list[Path] = []
     with progress_bar() as bar:
         task = bar.add_task("Drawing", total=len(reproduction.FILES))
-        files = found.save(out, on_file=lambda _: bar.advance(task))
+
+        def on_file(file: Path) -> None:
+            files.append(file)
+            bar.advance(task)
+            stop_if_interrupted()
+
+        try:
+            found.save(out, on_file)
+        except OSError as error:
+            fail_at_the_end(error)
+        except KeyboardInterrupt:
+            no_track = True
     run_id = None
     if not no_track:
         from ...tracking.tracker import log_run
@@ -35,10 +49,11 @@ def reproduce(
         run_id, _ = log_run("comparison", metrics=found.counts(), files=files, experiment="soqn reproduce")
     page = out / reproduction.PAGE
     if json:
-        say_json(found.to_dict() | {"page": str(page), "files": list(map(str, files)), "run_id": run_id})
+        written = {"page": str(page) if page in files else None, "files": list(map(str, files))}
+        say_json(found.to_dict() | written | {"run_id": run_id})
     else:
         study.say_frame(found.notable())
         say("", found.summary())
-        note(f"Wrote {len(files)} files. Open {page}")
+        note(f"Wrote {len(files)} files. Open {page}" if page in files else f"Wrote only {len(files)} of the files.")
     if not found.agrees:
         raise SoqnError(f"Some numbers differ from the paper beyond the known corrections. See {page}")

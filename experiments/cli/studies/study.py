@@ -15,11 +15,12 @@ from rich.progress import Progress
 from soqn import InputError
 from soqn.files.spreadsheets import TABLE_FORMATS
 from soqn.files.writing import check_output_file
+from soqn.interrupts import hold_interrupts
 from soqn.model.schema import parse_number
 from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
+from ..files import check_plots, write_each, write_plots
 from ..output import console, note, say, say_table
-from ..plot_files import check_plots, write_plots
 from ..progress import progress_bar
 from ..tracking import trackers_for
 
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ...studies.tables import Study
-    from ...tracking.tracker import Tracker
 
 _MOST_VALUES = 10_000
 _GAP = 3  # between the columns of a table
@@ -74,10 +74,8 @@ def check_files(out: list[Path] | None, plot: list[Path] | None) -> None:
 
 def write_files(
     study: Study, out: list[Path] | None, plot: list[Path] | None, draw: Callable[[], Figure], **latex: str | bool
-) -> None:
-    for file in out or ():
-        study.save_table(file, **latex)
-    write_plots(plot, draw, beside=out or ())
+) -> list[Path]:
+    return [*write_each(out, lambda file: study.save_table(file, **latex)), *write_plots(plot, draw)]
 
 
 def say_frame(frame: pd.DataFrame, join: Sequence[str] = (), keys: int = 1) -> None:
@@ -124,23 +122,16 @@ def _shown(cell: object) -> str:
 def following(
     name: str, searches: int | None, no_track: bool, params: list[str] | None = None, parent: str | None = None
 ) -> Iterator[list[Callback]]:
-    """The callbacks of a study: one progress bar for all its searches, and an MLflow run for each."""
+    """The callbacks of a study: one progress bar for all its searches, and an MLflow run for each.
+
+    From here on, Ctrl-C ends only the searches, and the command goes on to give what they found.
+    """
     trackers = trackers_for(no_track, f"soqn {name}", params, parent)
+    hold_interrupts()
     with progress_bar() as bar:
-        yield [*map(_StopAfterInterruptedWrite, trackers), *trackers, _StudyProgress(bar, searches)]
+        yield [*trackers, _StudyProgress(bar, searches)]
     if trackers and trackers[0].how_to_open:
         note(f"Each search is a run in the MLflow experiment 'soqn {name}'. {trackers[0].how_to_open}")
-
-
-class _StopAfterInterruptedWrite(Callback):
-    """A tracker lets a search's result through after Ctrl-C. The study must not go on to the next search."""
-
-    def __init__(self, tracker: Tracker) -> None:
-        self._tracker = tracker
-
-    def on_start(self, plan: Plan) -> None:
-        if self._tracker.interrupted:
-            raise KeyboardInterrupt
 
 
 class _StudyProgress(Callback):

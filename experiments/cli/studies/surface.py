@@ -9,6 +9,7 @@ from soqn.policy import whole_number
 
 from .. import options, tracking
 from ..exits import finish
+from ..files import note_written
 from ..output import say, say_json, say_table
 from . import study
 
@@ -73,6 +74,7 @@ def surface(
             workers=workers,
             callbacks=callbacks,
         )
+    written = study.write_files(found, out, plot, lambda: found.plot(kind=kind or "heatmap"))
     if json:
         say_json(found.to_dict())
     else:
@@ -87,7 +89,7 @@ def surface(
                 say_table(["", found.x, found.y, name], [["least", *least], ["most", *most]])
         if len(table.columns) > _WIDEST_TABLE and not (out or plot):
             say("", "For every cell, add --out FILE or --plot FILE.")
-    study.write_files(found, out, plot, lambda: found.plot(kind=kind or "heatmap"))
+    note_written(written)
     finish(not found.complete, found.result.feasible)
 
 

@@ -10,6 +10,7 @@ from soqn.policy import describe_assumption
 
 from .. import options, tracking
 from ..exits import finish
+from ..files import note_written
 from ..logs.log_options import objective_maker, with_simulation_options
 from ..output import note, say, say_json
 from ..searches.verdict import overlap_hint
@@ -88,6 +89,7 @@ def sweep(
             workers=workers,
             callbacks=callbacks,
         )
+    written = study.write_files(found, out, plot, found.plot, caption=caption == "auto" or caption or False)
     if json:
         say_json(found.to_dict())
     else:
@@ -98,7 +100,7 @@ def sweep(
             note(*describe_assumption(network))
     if pressing := sum(point.presses_ordering for point in found.points):
         note(f"At {pressing} of the points two bands touch, so {overlap_hint(found.proved)}")
-    study.write_files(found, out, plot, found.plot, caption=caption == "auto" or caption or False)
+    note_written(written)
     finish(not found.complete, any(point.best.feasible for point in found.points))
 
 
