@@ -15,6 +15,7 @@ from typing import Any
 from soqn import InputError, Model, Objective, SolveError, SoqnWarning
 from soqn.errors import TooLargeError, UnstableError
 from soqn.evaluation import require_stable
+from soqn.interrupts import interruptible
 from soqn.measures.result import Measures, slimmed
 from soqn.objective import Assessment, MeasuredObjective, chosen_model, models_of
 
@@ -91,12 +92,13 @@ class DesignSearch(Callback):
         loop, first = Loop(self._ledger), list(self._start.designs)
         reason: StopReason = "timeout"
         try:
-            if self._plan.prove:
-                with self._ledger.half_the_time():
+            with interruptible():
+                if self._plan.prove:
+                    with self._ledger.half_the_time():
+                        reason = loop.run(first)
+                    self._prove()
+                else:
                     reason = loop.run(first)
-                self._prove()
-            else:
-                reason = loop.run(first)
         except Stop as stop:
             reason = stop.reason
         except KeyboardInterrupt:

@@ -36,11 +36,12 @@ def run_events(
     tallies: Tallies,
     most_users: int,
     most_retries: int,
+    stop: Any,
 ) -> tuple[int, Times]:
     """From an empty network until the last arrival.
 
     If the tallies have a further row, the run goes on into it until the users left have gone. Returns how the run
-    ended, and the users' times.
+    ended, and the users' times. Another thread ends it early by setting `stop[0]`.
     """
     capacity, lower, upper = rules.capacity, controller.lower, controller.upper
     times, entries, durations, starts = arrivals
@@ -55,7 +56,7 @@ def run_events(
     advised_at[ordered] = 0
     counted, taken, batch, arrival, attempts, retries, steps_to_leave = 0, 0, 0, 0, 0, 0, 0
 
-    while True:
+    while not stop[0]:
         slot = tree[1]
         user = users[slot]
         arrival_due = times[arrival] if arrival < len(times) else np.inf
