@@ -14,7 +14,7 @@ import stormpy
 from scipy.sparse.linalg import splu
 
 import soqn
-from soqn.prism import prism_program
+from soqn.export.prism import prism_program
 
 EXAMPLE = (5, 10, 15, 20)
 

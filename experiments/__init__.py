@@ -7,6 +7,8 @@ _LAZY: dict[str, str] = {
     "Campaign": ".campaigns.campaign",
     "Comparison": ".analysis.comparison",
     "Frontier": ".studies.frontier",
+    "PoolPlan": ".pool.result",
+    "plan": ".pool.planning",
     "Problem": ".campaigns.problem",
     "Reproduction": ".paper.reproduction",
     "Surface": ".studies.surface",
@@ -32,6 +34,8 @@ if _typing.TYPE_CHECKING:
     from .plots.search import plot_convergence, plot_policy
     from .plots.style import save_figure
     from .plots.waits import plot_waits
+    from .pool.planning import plan
+    from .pool.result import PoolPlan
     from .studies.frontier import Frontier, frontier
     from .studies.surface import Surface, surface
     from .studies.sweep import sweep
@@ -53,6 +57,7 @@ __all__: list[str] = [
     "Campaign",
     "Comparison",
     "Frontier",
+    "PoolPlan",
     "Problem",
     "Reproduction",
     "Surface",
@@ -61,6 +66,7 @@ __all__: list[str] = [
     "frontier",
     "load_experiment",
     "load_trials",
+    "plan",
     "plot_convergence",
     "plot_policy",
     "plot_waits",

@@ -24,7 +24,9 @@ _LAZY = {
     "save": ".model.storage",
     "Switching": ".model.switching",
     "Objective": ".objective",
-    "Chain": ".explicit",
+    "Chain": ".export.explicit",
+    "Workload": ".export.kubernetes",
+    "to_keda": ".export.replicas",
     "ArrivalLog": ".logs.log",
     "Estimates": ".simulation.estimates",
     "Fit": ".fitting.fit",
@@ -35,7 +37,9 @@ _LAZY = {
 }
 if _typing.TYPE_CHECKING:
     from .evaluation import evaluate
-    from .explicit import Chain
+    from .export.explicit import Chain
+    from .export.kubernetes import Workload
+    from .export.replicas import to_keda
     from .fitting.fit import Fit, fit
     from .logs.log import ArrivalLog
     from .logs.reader import read_log
@@ -83,11 +87,13 @@ __all__ = [
     "Switching",
     "UnstableError",
     "WaitingRoom",
+    "Workload",
     "evaluate",
     "fit",
     "load",
     "read_log",
     "save",
     "simulate",
+    "to_keda",
 ]
 __version__ = "1.0.0"

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import soqn
-from soqn.prism import prism_program
+from soqn.export.prism import prism_program
 
 from support import naive
 

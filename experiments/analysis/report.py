@@ -1,16 +1,14 @@
 """A comparison as files: its tables as CSV, and one HTML page that needs nothing else."""
 
-import base64
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 from matplotlib.figure import Figure
 
 import soqn
 from soqn.files.spreadsheets import csv_of
 
-from ..plots import style
+from ..pages import render_page
 from . import wording
 from .figures import Figures
 from .tables import Tables, rows_of
@@ -25,7 +23,7 @@ class _Part(NamedTuple):
     anchor: str
     name: str
     section: wording.Section
-    images: dict[str, str]  # by description
+    images: dict[str, Figure]  # by description
     tests: wording.Section
 
 
@@ -38,20 +36,19 @@ def html_of(tables: Tables) -> str:
     figures, names = Figures(tables), list(tables.problems["problem"])
     parts = []
     if len(names) > 1:
-        images = {"Runtime distribution (ECDF) over all problems": _image(figures.runtimes(names))}
+        images = {"Runtime distribution (ECDF) over all problems": figures.runtimes(names)}
         tests = wording.tests_section(tables.overall_tests)
         parts.append(_Part("overall", "All problems", wording.overall_section(tables), images, tests))
     for number, problem in enumerate(tables.problems.to_dict("records"), start=1):
         name = problem["problem"]
         images = {
-            "Convergence curves": _image(figures.convergence(name)),
-            "Runtime distribution (ECDF)": _image(figures.runtimes([name])),
+            "Convergence curves": figures.convergence(name),
+            "Runtime distribution (ECDF)": figures.runtimes([name]),
         }
         tests = wording.tests_section(rows_of(tables.tests, name))
         parts.append(_Part(f"problem-{number}", name, wording.problem_section(tables, problem), images, tests))
-    template = Path(__file__).with_name(REPORT).read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return environment.from_string(template).render(
+    return render_page(
+        Path(__file__).with_name(REPORT),
         comparison=tables,
         verdict=verdict_on(tables),
         setting=wording.setting(tables),
@@ -61,7 +58,3 @@ def html_of(tables: Tables) -> str:
         failures=tables.runs[tables.runs["error"].notna()].to_dict("records"),
         version=soqn.__version__,
     )
-
-
-def _image(figure: Figure) -> str:
-    return f"data:image/svg+xml;base64,{base64.b64encode(style.figure_bytes(figure, '.svg')).decode()}"

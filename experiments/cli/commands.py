@@ -8,7 +8,7 @@ import typer
 import soqn
 
 from .exits import EXIT_BAD_INPUT, EXIT_FAILED
-from .logs import fit, simulate
+from .logs import fit, plan, simulate
 from .models import check, evaluate, export, init
 from .output import complain, show_warning, style_progress_lines
 from .parsing import Commands, StrictCommand
@@ -35,6 +35,7 @@ for _command in (
     reproduce.reproduce,
     fit.fit,
     simulate.simulate,
+    plan.plan,
     export.export,
     ui.ui,
 ):

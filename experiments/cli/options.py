@@ -95,17 +95,17 @@ Workers = Annotated[int | None, typer.Option(help="Cores to use. Default: all.",
 
 
 def parse_thresholds(text: str) -> tuple[int, ...]:
-    return _whole_numbers(text, "thresholds", "5,10,15,20")
+    return whole_numbers(text, "thresholds", "5,10,15,20")
 
 
 def parse_regimes(text: str | None) -> tuple[int, ...] | None:
-    regimes = None if text is None else _whole_numbers(text, "regimes", "1,3")
+    regimes = None if text is None else whole_numbers(text, "regimes", "1,3")
     if regimes is not None and (not regimes or list(regimes) != sorted(set(regimes))):
         raise InputError(f"--regimes is '{text}'. Name each regime once, in rising order, as in 1,3.")
     return regimes
 
 
-def _whole_numbers(text: str, subject: str, example: str) -> tuple[int, ...]:
+def whole_numbers(text: str, subject: str, example: str) -> tuple[int, ...]:
     inner = text.strip().strip("()[]").strip().removesuffix(",")
     try:
         return tuple(int(part) for part in re.split(r"\s*,\s*|\s+", inner)) if inner else ()

@@ -1,10 +1,13 @@
-"""Progress bars, on standard error and only in a terminal."""
+"""Progress, on standard error. Bars show only in a terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
-from .output import console
+from .output import console, note
 
 
 def progress_bar() -> Progress:
@@ -23,6 +26,22 @@ def progress_bar() -> Progress:
         redirect_stdout=False,
         refresh_per_second=4,
     )
+
+
+@contextmanager
+def steps_shown() -> Iterator[Callable[[str, float], None]]:
+    """Gives a function of the present step and the share done. Without a terminal, each step is named once."""
+    named: set[str] = set()
+    with progress_bar() as bar:
+        task = bar.add_task("", total=1)
+
+        def show(step: str, done: float) -> None:
+            bar.update(task, description=step, completed=done)
+            if bar.disable and step not in named:
+                named.add(step)
+                note(f"{step}...")
+
+        yield show
 
 
 class SearchProgress(Callback):

@@ -1,19 +1,18 @@
 """The comparison as one HTML page, which needs no other file and runs no script."""
 
-from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import jinja2
 import pandas as pd
 
 from soqn.measures.catalogue import meaning_of
 
+from ..pages import render_page
 from . import printed
 from .comparison import Check, cell_name
 
 
-def render_page(
+def page_of(
     summary: str, checks: Sequence[Check], flows: pd.DataFrame, policy: bytes, figures: Mapping[int, bytes]
 ) -> str:
     """`policy` and `figures` are PNG files."""
@@ -23,10 +22,9 @@ def render_page(
         number: (measure, {y: [by_item.get(cell_name(measure, x, y)) for x in columns] for y in rows})
         for number, (measure, _) in printed.TABLES.items()
     }
-    pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    pages.filters["embedded"] = lambda png: f"data:image/png;base64,{b64encode(png).decode()}"
-    pages.filters["meaning"] = meaning_of
-    return pages.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
+    return render_page(
+        Path(__file__).with_name("page.html"),
+        meaning=meaning_of,
         summary=summary,
         checks=checks,
         flows=flows.to_dict("records"),

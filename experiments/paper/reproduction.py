@@ -22,7 +22,7 @@ from ..plots.style import figure_bytes
 from ..studies.searches import CUT_SHORT, Callbacks
 from ..studies.surface import Surface, surface
 from . import comparison, printed
-from .page import render_page
+from .page import page_of
 
 PAGE = "index.html"
 _DPI = 200
@@ -167,4 +167,4 @@ class Reproduction:
             yield pictures[number]
         policy = plot_policy(self.model, self.overall.thresholds, measures=self.overall.measures)
         picture = figure_bytes(policy, ".png", _DPI)
-        yield render_page(self.summary(), self._checks, self._arrivals(), picture, pictures).encode()
+        yield page_of(self.summary(), self._checks, self._arrivals(), picture, pictures).encode()

@@ -18,7 +18,7 @@ class Replay:
     """What happened in each stretch of a replay. Each stretch begins with an arrival."""
 
     def __init__(self, replayer: "Replayer", tallies: Tallies, times: Times, starts: Integers) -> None:
-        self._model = replayer.model
+        self._model, self.starts = replayer.model, starts
         self.tallies = Tallies._make(part[:-1] for part in tallies)
         # The last row follows those who were in flight at the last arrival. They belong to the last stretch.
         self._after = Tallies._make(np.concatenate([0 * part[:-2], part[-1:]]) for part in tallies)
@@ -29,10 +29,19 @@ class Replay:
         during, after = (Tallies._make(part[first:] for part in rows) for rows in (self.tallies, self._after))
         return Batches(self._model, during, self.times[first:], after)
 
+    def billed(self) -> Floats:
+        """The mean replicas in each stretch."""
+        return np.asarray(self.tallies.paid @ self._model.costs.regime / self.tallies.paid.sum(axis=1))
+
+    def waits_at(self, percent: float) -> Floats:
+        """That percentile of the waits in each stretch, or 0 if it admitted nobody."""
+        admitted = (times.starts[~np.isnan(times.starts)] for times in self.times)
+        return np.array([np.percentile(waits, percent) if len(waits) else 0 for waits in admitted])
+
 
 class Replayer:
     def __init__(self, pool: Pool, times: Floats, durations: Floats) -> None:
-        self.pool, self.model, self.times = pool, pool.model(), times
+        self.pool, self.model, self.times, self.durations = pool, pool.model(), times, durations
         self._arrivals = Recording(np.array(times), np.zeros(len(times), np.int32), durations)
 
     def replay(self, scaler: Scaler, starts: Integers) -> Replay:

@@ -1,6 +1,6 @@
 """The three ways to size a pool. Each gives the simulator a controller whose regime 0 is the pool's least size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,9 @@ class HPA:
         advice = np.where(is_near, wanted[:, None], -(-flight // target))
         reach = np.maximum(2 * wanted, wanted + 4)
         return by_table(advice.clip(self.least, self.most) - pool.least, reach - pool.least)
+
+    def differs_only_in_target_from(self, other: "HPA") -> bool:
+        return replace(self, target=other.target) == other
 
     def to_dict(self) -> dict[str, Any]:
         replicas = [self.least, self.most]

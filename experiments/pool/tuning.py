@@ -11,9 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soqn.arrays import Floats, Integers
+from soqn.policy import Thresholds
 from soqn.progress import pause
 from soqn.requirements import Requirement
 
+from .exact_start import ExactAnswer
 from .margins import Margins
 from .replay import Replayer
 from .scalers import HPA, Fixed, Ladder, Scaler
@@ -158,11 +161,27 @@ def ladder_family(pool: Pool, initial: int, pivot: float) -> Family:
     return Family((HOLDS, _floors(pool, initial), WIDTHS, SLOPES, SLOPES), build)
 
 
+def ladder_near(answer: ExactAnswer, pool: Pool, pivot: float) -> tuple[Shape, int]:
+    """The shape and the level whose two lines come nearest to the exact model's thresholds, by least squares."""
+    counts = np.array(answer.counts)
+
+    def line(replicas: Integers, thresholds: Thresholds) -> tuple[float, float]:
+        slope = np.polyfit(replicas, thresholds, 1)[0] if len(replicas) > 1 else pool.slots
+        return slope, max(np.mean(thresholds) + slope * (pivot - replicas.mean()), 0.5)
+
+    # A coarse band is crossed upwards from its lower count, and downwards from its upper count.
+    upper_slope, upper = line(counts[:-1], answer.thresholds[1::2])
+    lower_slope, lower = line(counts[1:] - 1, answer.thresholds[::2])
+    wanted = ((WIDTHS, 1 - lower / upper), (SLOPES, upper_slope * pivot / upper), (SLOPES, lower_slope * pivot / upper))
+    numbers = (choices[int(np.abs(np.subtract(choices, value)).argmin())] for choices, value in wanted)
+    return (0.0, pool.least, *numbers), round(math.log(upper / pivot / pool.slots) / _LEVEL_STEP)
+
+
 def _floors(pool: Pool, best_fixed: int) -> list[int]:
     return sorted({round(count) for count in np.linspace(pool.least, best_fixed, 9)})
 
 
-def _rising(line: np.ndarray) -> np.ndarray:
+def _rising(line: Floats) -> Integers:
     """The least whole numbers from 0 on that rise strictly, and are nowhere below the line, rounded down."""
     steps = np.arange(len(line))
     return np.asarray(np.maximum.accumulate(np.maximum(np.floor(line).astype(int) - steps, 0)) + steps)

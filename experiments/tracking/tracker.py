@@ -8,12 +8,13 @@ import os
 import re
 import uuid
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from soqn import InputError, SoqnWarning
-from soqn.interrupts import interruptible
+from soqn.interrupts import interruptible, was_interrupted
 from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
 from . import content, inputs
@@ -102,6 +103,20 @@ class Tracker(Callback):
         self._journal.tags({DESCRIPTION: as_text(remark := f"The search broke off: {cause}")})
         self._log.describe_best(remark)
         self._end("KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
+
+    @contextmanager
+    def _recording(self, name: str, params: Mapping[str, object]) -> Iterator[JournalWriter]:
+        """A run for work that is no search, which lasts as long as the block. The user's own name comes first."""
+        for key in self._params.keys() & params.keys():
+            raise InputError(f"The parameter '{key}' is one that soqn logs itself. Give yours another name.")
+        name, texts = str(self.run_name or name), self._params | inputs.as_params(params)
+        self._run = _Run(_header(self.experiment, name, texts, self.tags, numbered=not self.run_name), self._parent)
+        status: Status = "FAILED"
+        try:
+            yield self._run.journal
+            status = "FINISHED"
+        finally:
+            self._end("KILLED" if was_interrupted() else status)
 
     def _log_result(self, result: Result) -> None:
         journal, problem = self._journal, result.problem

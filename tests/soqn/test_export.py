@@ -7,7 +7,7 @@ from hypothesis import assume, given, settings
 from scipy import io
 
 import soqn
-from soqn.prism import prism_program
+from soqn.export.prism import prism_program
 
 from support import naive, prism_rules
 from support.networks import awkward_network, delayed_network, random_thresholds, seeds, wider_network

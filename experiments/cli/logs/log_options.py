@@ -59,6 +59,12 @@ def with_log_options(command: Command) -> Command:
     return with_group(command, "reading", _READING)
 
 
+def with_request_log_options(command: Command) -> Command:
+    """Likewise, for a log of one type of user, in seconds."""
+    others = ("type_column", "type_order", "time_unit")
+    return with_group(command, "reading", {name: given for name, given in _READING.items() if name not in others})
+
+
 def with_simulation_options(command: Command) -> Command:
     """The command gets those that were given in `simulation`, for `simulation_settings`."""
     return with_group(command, "simulation", _SIMULATION | _READING)

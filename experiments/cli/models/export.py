@@ -1,38 +1,88 @@
 """`soqn export`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import soqn
+from soqn.files.writing import check_output_file, write_file
 from soqn.model.cut import cut_in_words
 from soqn.objective import chosen_model
 
 from .. import options
-from ..output import say, say_json
+from ..output import note, say, say_json
+from ..workload import with_workload_options, workload_from
+
+_YAML, _PANEL = (".yaml", ".yml"), "For the Kubernetes manifests"
 
 
+@with_workload_options
 def export(
     model: options.ModelArgument,
+    workload: dict[str, Any],
     out: Annotated[Path, typer.Option(help="The file to write.")],
     thresholds: options.Thresholds = "",
     regimes: options.Regimes = None,
     format: Annotated[
         str | None,
-        typer.Option(help="prism, or mtx: the generator, with its states beside it. Default: by the file's ending."),
+        typer.Option(help="prism; mtx: the generator, with its states beside it; or keda. Default: by the ending."),
     ] = None,
     no_revenue: Annotated[
         bool, typer.Option("--no-revenue", help="For PRISM before 4.10, which allows no negative reward.")
     ] = False,
+    replicas: Annotated[
+        str | None,
+        typer.Option(metavar="3,6,12", help="In each regime. Default: from the servers.", rich_help_panel=_PANEL),
+    ] = None,
+    slots: Annotated[
+        int | None, typer.Option(help="The model's servers that make one replica.", rich_help_panel=_PANEL)
+    ] = None,
+    hold_down: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Before scaling down. Default: the down_delay.", rich_help_panel=_PANEL),
+    ] = None,
     overlap: options.Overlap = False,
     json: options.Json = False,
 ) -> None:
-    """Write a model and a policy for other tools: PRISM and Storm, or Matrix Market."""
+    """Write a model and a policy for other tools: PRISM and Storm, Matrix Market, or KEDA."""
     network = chosen_model(soqn.load(model), options.parse_regimes(regimes))
-    chain = soqn.Chain(network, options.parse_thresholds(thresholds), overlap=overlap)
-    files = [str(path) for path in chain.export(out, format, revenue=not no_revenue)]
-    if json:
-        say_json({"files": files} | ({"cut": chain.cut} if chain.cut else {}))
+    policy, cut = options.parse_thresholds(thresholds), {}
+    scaling = {"replicas": replicas and options.whole_numbers(replicas, "replicas", "3,6,12"), "slots": slots}
+    scaling = {name: value for name, value in (scaling | {"hold_down": hold_down}).items() if value is not None}
+    if format == "keda" or (format is None and out.suffix.lower() in _YAML):
+        if no_revenue:
+            raise soqn.InputError("--no-revenue is for PRISM. Leave it out.")
+        if out.exists() and Path(model).exists() and out.samefile(model):
+            raise soqn.InputError(f"{out} is the model's own file. Name another.")
+        files = [_export_to_keda(network, policy, overlap, scaling, workload, out)]
+    elif scaling or workload:
+        flag = next(iter(scaling | workload)).replace("_", "-")
+        raise soqn.InputError(f"--{flag} is for --format keda. Leave it out, or end the file's name in .yaml.")
     else:
-        say(f"Wrote {' and '.join(files)}{f', with {cut_in_words(chain.cut)}' * bool(chain.cut)}.")
+        chain = soqn.Chain(network, policy, overlap=overlap)
+        files, cut = chain.export(out, format, revenue=not no_revenue), chain.cut
+    if json:
+        say_json({"files": list(map(str, files))} | ({"cut": cut} if cut else {}))
+    else:
+        say(f"Wrote {' and '.join(map(str, files))}{f', with {cut_in_words(cut)}' * bool(cut)}.")
+
+
+def _export_to_keda(
+    model: soqn.Model,
+    policy: tuple[int, ...],
+    overlap: bool,
+    scaling: dict[str, Any],
+    workload: dict[str, Any],
+    out: Path,
+) -> Path:
+    from soqn.export.replicas import name_for
+
+    check_output_file(out, _YAML if out.suffix else (), may_make_folders=False)
+    target = workload_from({"name": name_for(model)} | workload)
+    write_file(out, soqn.to_keda(model, policy, overlap=overlap, workload=target, **scaling))
+    note(
+        "Kubernetes looks only every 15 s, and the model at every event. Check the thresholds with soqn simulate "
+        "--check-every 15s --startup TIME --drain, or tune them with soqn plan."
+    )
+    return out

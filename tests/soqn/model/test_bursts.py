@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import soqn
-from soqn.prism import prism_program
+from soqn.export.prism import prism_program
 
 BURSTY = {"rates": [0.3, 0, 1.1], "scv": 4.0, "lag1_correlation": 0.2}
 MODEL = soqn.Model(capacity=3, service_rates=[[1, 1, 1], [2, 2, 2]], arrivals=BURSTY)

@@ -272,7 +272,7 @@ def test_it_imports_nothing_of_the_chain_or_the_solvers():
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
     packages = {node.module.split(".")[0] for node in nodes if isinstance(node, ast.ImportFrom)}
     assert "model" in packages
-    assert not packages & {"chain", "solvers", "evaluation", "explicit"}
+    assert not packages & {"chain", "solvers", "evaluation", "export"}
 
 
 @pytest.mark.filterwarnings("ignore:The replay and the model disagree")

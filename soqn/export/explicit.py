@@ -11,22 +11,22 @@ import numpy as np
 import pandas as pd
 from scipy import io, sparse
 
-from .arrays import Floats, Integers, frozen
-from .chain.fit import require_fit
-from .chain.lattice import build_lattice
-from .chain.layout import Layout, all_states, lay_out, strips_of_slots, transitions
-from .chain.size import count_states
-from .chain.tables import Tables, tables_of
-from .errors import InputError, suggest
-from .evaluation import check_method, check_model, evaluate
-from .files.spreadsheets import csv_of
-from .files.writing import check_output_file, write_file, writing
-from .machine import in_bytes, in_figures, machine_memory
-from .model.cut import Cut, cut_in_words
-from .model.network import Model
-from .policy import check_thresholds
+from ..arrays import Floats, Integers, frozen
+from ..chain.fit import require_fit
+from ..chain.lattice import build_lattice
+from ..chain.layout import Layout, all_states, lay_out, strips_of_slots, transitions
+from ..chain.size import count_states
+from ..chain.tables import Tables, tables_of
+from ..errors import InputError, suggest
+from ..evaluation import check_method, check_model, evaluate
+from ..files.spreadsheets import csv_of
+from ..files.writing import check_output_file, write_file, writing
+from ..machine import in_bytes, in_figures, machine_memory
+from ..model.cut import Cut, cut_in_words
+from ..model.network import Model
+from ..policy import check_thresholds
+from ..solvers.stationary import solve
 from .prism import prism_program
-from .solvers.stationary import solve
 
 FORMATS = {"prism": (".prism", ".pm", ".sm"), "mtx": (".mtx",)}
 _ROWS_AT_ONCE = 100_000

@@ -1,7 +1,7 @@
 """The waiting room and the orbit, as the commands and the rewards both see them. A part of size 0 is left out."""
 
-from ..model.network import Model
-from ..model.outside import Orbit, WaitingRoom
+from ...model.network import Model
+from ...model.outside import Orbit, WaitingRoom
 from .text import number
 
 

@@ -4,9 +4,9 @@ import json
 import math
 from collections.abc import Iterator
 
-from ..errors import InputError
-from ..model.network import Model, require_known_keys
-from ..policy import Thresholds
+from ...errors import InputError
+from ...model.network import Model, require_known_keys
+from ...policy import Thresholds
 from .commands import commands, completions, later_stages
 from .outside import orbit_of, room_of
 from .rewards import rewards

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..model.network import Model
+from ...model.network import Model
 from .text import number, total
 
 

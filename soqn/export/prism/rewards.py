@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.costs import switch_prices
-from ..model.network import Model
+from ...model.costs import switch_prices
+from ...model.network import Model
 from .outside import fates, is_full, orbit_of, room_of
 from .switching import bands_due, clocks, delayed_bands, switches_at_once
 from .text import by, number, total

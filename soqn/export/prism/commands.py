@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.network import Model
+from ...model.network import Model
 from .outside import fates, is_full, orbit_of, room_of
 from .switching import after_order, after_tick, clocks
 from .text import by, number

@@ -1,0 +1,125 @@
+"""What `plan` returns, and the files that it writes."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from soqn.export.kubernetes import Workload, hpa_manifest, keda_manifest
+from soqn.files.writing import check_output_folder, write_file
+from soqn.logs.log import ArrivalLog
+from soqn.requirements import Requirement
+
+from . import wording
+from .candidates import Candidate
+from .exact_start import ExactAnswer
+from .holdout import Split
+from .replay import Replayer
+from .scalers import HPA, Ladder
+from .setting import Pool
+from .tuning import Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PAGE, RULES, HPA_FILE, KEDA_FILE = FILES = "plan.html", "rules.json", "hpa.yaml", "scaledobject.yaml"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PoolPlan:
+    """The `candidates` are "fixed", "hpa_default", "hpa" and "thresholds", and `recommended` names one.
+
+    If none meets the requirements, `recommended` is None, and `remedy` says what would. `warnings` repeats those that
+    were raised. Printing a plan gives its table and its sentence. See `plan` for an example.
+    """
+
+    recommended: str | None
+    candidates: dict[str, Candidate]
+    remedy: str | None
+    warnings: tuple[str, ...]
+    complete: bool
+    workload: Workload
+    _pool: Pool
+    _requirements: tuple[Requirement, ...]
+    _log: ArrivalLog
+    _replayer: Replayer
+    _split: Split
+    _exact_answer: ExactAnswer | None
+    _tried: tuple[Outcome, ...]
+
+    def summary(self) -> str:
+        """The recommendation in one sentence."""
+        return wording.verdict(self.candidates, self.recommended, self.remedy, self._requirements, self.complete)
+
+    def assumptions(self) -> list[str]:
+        return wording.assumptions(self._pool, self._split, float(self._replayer.times[-1]))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table that `soqn plan` prints, with a row for each candidate."""
+        import pandas as pd
+
+        return pd.DataFrame(wording.rows(self.candidates)).set_index("candidate")
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `soqn plan --json` prints it."""
+        pool, exact = self._pool, self._exact_answer
+        return {
+            "recommended": self.recommended,
+            "summary": self.summary(),
+            "remedy": self.remedy,
+            "candidates": {name: candidate.to_dict() for name, candidate in self.candidates.items()},
+            "requirements": list(map(str, self._requirements)),
+            "pool": {"replicas": [pool.least, pool.most]}
+            | {key: getattr(pool, key) for key in ("slots", "capacity", "startup", "check_every")},
+            "requests": len(self._log),
+            "seconds": float(self._replayer.times[-1]),
+            "held_out": {"requests": len(self._log) - self._split.tuned, "seconds": self._split.seconds},
+            "exact_start": exact and {"replicas": exact.counts, "thresholds": list(exact.thresholds)},
+            "replays": len(self._tried),
+            "assumptions": self.assumptions(),
+            "warnings": list(self.warnings),
+            "complete": self.complete,
+        }
+
+    def files(self) -> dict[str, str]:
+        """The text of each file of `save`, by its name."""
+        return dict(self._files)
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Writes a page, the rules as JSON, and for the `workload` an HPA manifest and a KEDA ScaledObject."""
+        folder, files = check_output_folder(folder), self.files()
+        for name, text in files.items():
+            write_file(folder / name, text)
+        return [folder / name for name in files]
+
+    @cached_property
+    def _files(self) -> dict[str, str]:
+        from .page import page_of  # loads matplotlib
+
+        manifests = self._manifests()
+        return {RULES: json.dumps(self.to_dict(), indent=2) + "\n", **manifests, PAGE: page_of(self, manifests)}
+
+    def _manifests(self) -> dict[str, str]:
+        """Each begins by saying whether it is the one to deploy."""
+        manifests, workload, interval = {}, self.workload, self._pool.check_every
+        for name in ("hpa_default" if self.recommended == "hpa_default" else "hpa", "thresholds"):
+            if name not in self.candidates:
+                continue
+            scaler, remark = self.candidates[name]._scaler, wording.standing(self.candidates, name, self.recommended)
+            if isinstance(scaler, HPA):
+                rules = scaler.least, scaler.most, scaler.target, scaler.hold_down
+                manifests[HPA_FILE] = hpa_manifest(workload, *rules, interval, remark)
+            elif isinstance(scaler, Ladder):
+                ladder = scaler.counts, scaler.thresholds, scaler.hold_down
+                manifests[KEDA_FILE] = keda_manifest(workload, *ladder, interval, remark)
+        return manifests
+
+    def __str__(self) -> str:
+        return f"{self.to_frame().to_string(float_format='{:.4g}'.format)}\n\n{self.summary()}"
+
+    def __repr__(self) -> str:
+        return f"<PoolPlan: {self.summary()}>"

@@ -1,0 +1,73 @@
+"""A model whose regimes are counts of replicas, as a KEDA ScaledObject."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..logs.units import SECONDS, SPELLINGS
+from ..model.network import Model
+from ..policy import check_thresholds, whole_number
+from ..times import parse_time
+from .kubernetes import USUAL_INTERVAL, Workload, keda_manifest
+
+
+def to_keda(
+    model: Model,
+    thresholds: Iterable[int] = (),
+    *,
+    overlap: bool = False,
+    replicas: Sequence[int] | None = None,
+    slots: int | None = None,
+    hold_down: float | str | None = None,
+    workload: Workload | None = None,
+) -> str:
+    """The text of a KEDA ScaledObject that follows the thresholds.
+
+    replicas: the count in each regime. By default these are the `servers` of the node at which those differ, over the
+        `slots` of one replica. Without `slots`, names of regimes such as "3 replicas" tell, or else each is a server.
+    hold_down: how long the load must stay low before a switch down, in seconds. By default the model's `down_delay`.
+
+    >>> import soqn
+    >>> "n > (r < 6 ? 8 : 2) ? 6 : 3" in to_keda(soqn.load("autoscaling"), (2, 8, 10, 17))
+    True
+    """
+    policy = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
+    if model.regimes == 1:
+        raise InputError("The model has one regime, so there is nothing to scale. Set the Deployment's replicas.")
+    if replicas is not None and slots is not None:
+        raise InputError("Give --replicas or --slots, not both. The slots only serve to work out the replicas.")
+    counts = _replicas_of(model, slots) if replicas is None else [whole_number("replicas", n) for n in replicas]
+    if len(counts) != model.regimes:
+        raise InputError(f"replicas has {len(counts)} counts, but the model has {model.regimes} regimes. Match them.")
+    hold = _down_delay_in_seconds(model) if hold_down is None else parse_time("hold_down", hold_down, "seconds")
+    return keda_manifest(workload or Workload(name_for(model)), counts, policy, hold, USUAL_INTERVAL)
+
+
+def name_for(model: Model) -> str:
+    """The model's name in the letters that Kubernetes allows."""
+    return "-".join(re.findall("[a-z0-9]+", model.name.lower()))[:63].rstrip("-") or Workload.name
+
+
+def _replicas_of(model: Model, slots: int | None) -> list[int]:
+    scaled = model.servers[:, np.ptp(model.servers, axis=0) > 0]
+    named = [re.fullmatch(r"(\d{1,6}) ?(replica|pod)s?", name.strip().lower()) for name in model.regime_names or ()]
+    if slots is None and named and all(named):
+        return [int(found[1]) for found in named if found]
+    if not scaled.size or np.ptp(scaled, axis=1).any() or np.ptp(model.service_rates, axis=0).any():
+        raise InputError(
+            "The regimes don't read as counts of replicas: they must differ in the servers of one node, and not in "
+            "their rates. Give the count of each regime with --replicas (replicas=), as in 3,6,12."
+        )
+    slots = 1 if slots is None else whole_number("slots", slots)
+    if slots < 1 or (scaled % slots).any():
+        raise InputError(f"slots is {slots}, but must divide the servers of each regime, {scaled[:, 0].tolist()}.")
+    return list((scaled[:, 0] // slots).tolist())
+
+
+def _down_delay_in_seconds(model: Model) -> float:
+    delay, unit = model.switching.down_delay, SPELLINGS.get(model.time_unit.strip().casefold())
+    if delay and unit is None:
+        raise InputError("The model has a down_delay, but no time_unit such as seconds. Set it, or give --hold-down.")
+    return round(delay * SECONDS[unit], 6) if unit else 0.0
