@@ -14,6 +14,7 @@ from .design import describe_setting as describe_setting
 from .optimization import optimize
 from .planning import DEFAULT_BUDGET as DEFAULT_BUDGET
 from .planning import make_plan as make_plan
+from .pools import count_processes as count_processes
 from .pools import count_workers as count_workers
 from .problem import AnyObjective as AnyObjective
 from .problem import PosedProblem as PosedProblem
@@ -22,6 +23,9 @@ from .problem import pose as pose
 from .proof.scope import USE_THE_GRID as USE_THE_GRID
 from .proof.scope import best_single_regime as best_single_regime
 from .proof.scope import obstacle_to_proof as obstacle_to_proof
+from .recheck import Recheck
+from .recheck import describe_recheck as describe_recheck
+from .rechecking import recheck_policy as recheck_policy
 from .results import Proof, Result, Trial
 from .scenarios import ScenarioResult
 from .searchers import SEARCHERS as SEARCHERS
@@ -55,6 +59,7 @@ __all__ = [
     "PolicySpace",
     "Proof",
     "Random",
+    "Recheck",
     "Result",
     "ScenarioResult",
     "Score",

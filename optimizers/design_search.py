@@ -24,6 +24,7 @@ from .loop import Loop
 from .planning import check_proof
 from .problem import PosedProblem, pose
 from .proof.scope import obstacle_to_proof
+from .rechecking import Candidate
 from .results import Origin, Proof, Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.libraries import WARNING_FILTERS
@@ -50,6 +51,7 @@ class _Tried:
     bound: float = -math.inf
     proved: bool = False
     fault: Exception | None = None
+    simulated: Result | None = None  # kept in case the best design fails on fresh seeds
 
 
 class DesignSearch(Callback):
@@ -103,6 +105,14 @@ class DesignSearch(Callback):
             reason = "interrupted"
         self._searcher_seconds += loop.searcher_seconds
         return self._result(reason)
+
+    def simulated(self) -> Iterator[Candidate]:
+        """Every policy that was simulated, as a trial of its design."""
+        searches = {self._name(code): tried.simulated for code, tried in self._tried.items()}
+        for design in self._trials:
+            if search := searches[describe_setting(design.parameters)]:
+                for trial in search.trials:
+                    yield Candidate(replace(trial, number=design.number, parameters=design.parameters), search)
 
     def assess(self, policies: Sequence[Policy]) -> Iterator[Assessment]:
         for code in policies:
@@ -179,6 +189,7 @@ class DesignSearch(Callback):
             tried.bound = math.inf
         is_narrow = options.get("tolerance") in (None, self._plan.tolerance) or result.evaluations == problem.space.size
         tried.proved, self._latest = result.proved and is_narrow, result
+        tried.simulated = result if problem.is_simulated and problem.requirements else None
         if self._best is None or self._rank(code) <= self._rank(self._best[0]):
             self._best = code, result
 

@@ -19,6 +19,7 @@ from .loop import Loop
 from .planning import check_proof, check_whole_grid, make_plan, plan_design
 from .pools import count_workers, open_pool
 from .problem import AnyObjective, StatedProblem, pose
+from .rechecking import can_recheck, rechecked
 from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
@@ -43,6 +44,7 @@ def optimize(
     cluster: Cluster = None,
     callbacks: Iterable[Callback | Callable[[Trial], bool | None]] = (),
     start: Start = (),
+    recheck: bool = True,
 ) -> Result:
     """Search for the best policy. The same arguments give the same trials, however many workers there are.
 
@@ -61,6 +63,8 @@ def optimize(
     callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
     start: policies to evaluate first, on top of the budget. The searcher is told of them. An earlier `Result` of
         the same objective goes on: its trials come first, and are not evaluated again. Any other gives its best policy.
+    recheck: simulate the winner of a search by simulation again on fresh seeds, on top of budget and timeout. If it
+        fails a requirement there, a runner-up that passes takes its place. See `Result.recheck`.
 
     A `Design` in the place of the objective is searched together with its thresholds. `searcher` and `budget` are then
     for its parameters: by default "grid" for up to 200 designs, and else "bayes" for 30 designs a parameter. Each
@@ -72,7 +76,8 @@ def optimize(
     audience = Audience(callbacks)
     if isinstance(objective, Design):
         plan = plan_design(objective, searcher, budget, seed, prove, tolerance, timeout)
-        return audience.follow(lambda: _search_design(plan, space, direction, start, workers, cluster, audience))
+        options = space, direction, start, workers, cluster, recheck
+        return audience.follow(lambda: _search_design(plan, *options, audience))
     if callable(space):
         raise InputError("A function serves as the space only with a Design. Give a PolicySpace.")
     plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout, start)
@@ -84,7 +89,8 @@ def optimize(
             if isinstance(plan.searcher, Grid) and budget is None and timeout is None:
                 check_whole_grid(plan, pool.workers)
             audience.start(plan)
-            return _search(Ledger(plan, pool, audience.started), by_bounds, workers, searcher is None)
+            result = _search(Ledger(plan, pool, audience.started), by_bounds, workers, searcher is None)
+        return rechecked(result, workers) if recheck and can_recheck(plan.problem) else result
 
     return audience.follow(search)
 
@@ -96,6 +102,7 @@ def _search_design(
     start: Start,
     workers: int | None,
     cluster: Cluster,
+    recheck: bool,
     audience: Audience,
 ) -> Result:
     """Checks the options here, where a fault in them can't be taken for a fault of one design."""
@@ -111,9 +118,11 @@ def _search_design(
 
         def search(*problem: Any, **options: Any) -> Result:
             cores = workers if client is None or options.get("prove") else None
-            return optimize(*problem, seed=plan.seed, workers=cores, cluster=client, **options)
+            return optimize(*problem, seed=plan.seed, workers=cores, cluster=client, recheck=False, **options)
 
-        return DesignSearch(plan, space, direction, starts, search, audience).run()
+        designs = DesignSearch(plan, space, direction, starts, search, audience)
+        result = designs.run()
+    return rechecked(result, workers, designs.simulated()) if recheck and can_recheck(result.problem) else result
 
 
 def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) -> Result:

@@ -1,6 +1,6 @@
 """Where a batch of policies is evaluated. Results come back in order, whoever finishes first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from typing import Protocol
 from soqn import InputError
 from soqn.chain.size import footprint
 from soqn.chain.tables import tables_of
-from soqn.machine import machine_cores, machine_memory
+from soqn.machine import WORKER_INTERPRETER, machine_cores, machine_memory
 from soqn.objective import Assessment, models_of
 from soqn.policy import whole_number
 from soqn.progress import threads
@@ -17,6 +17,8 @@ from soqn.progress import threads
 from .cluster import Cluster, ClusterPool, connect
 from .problem import PosedProblem
 from .spaces.space import Policy
+
+_BYTES_AN_ARRIVAL = 50  # of a simulation, which keeps each user's times until it ends
 
 
 class Pool(Protocol):
@@ -42,12 +44,24 @@ def count_workers(problem: PosedProblem, workers: int | None) -> int:
         raise InputError(f"workers is {workers}, but must be 1 or more.")
     if problem.model is None:
         return int(workers or 1)
-    if problem.is_simulated:
-        return int(workers or machine_cores())
-    fitting = machine_memory() // (
-        2 * max(footprint(tables_of(model)).memory for model in models_of(problem.objective))
-    )
-    return max(1, min(int(workers or machine_cores()), fitting))
+    return max(1, min(int(workers or machine_cores()), machine_memory() // _memory_of_a_worker(problem)))
+
+
+def count_processes(problems: Iterable[PosedProblem], cores: int, most: int) -> tuple[int, int]:
+    """How many processes share these cores, and the threads of each. Each needs memory for its interpreter too."""
+    each = max(map(_memory_of_a_worker, problems))
+    processes = min(cores, most, machine_memory() // (WORKER_INTERPRETER + each))
+    if processes <= 1:
+        return 1, cores
+    return processes, min(cores // processes, (machine_memory() // processes - WORKER_INTERPRETER) // each)
+
+
+def _memory_of_a_worker(problem: PosedProblem) -> int:
+    """Nothing is known of a user's function."""
+    if problem.model is None or problem.is_simulated:
+        simulator = getattr(problem.objective, "_simulator", None)
+        return 1 if simulator is None else _BYTES_AN_ARRIVAL * int(simulator.total_arrivals)
+    return 2 * max(footprint(tables_of(model)).memory for model in models_of(problem.objective))
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from html import escape
@@ -13,6 +14,7 @@ from soqn.policy import Thresholds, describe_policy, describe_switching
 
 from .design import Design, describe_setting
 from .problem import PosedProblem
+from .recheck import Recheck, describe_recheck
 from .spaces.space import Policy
 from .trial_table import trial_frame, trial_row
 
@@ -87,6 +89,9 @@ class Result:
 
     After a search over a `design`, these statements are about all its designs. `problem` is then that of the best
     design, and `best_search` is the search of its thresholds, with a `proved` and a `proof` of its own.
+
+    After a search by simulation, `value` and `measures` are those of the search's seed, and `recheck` is what fresh
+    seeds say. `feasible` needs both to agree. If Ctrl-C came before that check, `best.miss` is NaN: not known.
     """
 
     best: Trial
@@ -101,6 +106,7 @@ class Result:
     run_id: str | None = field(compare=False)
     design: Design | None = field(default=None, compare=False)
     best_search: Result | None = field(default=None, compare=False)
+    recheck: Recheck | None = None
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -135,9 +141,15 @@ class Result:
 
     @property
     def misses(self) -> dict[str, float]:
-        """For each requirement that the best policy fails: by how much, in the scenario where that is most."""
+        """For each requirement that the best policy fails: by how much, in the scenario where that is most.
+
+        After a search by simulation, that is by how much on fresh seeds, or else on the search's own.
+        """
         every = getattr(self.measures, "scenarios", [self.measures])
         misses = {str(limit): max(map(limit.miss, map(limit.value_in, every))) for limit in self.problem.requirements}
+        for limit in self.problem.requirements:
+            if self.recheck and (fresh := self.recheck.requirements.get(str(limit))):
+                misses[str(limit)] = limit.miss(fresh.value) or misses[str(limit)]
         return {requirement: miss for requirement, miss in misses.items() if miss}
 
     @cached_property
@@ -190,6 +202,7 @@ class Result:
             "proof": self.proof and {key: value for key, value in asdict(self.proof).items() if value != {}},
             "measures": None if self.measures is None else self.measures.to_dict(asked),
             **({"scenarios": [each.to_dict(asked) for each in self.scenarios]} if self.scenarios else {}),
+            **({"recheck": self.recheck and self.recheck.to_dict()} if self.problem.is_simulated else {}),
         }
 
     def _design_as_dict(self) -> dict[str, Any]:
@@ -210,6 +223,8 @@ class Result:
 
     def __str__(self) -> str:
         title = "Best" if self.feasible else "No policy found that meets the requirements. Nearest"
+        if math.isnan(self.best.miss):
+            title = "The requirements are not checked on fresh seeds. Best"
         lines = [f"{title} thresholds: {self.thresholds}, with {self.problem.name} {self.value:.6g}"]
         if self.design:
             lines.insert(0, f"{'Best' if self.feasible else 'Nearest'} design: {describe_setting(self.parameters)}")
@@ -219,6 +234,8 @@ class Result:
                 rules += describe_switching(chosen_model(model, self.regimes), self.measures)
             lines += [f"  {line}" for line in rules]
         lines += [f"  It misses {requirement} by {miss:.6g}." for requirement, miss in self.misses.items()]
+        if self.recheck:
+            lines += describe_recheck(self.recheck, self.problem)
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

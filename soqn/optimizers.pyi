@@ -14,8 +14,10 @@ from optimizers import StatedProblem as StatedProblem
 from optimizers import best_single_regime as best_single_regime
 from optimizers import can_guide as can_guide
 from optimizers import connect as connect
+from optimizers import count_processes as count_processes
 from optimizers import count_threads as count_threads
 from optimizers import count_workers as count_workers
+from optimizers import describe_recheck as describe_recheck
 from optimizers import describe_setting as describe_setting
 from optimizers import is_policy_column as is_policy_column
 from optimizers import make_plan as make_plan
@@ -25,6 +27,7 @@ from optimizers import named_policy as named_policy
 from optimizers import obstacle_to_proof as obstacle_to_proof
 from optimizers import pack as pack
 from optimizers import pose as pose
+from optimizers import recheck_policy as recheck_policy
 from optimizers import refuse_workers as refuse_workers
 from optimizers import resolve_searcher as resolve_searcher
 from optimizers import result_of as result_of

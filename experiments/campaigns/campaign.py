@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
-from soqn import InputError, Objective, SoqnWarning
+from soqn import InputError, SoqnWarning
 from soqn.optimizers import (
     DEFAULT_BUDGET,
     NEEDS_THE_MODEL,
@@ -21,6 +21,7 @@ from soqn.optimizers import (
     Guided,
     can_guide,
     connect,
+    count_processes,
     count_workers,
     make_plan,
     obstacle_to_proof,
@@ -33,7 +34,7 @@ from ..analysis.report import files_of
 from ..outputs import check_output_folder
 from ..tracking.inputs import options_of
 from .entrants import Objectives, Searchers, label_problems, label_searchers
-from .problem import check_label
+from .problem import check_label, is_all_ours
 from .records import Record, RunStore
 from .results import tables_of, write_files
 from .runs import Run, digest
@@ -110,7 +111,8 @@ class Campaign:
     ) -> Comparison:
         """Does the runs that `out` lacks, then writes the tables and the report there.
 
-        workers: processes. By default one a core, or this process alone if any objective or searcher is your own.
+        workers: processes, as far as memory allows. By default one a core, or this process alone if any objective or
+            searcher is your own.
         cluster: a Dask scheduler's address, or a Dask client, to do the runs on.
         track: log to the MLflow experiment of the campaign's name.
         progress: is told how many runs have ended, and of how many.
@@ -153,8 +155,7 @@ class Campaign:
 
     def _count_cores(self, workers: int | None) -> int:
         """Users' code may count on running in their own process, so it leaves only when told to."""
-        objectives = [problem.objective for problem in self.problems.values()]
-        all_ours = all(type(objective) is Objective and _is_all_named(objective) for objective in objectives)
+        all_ours = all(map(is_all_ours, self.problems.values()))
         all_ours &= all(type(searcher) in SEARCHERS.values() for searcher in self.searchers.values())
         wanted = 1 if workers is None and not all_ours else workers
         return min(count_workers(problem._posed, wanted) for problem in self.problems.values())
@@ -180,11 +181,6 @@ class Campaign:
         return Comparison(self.name, *tables_of(self.problems, schedule), options=options, **settings)
 
 
-def _is_all_named(objective: Objective) -> bool:
-    """Whether neither its goal nor a requirement is a function."""
-    return len(objective.measures_read) == 1 + len(objective.requirements)
-
-
 def _all_ended(schedule: Schedule, finished: Finished) -> Iterator[tuple[Run, Record]]:
     """Those that had ended before, and then the others as they end."""
     yield from [(run, record) for run, record in schedule.records.items() if record.error is None]
@@ -194,8 +190,8 @@ def _all_ended(schedule: Schedule, finished: Finished) -> Iterator[tuple[Run, Re
 def _distribute(work: Work, cores: int, client: Any) -> Finished:
     if client is not None:
         return on_cluster(work, client)
-    processes = min(cores, len(work.runs))
-    return in_processes(work, processes, cores // processes) if processes > 1 else here(work, cores)
+    processes, threads = count_processes((problem._posed for problem in work.problems.values()), cores, len(work.runs))
+    return in_processes(work, processes, threads) if processes > 1 else here(work, threads)
 
 
 @contextmanager

@@ -105,7 +105,9 @@ class Database:
         )
 
     def _connect(self) -> None:
-        self._connection = sqlite3.connect(self.path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        self._connection = sqlite3.connect(
+            self.path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+        )
         self._connection.text_factory = lenient_text
         try:
             self._prepare()

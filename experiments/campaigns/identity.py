@@ -27,6 +27,8 @@ _LIBRARY_FOLDERS = (
     "<frozen",
 )
 _ATOMS = (type(None), type(...), bool, int, float, complex, str)
+# From Python 3.14, annotations are a function, which holds the whole namespace of its class and changes no behaviour.
+_ANNOTATIONS = ("__annotate__", "__annotate_func__")
 
 
 def identity(*things: object) -> str:
@@ -54,7 +56,7 @@ class _Digest:
         if kind in (list, tuple):
             return list(thing)
         if kind in (dict, MappingProxyType):
-            return list(thing.items())
+            return [(key, value) for key, value in thing.items() if not (type(key) is str and key in _ANNOTATIONS)]
         if kind in (set, frozenset):
             return sorted(map(self.of, thing))
         if isinstance(thing, ModuleType):

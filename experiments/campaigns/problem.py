@@ -109,6 +109,12 @@ def suite(*names: str) -> list[Problem]:
     return [Problem(Objective(members()[name].model)) for name in names or members()]
 
 
+def is_all_ours(problem: Problem) -> bool:
+    """Whether it is an exact objective in which neither the goal nor a requirement is a function."""
+    objective = problem.objective
+    return type(objective) is Objective and len(objective.measures_read) == 1 + len(objective.requirements)
+
+
 def check_label(subject: str, label: object) -> str:
     if not isinstance(label, str) or not label.strip() or len(label) > 200:
         raise InputError(f"{subject} is {label!r:.60}, but must be text of 1 to 200 characters.")

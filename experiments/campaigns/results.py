@@ -3,25 +3,27 @@
 import math
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from soqn import SoqnWarning
-from soqn.optimizers import SCORES, trial_row
+from soqn.optimizers import SCORES, Policy, trial_row
 
 from .database import StoreError
 from .problem import Problem
 from .records import Record
 from .runs import Run
-from .schedule import Schedule
+from .schedule import SAME_VALUE, Schedule
 
 _PROOF_TOLERANCE = 1e-6  # as a share: how far a run may pass an optimum that was proved, or typed to seven digits
+_LAST_BITS = 1e-12  # as a share: a run that is this near the optimum has found it, on another kind of CPU
 
 
 def tables_of(problems: Mapping[str, Problem], schedule: Schedule) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Of the problems, the runs and the trials."""
-    records = {run: schedule.records[run] for run in schedule.runs}
+    records = _with_one_value_a_policy({run: schedule.records[run] for run in schedule.runs})
     rows = []
     for label, problem in problems.items():
         own = [record for run, record in records.items() if run.problem == label]
@@ -55,6 +57,27 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
             ) from None
 
 
+def _with_one_value_a_policy(records: dict[Run, Record]) -> dict[Run, Record]:
+    """Runs from different kinds of CPU differ in the last bits, which must not rank one that found the same first.
+
+    So a policy keeps the value that it had in the earliest run.
+    """
+    first: dict[tuple[str, Policy], float] = {}
+    for run, record in sorted(records.items(), key=lambda item: item[1].start):
+        changes = {}
+        for trial in record.trials:
+            value = first.setdefault((run.problem, trial.policy), trial.value)
+            if value != trial.value and math.isclose(value, trial.value, rel_tol=SAME_VALUE):
+                changes[trial.value] = value
+        if changes:
+            trials = (
+                replace(t, value=changes.get(t.value, t.value), best_value=changes.get(t.best_value, t.best_value))
+                for t in record.trials
+            )
+            records[run] = replace(record, trials=tuple(trials))
+    return records
+
+
 def _row(run: Run, record: Record) -> dict[str, object]:
     best = record.best
     return {
@@ -75,7 +98,8 @@ def _reference(label: str, problem: Problem, proved_here: float | None, records:
     known = next((value for value in (problem.optimum, proved_here) if value is not None), None)
     proved = known is not None
     exhausted = any(len(record.trials) == problem.space.size for record in records)
-    candidates = found if exhausted or known is None else [*found, known]
+    is_reached = known is not None and any(math.isclose(value, known, rel_tol=_LAST_BITS) for value in found)
+    candidates = found if exhausted or is_reached or known is None else [*found, known]
     best = min(candidates, key=lambda value: sign * value, default=math.nan)
     if known is not None and not abs(best - known) <= _PROOF_TOLERANCE * abs(known):
         message = f"The optimum of {label} is given as {known!r}, but the runs show {best!r}. Regret counts from that."

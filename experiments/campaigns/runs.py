@@ -66,6 +66,7 @@ def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, evalua
             seed=seed,
             workers=threads if isinstance(problem.objective, Objective) else 1,
             callbacks=[keep],
+            recheck=False,  # searchers are compared on one seed's users, as on any fixed function
         )
     except StoreError:
         raise

@@ -1,5 +1,6 @@
 """Which runs a campaign holds, keyed so that no change to a problem or a searcher can meet an old run."""
 
+import math
 import uuid
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,10 +13,14 @@ from soqn.optimizers import Searcher, Trial, optimize
 from ..tracking.content import version_tags
 from .database import StoreError
 from .identity import identity
-from .problem import Problem
+from .problem import Problem, is_all_ours
 from .records import Record, RunStore
 from .runs import Run, digest, seed_of, stored
 from .store import EvaluationStore, stored_evaluator
+
+# Another kind of CPU rounds differently, and an iteration may then take one step more or less.
+SAME_VALUE = 1e-9  # as a share of the value
+_ROUNDING = 1e-14  # as a share of the largest value, for a difference that is nearly 0
 
 
 class Schedule:
@@ -87,9 +92,18 @@ class Schedule:
 
     def _still_gives(self, problem: Problem, trials: Sequence[Trial]) -> bool:
         """No identity can see into the files and programs that a function uses."""
+        if is_all_ours(problem):
+            return True
         posed = replace(problem._posed, objective=stored(problem, stored_evaluator(self._store)))
+        noise = _ROUNDING * max((abs(trial.value) for trial in trials if math.isfinite(trial.value)), default=0)
+
+        def is_repeated(trial: Trial) -> bool:
+            value, miss, _ = posed.assess(trial.policy)
+            is_same_miss = math.isclose(miss, trial.miss, rel_tol=SAME_VALUE, abs_tol=SAME_VALUE)
+            return is_same_miss and math.isclose(value, trial.value, rel_tol=SAME_VALUE, abs_tol=noise)
+
         try:
-            return all(posed.assess(trial.policy)[:2] == (trial.value, trial.miss) for trial in trials)
+            return all(map(is_repeated, trials))
         except StoreError:
             raise
         except Exception:  # the runs will meet it again, and record it

@@ -47,6 +47,8 @@ def _column_in_words(column: str, goal: str) -> str:
         return "regret of kept policy"
     if column.endswith("_half_width"):
         return "95% half-width"  # it stands right after its estimate
+    if column == "fresh_value":
+        return f"{in_words(goal)}, fresh seeds"
     if column.startswith("kept_"):
         return f"{_column_in_words(column.removeprefix('kept_'), goal)}, kept policy"
     return in_words(goal if column == "value" else column)

@@ -17,7 +17,7 @@ from soqn.errors import UnstableError
 from soqn.evaluation import Evaluator, SharedSolves
 from soqn.model.parameters import Parameter, refuse_overlaps
 from soqn.objective import MeasuredObjective, chosen_model, refuse_scenarios, warn_if_nothing_is_priced, with_evaluator
-from soqn.optimizers import Policy, PolicySpace, Searcher, describe_setting, pose
+from soqn.optimizers import Policy, PolicySpace, Result, Searcher, describe_setting, pose, recheck_policy
 from soqn.policy import Thresholds, check_thresholds
 
 from .parameters import checked_values, refuse_overridden, varied_model
@@ -236,8 +236,20 @@ def _search(
             kept = outcome(*keep)
     result = searches.run(objective, case.space, [kept.policy, *neighbours] if kept else neighbours)
     best = outcome(result.thresholds, result.regimes)
+    if result.problem.is_simulated:
+        best = best._replace(feasible=result.feasible)
+        if kept and kept.feasible and objective.requirements:
+            kept = kept._replace(feasible=_passes_too(kept.policy, result, searches.workers))
     search = result.proved, result.presses_ordering, result.evaluations, result.stop_reason, result.run_id
-    return SweepPoint(case.setting, best, kept, *search)
+    return SweepPoint(case.setting, best, kept, *search, result.recheck)
+
+
+def _passes_too(policy: Policy, result: Result, workers: int | None) -> bool:
+    """The kept policy is held to the same standard as the winner of a search by simulation."""
+    if policy == result.best.policy or result.recheck is None:
+        return result.feasible
+    has_failed = any(trial.policy == policy for trial in result.recheck.rejected)
+    return not has_failed and recheck_policy(result.problem, policy, workers).feasible
 
 
 def _warn_of_gaps(points: Sequence[SweepPoint], keep: _Keep, names: list[str]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from soqn import InputError, Objective
 from soqn.errors import suggest
 from soqn.objective import MeasuredObjective
-from soqn.optimizers import Policy, PolicySpace
+from soqn.optimizers import Policy, PolicySpace, Recheck
 from soqn.policy import Thresholds
 
 from .headers import header_of, in_words
@@ -41,6 +41,7 @@ class SweepPoint:
 
     `kept` is None without a policy to keep, or where the capacity is too small for it.
     In a sweep over a list of models, the one parameter is "model": a name, or a number from 1.
+    In a simulation, `recheck` is what fresh seeds say of `best`. A policy is feasible only if it passes there too.
     """
 
     parameters: dict[str, Any]
@@ -51,6 +52,7 @@ class SweepPoint:
     evaluations: int
     stop_reason: str
     run_id: str | None
+    recheck: Recheck | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,14 +78,15 @@ class Sweep(Study):
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
         """A row for each point. `kept_regret` is how much worse than the best the kept policy is.
 
-        In a simulation, the value and each measure shown are followed by the half-width of their 95% interval.
+        In a simulation, the value and each measure shown are followed by the half-width of their 95% interval, and
+        `fresh_value` is the best policy's value on fresh seeds.
         """
         names, rows = None if measures else self.measures, []
         for point in self.points:
             best, kept = point.best, point.kept
             row: dict[str, Any] = point.parameters | dict(zip_longest(self.space.names, best.policy))
             row |= self._numbers(best, names) | self._feasible("feasible", best)
-            row |= {} if self._is_simulated else {"proved": point.proved}
+            row |= _fresh_value(point.recheck) if self._is_simulated else {"proved": point.proved}
             if self.keeps_a_policy:
                 row |= {"kept_value": kept.value if kept else math.nan, "kept_regret": self._regret(point)}
                 entries = resolved(kept.measures, names) if kept else dict.fromkeys(self.measures, math.nan)
@@ -145,7 +148,9 @@ class Sweep(Study):
         if missed := sum(not point.best.feasible for point in self.points):
             sentences.append(f"At {missed:,} of them, no policy found meets the requirements: the nearest is shown.")
         if self._is_simulated:
-            return " ".join([*sentences, "These are estimates by simulation, and each winner is a little lucky."])
+            sentences.append("These are estimates by simulation, and each winner is a little lucky.")
+            judged = ", and so are the requirements" * bool(self.objective.requirements)
+            return " ".join([*sentences, f"fresh_value is estimated on fresh seeds{judged}."])
         doubt = f"Not proved at {doubtful:,} of them: a better policy may exist."
         return " ".join([*sentences, doubt if doubtful else "Each is proved."])
 
@@ -210,4 +215,11 @@ class Sweep(Study):
             if self.keeps_a_policy
             else {}
         )
+        if self._is_simulated:
+            search["recheck"] = point.recheck and point.recheck.to_dict()
         return {"parameters": point.parameters} | as_dict(point.best) | search | kept
+
+
+def _fresh_value(recheck: Recheck | None) -> dict[str, float]:
+    value, half_width = recheck.goal if recheck and recheck.goal else (math.nan, math.nan)
+    return {"fresh_value": value, "fresh_value_half_width": half_width}

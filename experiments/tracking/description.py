@@ -4,7 +4,7 @@ import html
 import re
 
 from soqn.objective import models_of
-from soqn.optimizers import PosedProblem, Result, Trial, describe_setting
+from soqn.optimizers import PosedProblem, Result, Trial, describe_recheck, describe_setting
 from soqn.policy import describe_policy
 
 DESCRIPTION = "mlflow.note.content"
@@ -37,6 +37,8 @@ def certainty(result: Result) -> str:
     if result.proved:
         return f"Proved the best of all {among}." if result.feasible else f"Proved that none of the {among} does."
     words = unproved(result.evaluations, result.stop_reason)
+    if result.recheck:
+        return " ".join([words, *describe_recheck(result.recheck, result.problem)])
     if result.best_search and result.best_search.proved and result.feasible:
         return f"{words} For this design, the thresholds are proved best."
     return words

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 from ..errors import InputError
 from ..logs.log import ArrivalLog
@@ -27,7 +28,7 @@ class SimulatedObjective(MeasuredObjective):
 
     Goals and requirements may name waits such as "service_level(20)" or "time_p95", and weighted sums. Every policy
     meets the same arrivals and the same users, so a policy's value is fixed by the seed, and differences between
-    policies are sharper than their intervals. The winner is still a little lucky: simulate it again with another seed.
+    policies are sharper than their intervals. The winner is a little lucky, so `optimize` checks it on fresh seeds.
     """
 
     def __init__(
@@ -79,6 +80,13 @@ class SimulatedObjective(MeasuredObjective):
             if model.nodes != self.model.nodes:
                 raise InputError("The simulation's service times are for other nodes. Give a list of objectives.")
             other._simulator.services = given.services
+        return other
+
+    def _with_seed(self, seed: int) -> Self:
+        """The same question and settings, with other users."""
+        other = copy(self)
+        other._simulator = copy(self._simulator)
+        other._simulator.seed = seed
         return other
 
     def _nearest_exact(self, with_waits: bool) -> Objective:

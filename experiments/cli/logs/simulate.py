@@ -1,5 +1,6 @@
 """`soqn simulate`"""
 
+import warnings
 from collections.abc import Iterable
 from itertools import chain
 from typing import Annotated, Any
@@ -39,8 +40,13 @@ def simulate(
     exact = None if no_exact else _exact(network, policy)
     solved = _read_exactly(exact, asked) if exact else {}
     unit = network.time_unit if arrivals is None else arrivals.time_unit
+    assumed, names = _assumed_by_the_solver(network, settings), _names_shown(network, estimates, asked)
+    cells = _exact_cells(exact, asked, solved)
+    comparable = [name for name in names if name in cells]
+    at_odds = _contradicted(estimates, exact, comparable) if exact and not assumed else []
     if json:
-        say_json(estimates.to_dict(asked) | {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved})
+        beside = {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved}
+        say_json(estimates.to_dict(asked) | beside | ({"contradicted": at_odds} if at_odds else {}))
         return
 
     is_fixed = "delay" in settings or "down_delay" in settings
@@ -54,18 +60,31 @@ def simulate(
             f"Replayed its {len(arrivals):,} arrivals {estimates.events // len(arrivals)} times. Time unit: {unit}.",
             "The intervals cover the chance in service, routes and patience, not that of another day's log.",
         )
-    _say_measures(network, estimates, exact, asked, solved)
-    has_other_service = _replaces_service(network, settings.get("service"))
-    is_exponential = set(network.service) == {"exponential"}
+    _say_measures(network, estimates, exact, names, cells, at_odds)
+    if exact and assumed:
+        say(f"The exact values assume: {', '.join(assumed)}.")
+
+
+def _assumed_by_the_solver(model: soqn.Model, settings: dict[str, Any]) -> list[str]:
+    """What the simulation has replaced. If that is nothing, both describe the same system."""
+    has_other_service = _replaces_service(model, settings.get("service"))
+    is_exponential = set(model.service) == {"exponential"}
     differences = {
-        "the model's own arrivals": arrivals is not None,
-        "instant switches": not network.has_delays and bool(settings.get("delay") or settings.get("down_delay")),
-        "the model's own Erlang delays": network.has_delays and is_fixed,
+        "the model's own arrivals": settings.get("log") is not None,
+        "instant switches": not model.has_delays and bool(settings.get("delay") or settings.get("down_delay")),
+        "the model's own Erlang delays": model.has_delays and ("delay" in settings or "down_delay" in settings),
         "exponential service": has_other_service and is_exponential,
         "the model's own service times": has_other_service and not is_exponential,
     }
-    if exact and any(differences.values()):
-        say(f"The exact values assume: {', '.join(filter(differences.get, differences))}.")
+    return list(filter(differences.get, differences))
+
+
+def _contradicted(estimates: "soqn.Estimates", exact: soqn.Measures, names: list[str]) -> list[str]:
+    from soqn.simulation.agreement import contradicted, describe_contradiction
+
+    if found := contradicted(estimates, exact, names):
+        warnings.warn(describe_contradiction(estimates, exact, found), soqn.SoqnWarning, stacklevel=2)
+    return found
 
 
 def _numbers_in(model: soqn.Model, name: str) -> list[str]:
@@ -106,25 +125,34 @@ def _exact(model: soqn.Model, policy: tuple[int, ...]) -> soqn.Measures | None:
         return None
 
 
+def _names_shown(model: soqn.Model, estimates: "soqn.Estimates", asked: dict[str, list[str]]) -> list[str]:
+    hidden = ("p_users", *(("node_", "type_") if model.nodes == 1 else ("node_p_", "node_busy", "node_throughput")))
+    names = [name for name in estimates.to_entries() if not name.startswith(hidden)]
+    return list(dict.fromkeys([*names, *chain.from_iterable(asked.values())]))
+
+
+def _exact_cells(exact: soqn.Measures | None, asked: dict[str, list[str]], solved: dict[str, Any]) -> dict[str, float]:
+    cells = exact.to_entries() if exact else {}
+    for name, values in solved.items():
+        cells |= zip(asked[name], np.atleast_1d(values), strict=True)
+    return cells
+
+
 def _say_measures(
     model: soqn.Model,
     estimates: "soqn.Estimates",
     exact: soqn.Measures | None,
-    asked: dict[str, list[str]],
-    solved: dict[str, Any],
+    names: list[str],
+    cells: dict[str, float],
+    at_odds: list[str],
 ) -> None:
     from soqn.simulation.estimates import meaning
 
-    cells = exact.to_entries() if exact else {}
-    for name, values in solved.items():
-        cells |= zip(asked[name], np.atleast_1d(values), strict=True)
     doubtful = exact.unresolved if exact else []
-    hidden = ("p_users", *(("node_", "type_") if model.nodes == 1 else ("node_p_", "node_busy", "node_throughput")))
-    names = [name for name in estimates.to_entries() if not name.startswith(hidden)]
-    names = list(dict.fromkeys([*names, *chain.from_iterable(asked.values())]))
     rows = []
     for name in names:
-        interval = f"{estimates.half_width(name):.2g}" + " *" * (name in estimates.unresolved)
+        marks = " *" * (name in estimates.unresolved) + " !" * (name in at_odds)
+        interval = f"{estimates.half_width(name):.2g}{marks}"
         beside = [f"{'~' * (name in doubtful)}{cells[name]:.5g}" if name in cells else None] * bool(exact)
         rows.append([name, f"{estimates[name]:.5g}", interval, *beside, meaning(Entries.of(model), name)])
     say("")
@@ -132,3 +160,5 @@ def _say_measures(
     say("")
     if any(name in estimates.unresolved for name in names):
         say("* Seen too rarely for the interval to hold. Simulate more arrivals with --events.")
+    if at_odds:
+        say("! Contradicts the exact value, by more than chance can explain.")

@@ -68,7 +68,7 @@ def _say_measures(model: soqn.Model, result: Result) -> None:
         say_unresolved(measures, [result.problem.name, *names])
     else:
         say("", ", ".join(f"{name} {measures[name]:.4g} +/- {measures.half_width(name):.2g}" for name in names))
-        say("These are estimates, and the winner is a little lucky. Check it with soqn simulate and another --seed.")
+        say("These are the search's own estimates, in which the winner is a little lucky.")
 
 
 def _certainty(result: Result) -> list[str]:
@@ -126,6 +126,8 @@ def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof) -> lis
 
 def _without_switching(model: soqn.Model, result: Result) -> list[str]:
     """Whether it is the switching or the network that stands in the way of the requirements."""
+    if result.recheck and any(trial.feasible for trial in result.trials):
+        return ["The search was misled by chance. More --events make that less likely."]
     if any(counts_regimes(limit.measure) for limit in result.problem.requirements):
         return []
     if regime := best_single_regime(result.problem)[0]:

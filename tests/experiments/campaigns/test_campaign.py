@@ -96,6 +96,26 @@ def test_a_function_whose_data_changed_runs_again():
     assert list(run(problem).runs["value"]) == list(old.runs["value"] + 10)
 
 
+def test_other_last_bits_neither_begin_a_campaign_anew_nor_rank_its_runs():
+    problem = Problem(lambda policy: bowl(policy) * float(Path("rounding").read_text()), SPACE, optimum=1)
+    Path("rounding").write_text("1.000000000000004")
+    old = run(problem, searchers={"one": InOrder()}, budget=60, target=0)
+    Path("rounding").write_text("0.999999999999998")
+    new = run(problem, searchers={"one": InOrder(), "twin": InOrder()}, budget=60, target=0)
+    assert reused(new, old) == 2
+    assert (new.runs["regret"].tolist(), new.best) == ([0] * 4, None)
+    Path("rounding").write_text("1.0000001")
+    with pytest.warns(SoqnWarning, match="no longer gives the values"):
+        run(problem)
+
+
+def test_a_searcher_with_annotations_resumes():
+    class Annotated(InOrder):
+        patience: int = 3
+
+    assert reused(run(searchers=[Annotated()]), run(searchers=[Annotated()])) == 2
+
+
 def test_what_hides_its_state_is_never_reused():
     lock = threading.Lock()
     problem = Problem(lambda policy: bowl(policy) + lock.locked(), SPACE)

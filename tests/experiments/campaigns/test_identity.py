@@ -50,6 +50,35 @@ thing = functools.update_wrapper(functools.partial(make(7), extra=Mine(step=4).s
 """
 
 
+ANNOTATED = """
+import abc, dataclasses, functools, settings, typing
+T = typing.TypeVar("T")
+
+class Plain:
+    step: int = 3
+    later: "NotYetDefined"
+    def size(self, other: int) -> int: return self.step
+
+class Abstract(abc.ABC, typing.Generic[T]):
+    step: T = 3
+
+class Row(typing.NamedTuple):
+    step: int = 3
+
+class Sized(typing.Protocol):
+    step: int
+
+@dataclasses.dataclass(slots=True)
+class Slotted(Abstract[int]):
+    width: typing.ClassVar[int] = 2
+    steps: list[int] = dataclasses.field(default_factory=list)
+    @functools.cache
+    def size(self, other: int) -> int: return 3
+
+thing = Plain(), Abstract(), Row(), Sized, Slotted()
+"""
+
+
 @pytest.fixture
 def identity_of(monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
@@ -108,6 +137,13 @@ def test_a_compiled_function_counts_by_its_source():
 
 def test_comments_and_unrelated_code_do_not(identity_of):
     assert identity_of("# a note\n\n" + SOURCE.replace("UNUSED = 1", "UNUSED = 2")) == identity_of()
+
+
+def test_annotated_classes_count_by_their_behaviour(identity_of):
+    """Python 3.14 keeps annotations as functions, and notes their values once they are read."""
+    read = "\n[getattr(kind, '__annotations__') for kind in (Plain, Abstract, Row, Sized, Slotted)]"
+    assert identity_of("# a note\n" + ANNOTATED + read) == identity_of(ANNOTATED)
+    assert identity_of(ANNOTATED.replace("step: T = 3", "step: T = 4")) != identity_of(ANNOTATED)
 
 
 @pytest.mark.slow

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +83,20 @@ def test_a_replay_warns_only_of_a_log_that_the_model_does_not_describe():
     assert "disagree" in other.err
     assert other.json["p_blocked"] > 2 * other.json["exact"]["p_blocked"]
     assert other.json["p_served"] + other.json["p_loss"] == pytest.approx(1, abs=2e-4)
+
+
+def test_a_run_that_never_reaches_the_trap_contradicts_the_exact_values():
+    """Regime 2 serves more slowly than users arrive, so the network all but never leaves it."""
+    trap = soqn.Model(capacity=68, service_rates=[[9], [2]], arrivals={"rates": [6.5]}, costs={"served": 1})
+    soqn.save(trap, "trap.toml")
+    command = "simulate trap.toml --thresholds 8,50 --events 50000"
+    status, out, err = run(command)
+    assert status == 0
+    assert re.search(r"contradicts the exact values: revenue is 6\.\d+ .* but 2 in the long run", err)
+    marked = {line.split()[0] for line in out.splitlines() if " ! " in line}
+    assert {"revenue", "p_loss", "p_regime[2]"} <= marked == set(run(f"{command} --json").json["contradicted"])
+    assert "arrival_rate" not in marked
+    assert [run(f"{command} --no-exact").err, simulate().err, simulate("--service deterministic").err] == [""] * 3
 
 
 def test_a_model_too_large_to_solve_is_still_simulated():
