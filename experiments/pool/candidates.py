@@ -16,7 +16,7 @@ from soqn.simulation.batches import Batches
 from .exact_start import ExactAnswer
 from .replay import Replay, Replayer
 from .scalers import HPA, Fixed, Ladder, Scaler
-from .tuning import USUAL_HOLD, USUAL_TARGET, Outcome, Tuner, hpa_family, ladder_family, ladder_near
+from .tuning import USUAL_HOLD, USUAL_TARGET, Family, Outcome, Shape, Tuner, hpa_family, ladder_family, ladder_near
 
 TIE = 0.01  # bills within this share of each other count as equal
 # A descent ends in a local optimum, so there are several. A long hold or wide bands can each calm a ladder.
@@ -66,11 +66,14 @@ def tune(
     """Fills the tuner's outcomes. The exact model is solved in this thread, while others tune without it."""
     pool, initial = tuner.pool, tuner.best_fixed().scaler.initial
     pivot = USUAL_TARGET * tuner.outcome(_usual_hpa(tuner, initial)).billed
-    hpas, ladders = hpa_family(pool, initial), ladder_family(pool, initial, pivot)
+    hpas, ladders = hpa_family(pool, initial, tuner.holds), ladder_family(pool, initial, tuner.holds, pivot)
+    starts: list[tuple[Family, Shape]] = [
+        (hpas, (hold, pool.least)) for hold in _FIRST_HOLDS_OF_HPAS if hold in tuner.holds
+    ]
+    for hold, width in _FIRST_HOLDS_AND_WIDTHS:
+        starts.append((ladders, (min(hold, tuner.holds[-1]), pool.least, width, 1.0, 1.0)))
     with threads(workers) as executor:
-        descents = [executor.submit(tuner.descend, hpas, (hold, pool.least)) for hold in _FIRST_HOLDS_OF_HPAS]
-        for hold, width in _FIRST_HOLDS_AND_WIDTHS:
-            descents.append(executor.submit(tuner.descend, ladders, (hold, pool.least, width, 1.0, 1.0)))
+        descents = [executor.submit(tuner.descend, *start) for start in starts]
 
         if answer := exact_answer(initial):
             descents.append(executor.submit(tuner.descend, ladders, *ladder_near(answer, pool, pivot)))

@@ -69,6 +69,8 @@ class Tuner:
         self._margins = Margins(requirements, extremes, counts_scatter)
         self._formula = extremes[0].entries.formula(requirements[0].measure)
         self.outcomes: dict[Scaler, Outcome] = {}
+        # On a short log, a long hold would only prolong the warm start, which says nothing about other days.
+        self.holds = [hold for hold in HOLDS if hold <= max(USUAL_HOLD, replayer.times[-1] / 20)]
 
     def outcome(self, scaler: Scaler) -> Outcome:
         if scaler not in self.outcomes:
@@ -132,17 +134,17 @@ def _onward(shape: Shape, place: int, way: int, choices: Sequence[float]) -> Ite
             yield (*shape[:place], value, *shape[place + 1 :])
 
 
-def hpa_family(pool: Pool, initial: int) -> Family:
+def hpa_family(pool: Pool, initial: int, holds: Sequence[float]) -> Family:
     """A shape is the hold and the least replicas."""
 
     def build(level: float, shape: Shape) -> HPA:
         hold, least = shape
         return HPA(initial, hold, int(least), pool.most, round(float(f"{level * pool.slots:.3g}"), 3))
 
-    return Family((HOLDS, _floors(pool, initial)), build)
+    return Family((holds, _floors(pool, initial)), build)
 
 
-def ladder_family(pool: Pool, initial: int, pivot: float) -> Family:
+def ladder_family(pool: Pool, initial: int, holds: Sequence[float], pivot: float) -> Family:
     """A shape is the hold, the least replicas, and three numbers that make two lines with the level.
 
     With r replicas, s slots each and p = `pivot`, a typical count, the thresholds between r and r + 1 replicas are
@@ -158,7 +160,7 @@ def ladder_family(pool: Pool, initial: int, pivot: float) -> Family:
         bands = np.column_stack([lower, upper])[upper < pool.capacity]
         return Ladder(min(initial, int(least) + len(bands)), hold, int(least), tuple(bands.ravel().tolist()))
 
-    return Family((HOLDS, _floors(pool, initial), WIDTHS, SLOPES, SLOPES), build)
+    return Family((holds, _floors(pool, initial), WIDTHS, SLOPES, SLOPES), build)
 
 
 def ladder_near(answer: ExactAnswer, pool: Pool, pivot: float) -> tuple[Shape, int]:
