@@ -17,6 +17,7 @@ from .searchers.base import Converged, Insight, Search, name_of
 from .spaces.space import Policy, PolicySpace
 
 STALL = 50  # repeats in a row, after which the loop draws an unseen policy
+_STARTS_AT_ONCE = 2048  # a surface gives all its cells as starts, and a pool queues all that it is given
 
 
 class Loop:
@@ -28,7 +29,8 @@ class Loop:
         """Evaluate the policies in `first`, and then the searcher's, until the budget is spent or it has converged."""
         ledger, plan = self._ledger, self._ledger.plan
         space = plan.problem.space
-        ledger.evaluate(first, "start", plan.budget)
+        for place in range(0, len(first), _STARTS_AT_ONCE):
+            ledger.evaluate(first[place : place + _STARTS_AT_ONCE], "start", plan.budget - len(ledger.trials))
         if space.size == 1:  # nothing to search, and some libraries refuse a space without a choice
             ledger.evaluate(space, "searcher")
         if len(ledger.trials) == plan.budget:

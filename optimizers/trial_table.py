@@ -51,7 +51,7 @@ def merged_columns(rows: Iterable[Iterable[str]]) -> list[str]:
 def trial_frame(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | None = None) -> pd.DataFrame:
     import pandas as pd
 
-    return with_whole_policies(pd.DataFrame(rows, columns=columns or merged_columns(rows)))
+    return with_whole_policies(pd.DataFrame(rows, columns=list(columns or merged_columns(rows))))
 
 
 def with_whole_policies(frame: pd.DataFrame) -> pd.DataFrame:

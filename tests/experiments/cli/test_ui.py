@@ -73,7 +73,7 @@ def test_a_browser_finds_the_runs_and_their_best_values():
         answer = page.get_by_text(",".join(map(str, results[0].thresholds)))
         answer.wait_for()
         expect(answer).to_be_in_viewport()
-        expect(page.get_by_text("lower_1", exact=True)).not_to_be_in_viewport()
+        expect(page.get_by_role("link", name="lower_1", exact=True)).not_to_be_in_viewport()
         page.locator("[data-component-id*=assistant][data-component-id*=close]").click()
         headline = page.get_by_text(f"Best thresholds {', '.join(map(str, results[0].thresholds))}, with revenue")
         expect(headline).to_be_in_viewport(timeout=60_000)
