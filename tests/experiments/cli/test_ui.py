@@ -16,6 +16,10 @@ from support.campaigns import QUEUE, SPACE, bowl
 from support.cli import run
 from support.tracking import Logged, answers, free_port, place_store, started
 
+# The compared metrics are no table, but cells at fixed places.
+CELLS_BESIDE = """name => [...document.querySelectorAll('[role=rowgroup] > div')]
+    .filter(cell => cell !== name.parentElement && cell.style.top === name.parentElement.style.top)
+    .map(cell => cell.innerText)"""
 FIRST_CHART = """() => {
     const curves = document.querySelector('.js-plotly-plot')?.data?.filter(curve => curve.y?.length) ?? [];
     const named = Object.fromEntries(curves.map(curve => [curve.name, [...curve.y]]));
@@ -49,7 +53,7 @@ def test_a_browser_finds_the_runs_and_their_best_values():
 
     place_store()
     hostile = "<b>peak</b> [x](y) *1*"
-    models = [QUEUE.replace(costs={"switch": cost}, regime_names=["low", "mid", hostile]) for cost in (0.3, 2)]
+    models = [QUEUE.replace(costs={"switch": cost}, regime_names=["low", "mid", hostile]) for cost in (0.3, 5)]
     results = [optimize(Objective(model), searcher="grid", callbacks=[Tracker("study")]) for model in models]
     campaign = Campaign("study", objectives=[Problem(bowl, SPACE)], searchers=["local", "random"], budget=9, seeds=2)
     trials = campaign.run().trials.query("repetition == 1")
@@ -82,10 +86,13 @@ def test_a_browser_finds_the_runs_and_their_best_values():
 
         pair = [result.run_id for result in results]
         page.goto(f"{site}#/compare-runs?runs={json.dumps(pair)}&experiments={json.dumps([experiment])}")
-        for key, values in {"costs.switch": [0.3, 2], "best.upper_1": [r.thresholds[1] for r in results]}.items():
-            row = page.locator("tr").filter(has=page.get_by_text(key, exact=True)).last
-            row.wait_for()
-            assert list(map(float, row.locator("td").all_inner_texts())) == values
+        costs = page.locator("tr").filter(has=page.get_by_text("costs.switch", exact=True)).last
+        costs.wait_for()
+        assert costs.locator("td").all_inner_texts() == ["0.3", "5.0"]
+        metrics = page.get_by_title("Plot chart")
+        shown = metrics.filter(has_text="best.lower_2").evaluate(CELLS_BESIDE)
+        assert shown == [str(result.thresholds[2]) for result in results] == ["4", "5"]
+        assert all(name.startswith("best.") for name in metrics.all_inner_texts()[:7])
 
         page.goto(f"{address}&searchFilter=params.repetition%3D'1'")
         page.get_by_role("gridcell").filter(has=page.get_by_role("link", name="study")).locator("button").first.click()
