@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
+from soqn import Objective, SoqnError
 from soqn.measures.catalogue import is_entry
 from soqn.objective import chosen_model, models_of
 from soqn.policy import Thresholds, describe_policy, describe_switching
 
 from .design import Design, describe_setting
 from .problem import PosedProblem
+from .spaces.moves import overlapping_neighbours
 from .spaces.space import Policy
 from .trial_table import trial_frame, trial_row
 
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
     from .scenarios import ScenarioResult
 
 StopReason = Literal["budget", "converged", "exhausted", "timeout", "interrupted", "callback", "proved"]
+_LEAST_GAIN = 1e-6  # as a share of the value: less would not show in six digits
 Origin = Literal["start", "searcher", "stall", "proof"]
 
 
@@ -149,19 +153,25 @@ class Result:
 
         return compare_scenarios(self)
 
-    @property
+    @cached_property
     def presses_ordering(self) -> bool:
-        """Whether two bands touch where `overlap=True` would let them go further."""
-        space, thresholds = self.problem.space, self.thresholds
-        return (
-            space.hysteresis
-            and not space.overlap
-            and any(
-                thresholds[2 * band - 1] + 1 == thresholds[2 * band]
-                and not {f"upper_{band}", f"lower_{band + 1}"} <= space.fix.keys()
-                for band in range(1, space.regimes - 1)
-            )
-        )
+        """Whether two bands touch, and letting them overlap by one user is better. The first reading may solve those.
+
+        Estimates, a user's function and a search that was cut short get no further evaluation. For these, it tells
+        whether two bands touch and have room to overlap.
+        """
+        problem = self.problem
+        policies = [(self.regimes or ()) + moved for moved in overlapping_neighbours(problem.space, self.thresholds)]
+        is_cut_short = self.stop_reason in ("timeout", "interrupted", "callback")
+        if is_cut_short or not isinstance(problem.objective, Objective) or callable(problem.objective.goal):
+            return bool(policies)
+        own = self.best.miss, problem.sign * self.value - _LEAST_GAIN * abs(self.value)
+        for policy in policies:
+            with suppress(SoqnError):  # a hint is not worth a failure
+                value, miss, _ = problem.assess(policy)
+                if (miss, problem.sign * value) < own:
+                    return True
+        return False
 
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
         """A row for each trial. With `measures`, also a column for each measure and entry."""

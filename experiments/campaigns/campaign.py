@@ -33,7 +33,7 @@ from soqn.policy import whole_number
 from ..analysis.comparison import DEFAULT_TARGET, Comparison
 from ..analysis.report import FILES, files_of
 from ..tracking.inputs import options_of
-from .entrants import Objectives, Searchers, label_problems, label_searchers
+from .entrants import DEFAULT_SEARCHERS, Objectives, Searchers, label_problems, label_searchers
 from .problem import check_label
 from .records import Record, RunStore
 from .results import tables_of, write_files
@@ -46,7 +46,6 @@ if TYPE_CHECKING:
     from .tracked import CampaignLog
 
 FOLDER = "campaigns"
-DEFAULT_SEARCHERS = ("local", "random", "tpe", "nevergrad", "bayes")
 MOST_RUNS = 100_000
 
 

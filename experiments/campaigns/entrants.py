@@ -12,6 +12,7 @@ from .problem import Problem, check_label
 Objectives = Iterable[AnyObjective | Problem]
 Searchers = Iterable[str | Searcher] | Mapping[str, str | Searcher]
 Entrant = TypeVar("Entrant")
+DEFAULT_SEARCHERS = ("local", "random", "tpe", "nevergrad", "bayes")
 
 
 def label_problems(objectives: Objectives) -> dict[str, Problem]:

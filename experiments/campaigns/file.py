@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
@@ -16,9 +16,11 @@ from soqn.model.schema import Count, Number, Schema, Text, validate
 from soqn.model.storage import bundled_models
 from soqn.optimizers import PolicySpace, Searcher, resolve_searcher
 
-from .campaign import DEFAULT_SEARCHERS, Campaign
-from .entrants import name_searchers
+from .entrants import DEFAULT_SEARCHERS, name_searchers
 from .problem import Problem, suite
+
+if TYPE_CHECKING:
+    from .campaign import Campaign
 
 _OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
@@ -64,7 +66,7 @@ class _SearcherSchema(_EntrySchema):
     options: dict[str, Any] | None = None
 
 
-def read_campaign(path: Path) -> Campaign:
+def read_campaign(path: Path) -> "Campaign":
     """Paths in the file count from its folder."""
     table = read_document(path)
     with _within(str(path)):
@@ -88,6 +90,8 @@ def read_campaign(path: Path) -> Campaign:
             if (text := getattr(given, key)) is not None:
                 settings[key] = _place(text, path.parent)
         name = path.stem if given.name is None else given.name
+        from .campaign import Campaign  # last, so that a fault in the file is not kept waiting for pandas and SciPy
+
         return Campaign(name, objectives=problems, searchers=name_searchers(searchers), **settings)
 
 

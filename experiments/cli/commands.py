@@ -10,7 +10,7 @@ import soqn
 from .exits import EXIT_BAD_INPUT, EXIT_FAILED
 from .logs import fit, simulate
 from .models import check, evaluate, export, init
-from .output import complain, show_warning, style_progress_lines
+from .output import complain, style_progress_lines, warning_shower
 from .parsing import Commands, StrictCommand
 from .searches import compare, optimize, run, ui
 from .studies import frontier, reproduce, surface, sweep
@@ -62,7 +62,7 @@ def run_command(arguments: list[str] | None) -> int:
     style_progress_lines()
     with warnings.catch_warnings():
         warnings.simplefilter("default", soqn.SoqnWarning)
-        warnings.showwarning = show_warning
+        warnings.showwarning = warning_shower()
         try:
             app(arguments, prog_name="soqn")
         except SystemExit as end:

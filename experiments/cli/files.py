@@ -9,9 +9,10 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from soqn.files.writing import write_file
+from soqn.files.writing import check_output_file, write_file
 from soqn.interrupts import hold_interrupts
 
+from ..plots import FIGURE_FORMATS
 from .exits import fail_at_the_end
 from .output import note
 
@@ -37,9 +38,7 @@ def write_each(files: Iterable[Path] | None, write: Callable[[Path], object]) ->
 
 def check_plots(files: list[Path] | None) -> None:
     for file in files or ():
-        from ..plots.style import check_figure_file
-
-        check_figure_file(file)
+        check_output_file(file, FIGURE_FORMATS)
 
 
 def write_plots(files: list[Path] | None, draw: Callable[[], "Figure"]) -> list[Path]:

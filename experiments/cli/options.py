@@ -16,6 +16,8 @@ from .output import note
 
 GOAL_PANEL, _SPACE, _SEARCH = "What to optimize", "Which policies", "How to search"
 
+_ONE_BAND = "it takes three regimes to have two bands"
+
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A TOML, YAML or JSON file, or a bundled model such as `paper`.")
 ]
@@ -137,5 +139,33 @@ def space_maker(
     if overlap and no_hysteresis:
         raise InputError("--overlap is about bands, and --no-hysteresis has none. Leave one out.")
     if overlap and (choose or model.regimes) < 3:
-        note("--overlap changes nothing here: it takes three regimes to have two bands.")
+        note_idle("--overlap", _ONE_BAND)
+    if no_hysteresis and (choose or model.regimes) == 1:
+        note_idle("--no-hysteresis", "with one regime there are no thresholds")
+    if choose == model.regimes:
+        note_idle("--choose", f"the model has just {choose} regime{'s' * (choose != 1)}")
     return partial(PolicySpace.of, fix=parse_pins(fix), hysteresis=not no_hysteresis, overlap=overlap, choose=choose)
+
+
+def note_idle(flag: str, reason: str) -> None:
+    """For an option with nothing to act on. A script may pass it for many models, so it is not refused."""
+    note(f"{flag} changes nothing here: {reason}.")
+
+
+def note_idle_policy_options(
+    model: soqn.Model, regimes: tuple[int, ...] | None, thresholds: tuple[int, ...], overlap: bool
+) -> None:
+    if overlap and len(thresholds) < 4:
+        note_idle("--overlap", _ONE_BAND)
+    if regimes == tuple(range(1, model.regimes + 1)):
+        note_idle("--regimes", "it names all of the model's regimes")
+
+
+def note_idle_search_options(space: PolicySpace, searcher: str | None, budget: int | None, seed: int) -> None:
+    """`seed` is 0 if it has another use, as in a simulation."""
+    if space.size == 1:
+        given = {"--searcher": searcher is not None, "--budget": budget is not None, "--seed": seed != 0}
+        for flag in filter(given.get, given):
+            note_idle(flag, "there is only one policy")
+    elif seed and str(searcher).lower() == "grid":
+        note_idle("--seed", "the grid draws nothing at random")

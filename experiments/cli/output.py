@@ -7,7 +7,7 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -79,5 +79,13 @@ class _Notes(logging.Handler):
         note(record.getMessage(), style="dim")
 
 
-def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(f"Warning: {message}", style="yellow")
+def warning_shower() -> Callable[..., None]:
+    """Shows each text once. Python forgets what it has shown whenever a library changes the filters."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            note(f"Warning: {message}", style="yellow")
+
+    return show

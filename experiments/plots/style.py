@@ -3,8 +3,8 @@
 import io
 import os
 import re
+import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -14,12 +14,15 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from soqn import SoqnWarning
 from soqn.arrays import Floats
 from soqn.files.writing import check_output_file, write_file
 
+from . import FIGURE_FORMATS
+from .fonts import fallback_fonts
+
 COLUMN, PAGE = 3.5, 7.2  # widths, in inches
 FONT_SIZE, SMALL_FONT_SIZE = 8, 7
-FORMATS = (".png", ".svg", ".pdf")
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
@@ -76,7 +79,7 @@ def spans_decades(values: Floats, ratio: float = 1000) -> bool:
 
 def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's text as a label: on one line, cut to fit, and never read as mathtext."""
-    line = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", str(text))
+    line = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", str(text)).encode(errors="replace").decode()
     return (line if len(line) <= longest else f"{line[: longest - 1]}…").replace("$", r"\$")
 
 
@@ -101,21 +104,23 @@ def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], ti
     )
 
 
-def check_figure_file(path: str | os.PathLike[str]) -> Path:
-    """Refuses, before long work starts, a name that `save_figure` could not write."""
-    return check_output_file(path, FORMATS)
-
-
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """As PNG, SVG or PDF, by the file's ending. The same figure gives the same bytes."""
-    file = check_figure_file(path)
+    file = check_output_file(path, FIGURE_FORMATS)
     write_file(file, figure_bytes(figure, file.suffix))
 
 
-def figure_bytes(figure: Figure, ending: str, dpi: int = 300) -> bytes:
+def figure_bytes(figure: Figure, ending: str, dpi: int = 300, warn: bool = True) -> bytes:
     kind, buffer = ending.lower().lstrip("."), io.BytesIO()
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     # Journals refuse the default Type 3 fonts. These two settings have no argument of their own.
-    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "soqn"}):
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "soqn"}), fallback_fonts(figure) as missing:
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
+    if missing and warn:
+        warnings.warn(
+            "No installed font has all the letters of the names, so the figure shows boxes for some. "
+            "Install a font for their script, such as one of the Noto family.",
+            SoqnWarning,
+            stacklevel=3,
+        )
     return buffer.getvalue()

@@ -120,11 +120,11 @@ def pictures_of(result: Result) -> Iterator[tuple[str, bytes]]:
     from ..plots.search import plot_convergence, plot_policy
     from ..plots.style import figure_bytes
 
-    yield "convergence.png", figure_bytes(plot_convergence(result), ".png", _DPI)
+    yield "convergence.png", figure_bytes(plot_convergence(result), ".png", _DPI, warn=False)
     # A simulation gives no distribution, and a long one that was dropped would take another solve.
     if result.problem.model and isinstance(result.measures, soqn.Measures) and not lacks(result.measures, "p_users"):
         policy = plot_policy(result.problem.model, result.thresholds, regimes=result.regimes, measures=result.measures)
-        yield "policy.png", figure_bytes(policy, ".png", _DPI)
+        yield "policy.png", figure_bytes(policy, ".png", _DPI, warn=False)
 
 
 def _prefixed(prefix: str, values: Mapping[str, Any]) -> dict[str, float]:

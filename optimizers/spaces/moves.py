@@ -1,12 +1,13 @@
 """Ways to go from one policy of a space to a nearby one. A move takes a policy and a signed step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from soqn.arrays import Integers
+from soqn.policy import threshold_names
 
 from .space import Policy, PolicySpace
 
@@ -22,6 +23,27 @@ def band_moves(space: PolicySpace) -> list[Move]:
 def end_moves(space: PolicySpace) -> list[Move]:
     """Shift one threshold. Without hysteresis, its twin follows."""
     return [partial(_shift, space, [end]) for ends in _free_ends(space) for end in ends[: 2 if space.hysteresis else 1]]
+
+
+def overlapping_neighbours(space: PolicySpace, thresholds: Policy) -> Iterator[Policy]:
+    """Where two bands touch, the thresholds at which one reaches into the other, if only the ordering forbids them.
+
+    Upper ends rise from band to band, and so do lower ends, so an end that moves pushes those in its way.
+    """
+    if space.overlap or not space.hysteresis:
+        return
+    names = threshold_names(space.regimes)
+    for upper in range(1, len(thresholds) - 1, 2):
+        if thresholds[upper] + 1 != thresholds[upper + 1]:
+            continue
+        for first, step in ((upper, 1), (upper + 1, -1)):
+            moved, level = list(thresholds), thresholds[first] + step
+            for end in range(first, len(moved) if step > 0 else -1, 2 * step):
+                moved[end] = max(moved[end], level) if step > 0 else min(moved[end], level)
+                level = moved[end] + step
+            keeps_pins = all(space.fix.get(name, value) == value for name, value in zip(names, moved, strict=True))
+            if keeps_pins and min(moved) >= 0 and max(moved) < space.capacity:
+                yield tuple(moved)
 
 
 def regime_moves(space: PolicySpace) -> list[Move]:

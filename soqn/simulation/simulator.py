@@ -349,25 +349,6 @@ def _count_attempts(tallies: Tallies) -> Integers:
     return np.cumsum(tallies.offered.sum(axis=1) + tallies.retries[:, 0]).astype(int)
 
 
-def _delays(model: Model, delay: float | None, down_delay: float | None) -> tuple[tuple[float, float], int]:
-    """The mean delays up and down, and their stages. These are 0 for fixed times, which either argument asks for."""
-    switching = model.switching
-    if delay is None and down_delay is None:
-        return (switching.up_delay, switching.down_delay), switching.stages
-    up = switching.up_delay if delay is None else _delay("delay", delay)
-    return (up, up if down_delay is None else _delay("down_delay", down_delay)), 0
-
-
-def _delay(name: str, value: Any) -> float:
-    try:
-        delay = parse_number(value)
-    except ValueError as error:
-        raise InputError(f"{name} {error}.") from None
-    if delay < 0:
-        raise InputError(f"{name} is {delay:g}, but can't be negative. Give 0 or more.")
-    return delay
-
-
 def check_count_of_checks(time: float, check_every: float, most: float = _MOST_STEPS / 10) -> None:
     if time / check_every > most:
         raise InputError(

@@ -34,6 +34,7 @@ def simulate(
     """Simulate one policy: on a real log, with switching delays, or with other service times."""
     whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
     network = chosen_model(whole, chosen)
+    options.note_idle_policy_options(whole, chosen, policy, overlap)
     asked = {name: _numbers_in(network, name) for name in measure or ()}
     settings = simulation_settings(simulation)
     arrivals = settings.get("log")

@@ -34,6 +34,7 @@ def evaluate(
     chosen = options.parse_regimes(regimes)
     check_plots(plot)
     used = chosen_model(network, chosen)
+    options.note_idle_policy_options(network, chosen, policy, overlap)
     further = measure or []
     waits = Entries.of(used).waits_in(further)  # a wrong name is refused before the solve
     measures = soqn.evaluate(used, policy, overlap=overlap, method=method)

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 import soqn
+from soqn.chain.fit import require_fit
+from soqn.chain.tables import tables_of
 from soqn.model.cut import cut_in_words
 from soqn.objective import chosen_model
 
@@ -26,8 +28,12 @@ def export(
     json: options.Json = False,
 ) -> None:
     """Write a model and a policy for other tools: PRISM and Storm, or Matrix Market."""
-    network = chosen_model(soqn.load(model), options.parse_regimes(regimes))
-    chain = soqn.Chain(network, options.parse_thresholds(thresholds), overlap=overlap)
+    whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
+    network = chosen_model(whole, chosen)
+    if (format or out.suffix.lower().lstrip(".")) == "mtx":  # before the slow imports. PRISM's text has no limit
+        require_fit(tables_of(network))
+    options.note_idle_policy_options(whole, chosen, policy, overlap)
+    chain = soqn.Chain(network, policy, overlap=overlap)
     files = [str(path) for path in chain.export(out, format)]
     if json:
         say_json({"files": files} | ({"cut": chain.cut} if chain.cut else {}))

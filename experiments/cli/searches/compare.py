@@ -36,16 +36,19 @@ def compare(
     json: options.Json = False,
 ) -> None:
     """Compare searchers at maximising revenue. Run it again, and it does only what is missing."""
-    from ...campaigns.campaign import Campaign
     from ...campaigns.file import problems_named
 
     if len(set(models)) < len(models):
         raise soqn.InputError(f"The model {max(models, key=models.count)} is listed twice. Keep one.")
     listed = None if searchers is None else searchers.replace(",", " ").split()
     given: dict[str, Any] = {"searchers": listed, "budget": budget, "seeds": seeds, "target": target}
+    problems = [problem for model in models for problem in problems_named(model)]
+
+    from ...campaigns.campaign import Campaign
+
     campaign = Campaign(
         name,
-        objectives=[problem for model in models for problem in problems_named(model)],
+        objectives=problems,
         seed=seed,
         prove=prove,
         out=out,

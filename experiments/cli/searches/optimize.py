@@ -71,6 +71,8 @@ def optimize(
         raise soqn.InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
     if not isinstance(subject, optimizers.Design):
         warn_if_nothing_is_priced([subject])
+    if isinstance(space, optimizers.PolicySpace):
+        options.note_idle_search_options(space, searcher, budget, 0 if simulate else seed)
 
     trackers = tracking.trackers_for(no_track, "soqn" if experiment is None else experiment, param, parent, run_name)
     hold_interrupts()  # Ctrl-C now ends only the search

@@ -24,9 +24,9 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Run a campaign that is kept in a file. It goes on where it stopped."""
-    from ...campaigns.campaign import Campaign
+    from ...campaigns.file import read_campaign
 
-    carry_out(Campaign.load(file), workers, cluster, no_track, json)
+    carry_out(read_campaign(file), workers, cluster, no_track, json)
 
 
 def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no_track: bool, json: bool) -> None:

@@ -5,6 +5,8 @@ from typing import Annotated
 import typer
 
 import soqn
+from soqn.chain.fit import require_fit
+from soqn.chain.tables import tables_of
 from soqn.policy import describe_assumption
 
 from .. import options, tracking
@@ -49,12 +51,16 @@ def frontier(
     """List the policies that trade one measure against another, such as revenue against loss."""
     network = soqn.load(model)
     space = options.space_from(network, fix, no_hysteresis, overlap, choose)
+    require_fit(tables_of(network))  # before the slow imports
     study.check_files(out, plot)
+    options.note_idle_search_options(space, searcher, budget, seed)
 
     from ...studies.frontier import DEFAULT_SEARCHES
     from ...studies.frontier import frontier as find_front
 
     whole_grid = str(searcher).lower() == "grid" and budget is None
+    if whole_grid and searches is not None:
+        options.note_idle("--searches", "one search of the whole grid gives the front")
     expected = 1 if whole_grid else searches or (None if prove else DEFAULT_SEARCHES)
     with study.following("frontier", expected, no_track, param, parent) as callbacks:
         found = find_front(

@@ -69,6 +69,8 @@ def sweep(
     axes = _parse_axes(vary)
     kept, chosen = None if thresholds is None else options.parse_thresholds(thresholds), options.parse_regimes(regimes)
     study.check_files(out, plot)
+    if not any(name.strip().lower().startswith(("capacity", "waiting_room")) for name in axes):  # these resize it
+        options.note_idle_search_options(space, searcher, budget, 0 if simulate else seed)
 
     from ...studies.sweep import sweep as run_sweep
     from ...studies.tables import resolved

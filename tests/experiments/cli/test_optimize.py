@@ -10,6 +10,8 @@ import soqn
 from support import naive
 from support.cli import Outcome, run
 
+COSTS = {"served": 3, "holding": 1, "regime": [1, 2, 3], "switch": 1}
+
 
 @pytest.fixture(autouse=True)
 def _beside_a_small_model(tmp_path, monkeypatch, paper):
@@ -79,7 +81,14 @@ def test_a_simulation_proves_nothing():
 
 
 def test_an_answer_that_presses_against_the_ordering_names_the_flag():
-    assert "--overlap" in optimize("small.toml --minimize p_loss").err
+    soqn.save(
+        soqn.Model(capacity=6, service_rates=[[1], [2], [3]], arrivals={"rates": [1.5]}, costs=COSTS), "wide.toml"
+    )
+    ordered, overlapping = optimize("wide.toml --json"), optimize("wide.toml --overlap --searcher grid --json")
+    assert overlapping.json["value"] > ordered.json["value"] + 1e-3
+    assert "--overlap" in ordered.err
+    fastest = optimize("small.toml --minimize p_loss --json")  # no policy is faster, though its bands touch
+    assert (fastest.json["thresholds"], "--overlap" in fastest.err) == ([0, 0, 1, 1], False)
     assert "--overlap" not in optimize("small.toml --minimize p_loss --overlap").err
     assert "--overlap changes nothing" in optimize("small.toml --choose 2 --overlap").err
 
