@@ -109,6 +109,8 @@ def check_output_folder(path: AnyPath) -> Path:
 
 def _try_a_file_for(file: Path, refusal: str) -> None:
     """Makes a real file in the nearest folder that exists, since permissions don't tell of root or of quotas."""
+    if "\0" in str(file):
+        raise ValueError("the name holds a zero byte")
     if any(len(os.fsencode(name)) > _LONGEST_NAME for name in file.parts):
         raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
     nearest = next(place for place in (file, *file.parents) if place.exists() or place.is_symlink())

@@ -344,14 +344,14 @@ class Simulator:
             )
 
 
-def _count_attempts(tallies: Tallies) -> Integers:
-    """Up to the end of each row: the place in `Times` at which the next begins."""
-    return np.cumsum(tallies.offered.sum(axis=1) + tallies.retries[:, 0]).astype(int)
-
-
 def check_count_of_checks(time: float, check_every: float, most: float = _MOST_STEPS / 10) -> None:
     if time / check_every > most:
         raise InputError(
             f"A check every {check_every:g} makes {time / check_every:.2g} checks, and the limit is {most:g}. "
             "Raise --check-every (check_every=), and look at the unit of the times."
         )
+
+
+def _count_attempts(tallies: Tallies) -> Integers:
+    """Up to the end of each row: the place in `Times` at which the next begins."""
+    return np.cumsum(tallies.offered.sum(axis=1) + tallies.retries[:, 0]).astype(int)

@@ -24,6 +24,9 @@ def export(
         str | None,
         typer.Option(help="prism, or mtx: the generator, with its states beside it. Default: by the file's ending."),
     ] = None,
+    no_revenue: Annotated[
+        bool, typer.Option("--no-revenue", help="For PRISM before 4.10, which allows no negative reward.")
+    ] = False,
     overlap: options.Overlap = False,
     json: options.Json = False,
 ) -> None:
@@ -34,7 +37,7 @@ def export(
         require_fit(tables_of(network))
     options.note_idle_policy_options(whole, chosen, policy, overlap)
     chain = soqn.Chain(network, policy, overlap=overlap)
-    files = [str(path) for path in chain.export(out, format)]
+    files = [str(path) for path in chain.export(out, format, revenue=not no_revenue)]
     if json:
         say_json({"files": files} | ({"cut": chain.cut} if chain.cut else {}))
     else:
