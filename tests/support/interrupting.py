@@ -4,6 +4,7 @@ Its input is a JSON list of commands with the seconds to wait, and its output a 
 a fork of this process, so those given as an argument, which run first and whole, save the others their imports.
 """
 
+import gc
 import json
 import os
 import signal
@@ -26,8 +27,13 @@ def interrupt(command, seconds):
         begin = exits.begin
         exits.begin = lambda: (os.write(tell, b"."), begin())
         signal.alarm(PATIENCE)
-        sys.argv[1:] = command.split()
-        main()
+        is_warm, sys.argv[1:] = len(sys.argv) > 1, command.split()
+        try:
+            main()
+        except SystemExit as end:
+            if is_warm:  # taking down the copies of all that was loaded would take seconds
+                os._exit(end.code)
+            raise
     os.read(has_begun, 1)
     time.sleep(seconds)
     os.killpg(child, signal.SIGINT)
@@ -41,4 +47,5 @@ if __name__ == "__main__":
     for warm_up in sys.argv[1:]:
         with suppress(SystemExit), redirect_stdout(sys.stderr):
             main(warm_up.split())
+    gc.freeze()
     print(json.dumps([interrupt(*case) for case in json.load(sys.stdin)]))

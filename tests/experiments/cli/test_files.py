@@ -98,4 +98,4 @@ def test_names_are_drawn_in_a_font_that_has_them_or_get_one_note(small, letter, 
     soqn.save(small.replace(regime_names=[letter, f"{letter} 2"]), "named.json")
     status, _, err = run("evaluate named.json --thresholds 1,2 --plot a.svg --plot b.svg")
     assert (status, err.count("Warning"), err.count("No installed font")) == (0, notes, notes)
-    assert ("STIX" in Path("a.svg").read_text(encoding="utf-8")) == (not notes)
+    assert notes or "LastResort" not in Path("a.svg").read_text(encoding="utf-8")  # the font of boxes

@@ -17,7 +17,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reas
 
 LONG = "--searcher random --budget 100000 --no-track"
 CAMPAIGN = "compare paper --searchers random,local --budget 8 --seeds 12 --no-track --json"
-# Each would take minutes. The numbers are how often it is interrupted, and the latest moment in seconds.
+# Each would take far longer. The numbers are how often it is interrupted, and the latest moment in seconds.
 ENDLESS = {
     f"optimize warehouse --method direct {LONG}": (22, 0.3),
     f"optimize paper --workers 1 {LONG}": (16, 0.3),
@@ -27,13 +27,13 @@ ENDLESS = {
     "sweep warehouse --vary load=0.5:1.5:0.01 --budget 200 --no-track --out sweep.csv": (8, 0.6),
     f"frontier paper {LONG} --out front.csv": (5, 0.4),
     "optimize paper --searcher random --budget 100000": (3, 1.0),
-    "simulate paper --thresholds 5,10,15,20 --events 10000000": (4, 1.0),
+    "simulate paper --thresholds 5,10,15,20 --events 5000000": (4, 0.8),
 }
 WARM_UP = [
     "optimize warehouse --method direct --budget 2",
     "optimize warehouse --simulate --budget 2 --events 1000 --no-track",
     "compare paper --searchers random --budget 2 --seeds 1 --workers 1 --name warm --no-track",
-    "sweep warehouse --vary load=1 --budget 2 --no-track",
+    "sweep warehouse --vary load=1 --budget 8 --no-track",
 ]
 
 
