@@ -74,7 +74,6 @@ def tune(
         starts.append((ladders, (min(hold, tuner.holds[-1]), pool.least, width, 1.0, 1.0)))
     with threads(workers) as executor:
         descents = [executor.submit(tuner.descend, *start) for start in starts]
-
         if answer := exact_answer(initial):
             descents.append(executor.submit(tuner.descend, ladders, *ladder_near(answer, pool, pivot)))
         while pending := wait(descents, _POLL).not_done:

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import soqn
+from soqn.chain.fit import require_fit
+from soqn.chain.tables import tables_of
 from soqn.files.writing import check_output_file, write_file
 from soqn.model.cut import cut_in_words
 from soqn.objective import chosen_model
@@ -46,8 +48,9 @@ def export(
     json: options.Json = False,
 ) -> None:
     """Write a model and a policy for other tools: PRISM and Storm, Matrix Market, or KEDA."""
-    network = chosen_model(soqn.load(model), options.parse_regimes(regimes))
-    policy, cut = options.parse_thresholds(thresholds), {}
+    whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
+    network, cut = chosen_model(whole, chosen), {}
+    options.note_idle_policy_options(whole, chosen, policy, overlap)
     scaling = {"replicas": replicas and options.whole_numbers(replicas, "replicas", "3,6,12"), "slots": slots}
     scaling = {name: value for name, value in (scaling | {"hold_down": hold_down}).items() if value is not None}
     if format == "keda" or (format is None and out.suffix.lower() in _YAML):
@@ -60,6 +63,8 @@ def export(
         flag = next(iter(scaling | workload)).replace("_", "-")
         raise soqn.InputError(f"--{flag} is for --format keda. Leave it out, or end the file's name in .yaml.")
     else:
+        if (format or out.suffix.lower().lstrip(".")) == "mtx":  # before the slow imports. PRISM's text has no limit
+            require_fit(tables_of(network))
         chain = soqn.Chain(network, policy, overlap=overlap)
         files, cut = chain.export(out, format, revenue=not no_revenue), chain.cut
     if json:
