@@ -7,8 +7,9 @@ from typing import Any
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from .results import Result, named_policy
-from .searchers.libraries import quietly
+from .results import Result
+from .searchers.libraries import quietly, without_optunas_log
+from .trial_table import named_policy
 
 
 def study_of(result: Result) -> optuna.Study:
@@ -27,7 +28,7 @@ def study_of(result: Result) -> optuna.Study:
                 system_attrs={"constraints": [trial.miss]} if result.problem.requirements and has_value else {},
             )
         )
-    with quietly():
+    with quietly(), without_optunas_log():
         study = optuna.create_study(direction=result.problem.direction, study_name=result.problem.name)
         study.add_trials(trials)
     return study

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from soqn import SoqnWarning
+from soqn.interrupts import interruptible
 from soqn.progress import threads
 from soqn.requirements import Requirement
 
@@ -51,7 +52,8 @@ def rechecked(result: Result, workers: int | None, of_designs: Iterable[Candidat
     candidate: Candidate | None = winner
     try:
         while candidate and len(checked) < _MOST_CHECKED and result.stop_reason != "interrupted":
-            check = recheck_policy(candidate.search.problem, candidate.trial.policy, workers, len(checked))
+            with interruptible():
+                check = recheck_policy(candidate.search.problem, candidate.trial.policy, workers, len(checked))
             checked.append((candidate, check))
             if check.feasible:
                 break

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from soqn import SoqnWarning
 from soqn.evaluation import SOLVER_VERSION
+from soqn.interrupts import watching
 from soqn.optimizers import Searcher, Trial, optimize
 
 from ..tracking.content import version_tags
@@ -103,7 +104,8 @@ class Schedule:
             return is_same_miss and math.isclose(value, trial.value, rel_tol=SAME_VALUE, abs_tol=noise)
 
         try:
-            return all(map(is_repeated, trials))
+            with watching():
+                return all(map(is_repeated, trials))
         except StoreError:
             raise
         except Exception:  # the runs will meet it again, and record it

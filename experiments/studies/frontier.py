@@ -1,5 +1,7 @@
 """The policies that trade one measure against another."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -7,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from soqn import InputError, Model, Objective
+from soqn.interrupts import uninterrupted
 from soqn.objective import refuse_scenarios, warn_if_nothing_is_priced
 from soqn.optimizers import (
     DEFAULT_BUDGET,
@@ -49,7 +52,7 @@ def frontier(
     prove: bool = False,
     workers: int | None = None,
     callbacks: Callbacks = (),
-) -> "Frontier":
+) -> Frontier:
     """Find the policies that no other beats in both of two measures.
 
     maximize, minimize: two measures in all. One alone is set against revenue. By default, revenue against p_loss.
@@ -74,7 +77,8 @@ def frontier(
     for goal in goals:
         warn_if_nothing_is_priced([explorer.objective(goal)])
     try:
-        reason = explorer.run(searches or (None if prove else DEFAULT_SEARCHES))
+        with uninterrupted():
+            reason = explorer.run(searches or (None if prove else DEFAULT_SEARCHES))
     except KeyboardInterrupt:
         if not explorer.run_ids:
             raise
@@ -142,7 +146,7 @@ class Frontier(Study):
             return frame.join(entries.drop(columns=self._names))
         return frame
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The front among the policies evaluated."""
         from ..plots.frontier import plot_frontier
 

@@ -1,5 +1,8 @@
 """The winner of a search by simulation, on fresh seeds."""
 
+import signal
+import threading
+
 import numpy as np
 import pytest
 
@@ -95,8 +98,8 @@ def test_after_ctrl_c_an_unchecked_winner_is_not_called_feasible(calls):
 
     def goal(estimates):
         seen.append(estimates)
-        if len(seen) > calls:
-            raise KeyboardInterrupt
+        if len(seen) == calls + 1:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         return estimates.revenue
 
     simulated = soqn.SimulatedObjective(MODEL, maximize=goal, require="p_loss<=0.9", events=EVENTS)
