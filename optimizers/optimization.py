@@ -125,9 +125,9 @@ def _search_design(
             cores = workers if client is None or options.get("prove") else None
             return optimize(*problem, seed=plan.seed, workers=cores, cluster=client, recheck=False, **options)
 
-        designs = DesignSearch(plan, space, direction, starts, search, audience)
-        result = designs.run()
-    return rechecked(result, workers, designs.simulated()) if recheck and can_recheck(result.problem) else result
+        searches = DesignSearch(plan, space, direction, starts, search, audience)
+        result = searches.run()
+    return rechecked(result, workers, searches.simulated()) if recheck and can_recheck(result.problem) else result
 
 
 def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) -> Result:

@@ -61,7 +61,7 @@ def simulate(
     comparable = [name for name in names if name in cells]
     at_odds = _contradicted(estimates, exact, comparable) if exact and not assumed else []
     if json:
-        beside = {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved}
+        beside: dict[str, Any] = {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved}
         beside |= {"contradicted": at_odds} if at_odds else {}
         say_json(estimates.to_dict(asked) | beside | ({"stop_reason": "interrupted"} if was_interrupted() else {}))
         return
