@@ -90,7 +90,7 @@ class JournalWriter:
         self._waiting.pop(path := f"files/{name}", None)
         with suppress(OSError):
             (self._folder / path).unlink()
-        self._append(path, content.encode() if isinstance(content, str) else content)
+        self._append(path, content.encode(errors="replace") if isinstance(content, str) else content)
 
     def end(self, status: Status, time: int | None = None) -> None:
         self._flush()

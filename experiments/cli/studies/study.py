@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ...studies.tables import Study
+    from ...tracking.tracker import Tracker
 
 _MOST_VALUES = 10_000
 _GAP = 3  # between the columns of a table
@@ -121,15 +122,21 @@ def _shown(cell: object) -> str:
 @contextmanager
 def following(
     name: str, searches: int | None, no_track: bool, params: list[str] | None = None, parent: str | None = None
-) -> Iterator[list[Callback]]:
+) -> Iterator[Iterable[Callback]]:
     """The callbacks of a study: one progress bar for all its searches, and an MLflow run for each.
 
     From here on, Ctrl-C ends only the searches, and the command goes on to give what they found.
     """
-    trackers = trackers_for(no_track, f"soqn {name}", params, parent)
+    trackers: list[Tracker] = []
+
+    def callbacks(bar: Progress) -> Iterator[Callback]:
+        """Read once the study has checked its input, as a refusal should not wait for MLflow to load."""
+        trackers.extend(trackers_for(no_track, f"soqn {name}", params, parent))
+        yield from [*trackers, _StudyProgress(bar, searches)]
+
     hold_interrupts()
     with progress_bar() as bar:
-        yield [*trackers, _StudyProgress(bar, searches)]
+        yield callbacks(bar)
     if trackers and trackers[0].how_to_open:
         note(f"Each search is a run in the MLflow experiment 'soqn {name}'. {trackers[0].how_to_open}")
 
