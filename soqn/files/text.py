@@ -47,7 +47,10 @@ class FileText:
 
 def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> FileText:
     """Errors give the cause and the remedy, but leave it to the caller to name the file."""
-    data = _read_bytes(path, most_bytes)
+    return decode(read_bytes(path, most_bytes), encoding)
+
+
+def decode(data: bytes, encoding: str | None = None) -> FileText:
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"This is {kind}, not text. Unpack or export it as a text file.")
@@ -68,7 +71,7 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> FileT
     return FileText(content, None if known else used)
 
 
-def _read_bytes(path: Path, most_bytes: int) -> bytes:
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     too_large = InputError(f"The file holds more than the limit of {most_bytes // MEGABYTE:,} MB. Use a smaller one.")
     try:
         if path.stat().st_size > most_bytes:

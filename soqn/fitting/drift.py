@@ -1,15 +1,18 @@
-"""Finds a trend or a daily cycle. An MMAP has neither: its phases change at random, not by the clock."""
+"""Finds trends, cycles and closed days. An MMAP has none: its phases change at random, not by the clock."""
 
 import numpy as np
 from scipy.special import fdtrc
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
+from ..logs.days import DailyCounts, days_in_words
 from ..logs.log import ArrivalLog
+from ..logs.months import WEEKDAYS, weekdays_of
 from ..logs.units import SECONDS
 
 _CHANCE = 0.001  # of a false alarm in each test
 _LEAST_SWING = 0.2  # from the lowest rate to the highest, as a share of the mean
 _TREND_BINS = 16
+_CLOSED, _BUSY_DAY = 0.1, 20  # a closed day has under this share of a usual day's arrivals, which number this many
 _REMEDY = "Pick a steady window with --start and --end (start=, end=)"
 
 
@@ -35,7 +38,48 @@ def drift_warnings(log: ArrivalLog) -> list[str]:
                 f"The log has a trend: {swing}. The model can't hold a trend, and takes it for slow random swings. "
                 f"{_REMEDY}."
             )
+    return notes + _weekly_warnings(log._days or _whole_days(log, day))
+
+
+def _whole_days(log: ArrivalLog, day: float) -> DailyCounts:
+    """For a log without dates."""
+    days = np.arange(int(min(log.duration / day + 0.02, 10_000)))
+    return DailyCounts(days, np.diff(np.searchsorted(log.times, np.append(days, len(days)) * day)), False)
+
+
+def _weekly_warnings(daily: DailyCounts) -> list[str]:
+    days, counts, has_weekdays = daily
+    if len(days) < 3:
+        return []
+    notes, weekdays = [], weekdays_of(days)
+    remedy = "Fit alike days by themselves, as with --weekdays mon-fri (weekdays=)." if has_weekdays else f"{_REMEDY}."
+    if _differs_by_weekday(weekdays, counts):
+        means = {weekday: counts[weekdays == weekday].mean() for weekday in np.unique(weekdays).tolist()}
+        low, high = (
+            f"{means[weekday]:,.0f} on {WEEKDAYS[weekday] + 's' if has_weekdays else 'one day of the week'}"
+            for weekday in (min(means, key=means.__getitem__), max(means, key=means.__getitem__))
+        )
+        notes.append(
+            f"The log has a weekly cycle: its arrivals run from about {low} to {high}. The model can't hold a cycle, "
+            f"and its rate is the mean of all days. {remedy}"
+        )
+    usual = np.quantile(counts, 0.75)
+    closed = counts < _CLOSED * usual
+    if usual >= _BUSY_DAY and closed.any():
+        notes.append(
+            f"The log has closed days: {days_in_words(days[closed], has_weekdays)} had next to no arrivals. They put "
+            f"the rate {1 - counts.mean() / counts[~closed].mean():.0%} below that of the open days. {remedy}"
+        )
     return notes
+
+
+def _differs_by_weekday(weekdays: Integers, counts: Integers) -> bool:
+    """By each weekday, or for a log too short for that, by the weekend. The root evens out the counts' scatter."""
+    each = [(weekdays == weekday).astype(float) for weekday in np.unique(weekdays)[1:]]
+    weekend = (weekdays >= 5).astype(float)
+    roots = np.sqrt(counts)
+    splits = [shapes for shapes in (each, [weekend] * bool(np.ptp(weekend))) if shapes]
+    return any(_explained(roots, shapes, _LEAST_SWING / 2) is not None for shapes in splits)
 
 
 def binned_rates(log: ArrivalLog, bins: int, until: float | None = None) -> tuple[Floats, Floats]:
@@ -45,14 +89,19 @@ def binned_rates(log: ArrivalLog, bins: int, until: float | None = None) -> tupl
 
 
 def _swing(rates: Floats, shapes: list[Floats], unit: str) -> str | None:
-    """In words, if the shapes explain more than the scatter between bins can (an F test), and enough to matter."""
-    design = np.column_stack([np.ones(len(rates)), *shapes])
-    smooth = design @ np.linalg.lstsq(design, rates)[0]
-    spare = len(rates) - design.shape[1]
-    if spare < 2 or np.ptp(smooth) < _LEAST_SWING * rates.mean():
-        return None
-    scatter = max(np.mean((rates - smooth) ** 2), 1e-12 * smooth.var())
-    if fdtrc(len(shapes), spare, smooth.var() / len(shapes) / (scatter / spare)) > _CHANCE:
+    """In words, if the shapes explain the rates."""
+    if (smooth := _explained(rates, shapes, _LEAST_SWING)) is None:
         return None
     low, high = np.clip([smooth.min(), smooth.max()], rates.min(), rates.max())
     return f"its rate runs between about {low:.3g} and {high:.3g} per {unit[:-1]}"
+
+
+def _explained(values: Floats, shapes: list[Floats], least_swing: float) -> Floats | None:
+    """The best fit by the shapes, if they explain more than the scatter can (an F test), and enough to matter."""
+    design = np.column_stack([np.ones(len(values)), *shapes])
+    smooth = design @ np.linalg.lstsq(design, values)[0]
+    spare = len(values) - design.shape[1]
+    if spare < 2 or np.ptp(smooth) <= least_swing * values.mean():
+        return None
+    scatter = max(np.mean((values - smooth) ** 2), 1e-12 * smooth.var())
+    return None if fdtrc(len(shapes), spare, smooth.var() / len(shapes) / (scatter / spare)) > _CHANCE else smooth

@@ -1,7 +1,8 @@
 """From a log to a model."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ from ..policy import whole_number
 from .calibration import Calibration
 from .drift import drift_warnings
 from .flow import Flow
+from .network import completed, new_model, with_stays
 from .selection import choose_flow
+from .service import service_warnings
 from .statistics import count_windows, dispersion, gap_correlation
 
 MOST_PHASES = 12
@@ -35,6 +38,7 @@ class Fit:
     `method` is "likelihood", or "calibrated" if the likeliest flow did not fill queues as the log does.
     `queue_error` is the typical relative error of the loss in a fixed grid of queues, against the log.
     `statistics` sets log against fit: {"log": ..., "fit": ...}, each with the same keys.
+    If the log has durations or waits, `stays` has for each node {"service": ..., "patience": ...}, as measured.
     """
 
     model: Model
@@ -42,6 +46,7 @@ class Fit:
     method: str
     queue_error: float
     statistics: dict[str, dict[str, Any]]
+    stays: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def arrivals(self) -> Arrivals:
@@ -62,6 +67,7 @@ class Fit:
             "method": self.method,
             "queue_error": self.queue_error,
             "statistics": self.statistics,
+            **({"stays": self.stays, "model": self.model.to_dict()} if self.stays else {}),
         }
 
     def __repr__(self) -> str:
@@ -71,22 +77,27 @@ class Fit:
         )
 
 
-def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | None = None) -> Fit:
+def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | Mapping[str, Any] | None = None) -> Fit:
     """An MMAP with the log's rate, that fills queues as the log does. The same log always gives the same fit.
 
     The number of `phases` is chosen unless given. The result's model is a copy of `into` with the new
-    arrivals, which keep its `demand`, and its shares of types if the log has none. Without `into`, the rest is a
-    placeholder.
+    arrivals, which keep its `demand`, and its shares of types if the log has none. `into` may also be the keys of a
+    model without its arrivals. Without `into`, the rest is a placeholder. A log's durations give the service times,
+    and its waits and outcomes give the patience.
     """
     check_log(log)
     if phases is not None and not 1 <= (phases := whole_number("phases", phases)) <= MOST_PHASES:
         raise InputError(f"phases is {phases}, but must be from 1 to {MOST_PHASES}. Leave it out to have it chosen.")
     if len(log) < LEAST_ARRIVALS:
         raise InputError(f"The log has {len(log)} arrivals, and a fit needs {LEAST_ARRIVALS}. Use a longer one.")
+    notes: list[str] = []
+    if isinstance(into, Mapping):
+        into, notes = completed(into, log)
     if into is not None:
         check_model(into)
-    model = into or _placeholder(log)
     entries = log.entry_nodes(into) if into else log.types
+    model, stays, doubts = with_stays(into or new_model(log), log, entries)
+    notes += doubts + service_warnings(log) + drift_warnings(log) + ([] if into else _stray_types(log))
 
     gaps = np.diff(log.times) * log.rate
     if entries is None:
@@ -99,7 +110,7 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | None = None
         flow, calibrated = choose_flow(gaps, types, phases, calibration)
     arrivals = Arrivals(flow.hidden * log.rate, np.tensordot(spread, flow.rates[1:], 1) * log.rate)
     error = calibration.error(flow)
-    for note in drift_warnings(log) + _doubts(log, flow, error) + ([] if into else _stray_types(log)):
+    for note in notes + _doubts(log, flow, error):
         warnings.warn(note, SoqnWarning, stacklevel=2)
     return Fit(
         model.replace(arrivals=arrivals.replace(demand=model.arrivals.demand), time_unit=log.time_unit),
@@ -107,19 +118,7 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | None = None
         "calibrated" if calibrated else "likelihood",
         error,
         _side_by_side(log, entries, flow, arrivals),
-    )
-
-
-def _placeholder(log: ArrivalLog) -> Model:
-    """A node for each type, too slow for its arrivals in one regime and fast enough in the other."""
-    counts = np.bincount([0] if log.types is None else log.types, minlength=len(log.type_names)).clip(1)
-    rates = log.rate * counts / counts.sum()
-    return Model(
-        description="Only the arrivals are fitted. The capacity and service rates are placeholders, and costs are 0.",
-        capacity=20,
-        service_rates=[[float(f"{speed * rate:.3g}") for rate in rates] for speed in (0.8, 2)],
-        arrivals=Arrivals(rates=rates),
-        node_names=log.type_names or None,
+        stays,
     )
 
 

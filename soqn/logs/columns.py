@@ -1,73 +1,67 @@
-"""Chooses the time column of a table, and takes the cells of the columns in use."""
+"""Chooses the columns that hold the arrival times."""
 
-from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
 
 import numpy as np
 
-from ..arrays import Flags
 from ..errors import InputError
-from .dates import split_stamp
-from .names import meaning_of
+from .names import meaning_of, words_of
 from .numbers import parse_numbers
-from .table import Table
+from .packed import ask_about_pair
+from .stamp_parts import StampParts, gather_parts, kinds_by_column, split_calendar
+from .table import Hints, Table
+from .time_format import TimeFormat
+from .timeline import EPOCH_SECONDS
 
-MOST_ROWS = 20_000_000
-
-
-@dataclass(frozen=True)
-class Cells:
-    """An entry for each row. `overlong` marks rows with more cells than the table has columns."""
-
-    lines: Sequence[int]
-    times: list[str]
-    types: list[str]
-    overlong: Flags
+_STARTS, _ENDS = {"start", "started", "begin", "from"}, {"end", "ended", "finish", "finished", "stop", "to"}
+_LONGEST_RUN = 7  # of columns that one format may span
 
 
-def time_columns(table: Table, wanted: str | int | None, type_column: int | None) -> list[int]:
-    """The time column, after the column of days if it holds only times of day."""
-    kinds = {column: kind for column, kind in enumerate(table.kinds) if column != type_column}
-    if "clock" in kinds.values():
-        kinds |= {column: "day" for column in kinds if _holds_packed_days(table, column)}
-    chosen = _likeliest(table, kinds) if wanted is None else table.column(wanted)
-    if chosen == type_column:
-        raise InputError(f"The times and the types can't both be in {table.label(chosen)}. Name two columns.")
+def find_time(table: Table, hints: Hints, taken: Collection[int]) -> StampParts:
+    """`taken` are the columns that other options have claimed."""
+    wanted = table.stamp_column if hints.time_column is None else table.column(hints.time_column)
+    wanted = table.stamp_column if wanted in table.stamp_fields else wanted
+    if wanted in taken:
+        raise InputError(f"The times and another option's values can't both be in {table.label(wanted)}. Name two.")
+    kinds = kinds_by_column(table, [*taken, *table.stamp_fields])
+    if hints.time_format:
+        return gather_parts(table, kinds, _in_format(table, kinds, hints.time_format, wanted), hints.time_format)
+    if wanted is None or kinds.get(wanted) in ("number", "day"):
+        is_dated = wanted is None and {"stamp", "clock"} & set(kinds.values())
+        if not is_dated and (parts := split_calendar(table, kinds)) and wanted in (None, *parts.columns):
+            return parts
+        if not is_dated and not hints.is_plain and not any(_counts_from_1970(table, column) for column in kinds):
+            ask_about_pair(table, wanted)
+    chosen = _likeliest(table, kinds) if wanted is None else wanted
     if kinds.get(chosen, "text") == "text":
         raise InputError(
             f"Line {table.sample[0].line}: {table.label(chosen)} holds {table.sample[0].cell(chosen)!r:.60}, not a "
-            "number or a stamp such as 2024-01-31 09:30:00.25. Choose another with --time-column, or export it so."
+            "number or a stamp such as 2024-01-31 09:30:00.25. Spell out its format with --time-format, or choose "
+            "another column with --time-column."
         )
-    days, clocks = ([column for column in kinds if kinds[column] == kind] for kind in ("day", "clock"))
-    if kinds[chosen] == "clock" and len(days) > 1:
-        raise InputError(f"{table.label(chosen)} holds times of day, and several columns hold dates. Keep one.")
-    if kinds[chosen] == "clock":
-        return [*days, chosen]
-    return [chosen, *clocks] if kinds[chosen] == "day" and len(clocks) == 1 else [chosen]
+    if kinds[chosen] == "day" and table.kind(chosen) == "number" and hints.is_plain:
+        kinds[chosen] = "number"
+    return gather_parts(table, kinds, [chosen], None)
 
 
-def take_cells(table: Table, times: list[int], types: int | None) -> Cells:
-    lines, overlong, width = array("q"), bytearray(), table.width
-    stamps: list[str] = []
-    labels: list[str] = []
-    known: dict[str, str] = {}
-    for row in table.rows():
-        if len(lines) == MOST_ROWS:
-            raise InputError(f"The log has more than the limit of {MOST_ROWS:,} rows. Use a part of it.")
-        lines.append(row.line)
-        overlong.append(len(row.cells) > width and bool("".join(row.cells[width:]).strip()))
-        parts = [row.cell(column) for column in times]
-        stamps.append(" ".join(parts) if all(parts) else "")
-        if types is not None:
-            labels.append(known.setdefault(row.cell(types), row.cell(types)))
-    return Cells(lines, stamps, labels, np.frombuffer(overlong, bool))
-
-
-def _holds_packed_days(table: Table, column: int) -> bool:
-    """Such as 20240131, which only the column's name tells from a number."""
-    cell = table.sample[0].cell(column)
-    return meaning_of(table.name(column)).role == "stamps" and cell.isdecimal() and bool(split_stamp(f"{cell} 00:00"))
+def _in_format(table: Table, kinds: dict[int, str], time_format: TimeFormat, wanted: int | None) -> list[int]:
+    """The column, or the run of columns side by side, that is written in this format."""
+    rows = table.sample[:: len(table.sample) // 20 + 1]
+    runs = [list(range(first, first + length)) for length in range(1, _LONGEST_RUN + 1) for first in kinds]
+    runs = [run for run in runs if set(run) <= set(kinds) and wanted in (None, *run)]
+    found = [run for run in runs if sum(time_format.fits(" ".join(map(row.cell, run))) for row in rows) > len(rows) / 2]
+    found = [run for run in found if not any(set(run) < set(longer) for longer in found)]
+    found = [run for run in found if any(meaning_of(table.name(column)).role for column in run)] or found
+    if len(found) > 1:
+        raise _which_column(table, [run[-1] for run in found])
+    if not found:
+        row = table.sample[0]
+        shown = ", ".join(row.cells) if wanted is None else row.cell(wanted)
+        raise InputError(
+            f"Nothing fits --time-format {time_format.text!r:.80}. Line {row.line} has {shown!r:.120}. "
+            "Correct the format: it must cover whole cells."
+        )
+    return found[0]
 
 
 def _likeliest(table: Table, kinds: dict[int, str]) -> int:
@@ -77,30 +71,47 @@ def _likeliest(table: Table, kinds: dict[int, str]) -> int:
     def named(columns: list[int]) -> list[int]:
         return [column for column in columns if meaning_of(table.name(column)).role]
 
-    stamps, clocks, numbers = holding("stamp"), holding("clock"), holding("number")
+    def called(words: set[str], columns: list[int]) -> list[int]:
+        return [column for column in columns if words & set(words_of(table.name(column)))]
+
+    stamps, clocks, numbers, days = holding("stamp"), holding("clock"), holding("number"), holding("day")
     found = named(stamps) or named(clocks) or (stamps if len(stamps) == 1 and not named(numbers) else [])
     found = found or named(numbers) + stamps or clocks or [column for column in numbers if _advances(table, column)]
     if len(found) > 1:  # a stamp beside its own gap says the same twice
         found = [column for column in found if meaning_of(table.name(column)).role != "gaps"] or found
-    if not found and len(filled := [c for c in kinds if any(row.cell(c) for row in table.sample)]) == 1:
-        found = filled
+    if len(found) == 2 and len(called(_ENDS, found)) == 1:
+        found = called(_STARTS, found) or found
+    filled = [column for column in kinds if table.examples(column)]
+    found = found or (filled if len(filled) == 1 else []) or [c for c in numbers if _counts_from_1970(table, c)] or days
+    found = found or named(holding("text"))[:1]
     if len(found) != 1:
-        row = table.sample[0]
-        choices = ", ".join(
-            f"{table.label(column)} ({row.cell(column)!r:.40})" for column in (found or list(kinds))[:12]
-        )
-        raise InputError(
-            f"Can't tell which column holds the arrival times: {choices}. "
-            "Give its name or number with --time-column (time_column=)."
-        )
+        raise _which_column(table, found or list(kinds))
     return found[0]
+
+
+def _which_column(table: Table, columns: list[int]) -> InputError:
+    choices = ", ".join(f"{table.label(column)} ({table.sample[0].cell(column)!r:.40})" for column in columns[:12])
+    return InputError(
+        f"Can't tell which column holds the arrival times: {choices}. "
+        "Give its name or number with --time-column (time_column=)."
+    )
+
+
+def _counts_from_1970(table: Table, column: int) -> bool:
+    """Seconds or milliseconds, within ten years. Telephone numbers are as long, but spread far wider."""
+    values = parse_numbers(table.examples(column), None, "point")
+    if not len(values := values[np.isfinite(values)]):
+        return False
+    seconds = np.quantile(values / 1000 if np.median(values) > 1e11 else values, [0.05, 0.95])
+    is_named = not table.name(column) or {"time", "timestamp", "ts", *_STARTS} & set(words_of(table.name(column)))
+    return bool(is_named and EPOCH_SECONDS[0] < seconds[0] < seconds[1] < min(seconds[0] + 3e8, EPOCH_SECONDS[1]))
 
 
 def _advances(table: Table, column: int) -> bool:
     """Like a clock: one way, by uneven steps, and not in small whole numbers as an id does."""
     cells = [row.cell(column) for row in table.sample]
     marks = "comma" if sum(cell.rfind(",") > cell.rfind(".") for cell in cells) > len(cells) / 2 else "point"
-    values = parse_numbers(cells, [], marks)
+    values = parse_numbers(cells, None, marks)
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     moves = np.sign(steps[steps != 0])

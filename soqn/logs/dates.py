@@ -1,39 +1,35 @@
-"""Columns of dates and times. A cell is a day, a time of day and a zone, each of which may be absent.
+"""Columns of stamps. A log has few distinct days and zones, so each is worked out once, in all its meanings."""
 
-A log has few distinct days and zones, so each is worked out once, in every order that it could be meant.
-"""
-
-import re
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Flags, Integers
 from ..errors import InputError
-from .months import in_english
+from .stamps import DAY_COUNT, ORDERS, lacks_year, readings, split_stamp
+from .units import DAY, HOUR, SECOND
+from .zones import ABBREVIATIONS, clock_in, instants_in, offset_of, zone_named
 
-ORDERS = ("dmy", "mdy", "ymd")
-SECOND = 10**9
-HOUR, DAY = 3600 * SECOND, 86400 * SECOND
-
-_STAMP = re.compile(
-    r"(?P<day>|.*?(?:[\s_]|\d[Tt:-]))"
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
-    r"\s*(?:(?P<half>[AaPp])\.?[Mm]\b\.?)?\s*(?P<zone>[A-Z]{1,5}|z)?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
-    r"(?:\[[\w/+-]+\]| [A-Z]{3,5}| \([^()]+\)| Uhr)?(?P<year> \d{4})?"
+_TO_THE_SECOND = (
+    r"^(?P<hour>(?:|.*?[ T]|.*?\d{4}:)\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-5]\d)"
+    r"(?:[.,](?P<fraction>\d{1,9}))?(?P<rest>|[^\d:.,].*)$"
 )
-_DOTTED_TIME = re.compile(r"(?<=\d[\s_T])(\d\d?)[.-](\d\d)[.-](\d\d)")
-_DAY_COUNT = re.compile(r"(\d{1,3}) days?")
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -]?(\d\d)(\d\d)(\d\d)")
-_NUMERIC_DAY = re.compile(r"(\d{1,4}) ?[-/.\u5e74] ?(\d\d?) ?[-/.\u6708] ?(\d{1,4})[.\u65e5]?")
-_EPOCH = date(1970, 1, 1)
-_YEARS = range(1900, 2150)  # differences in nanoseconds fit 64 bits
+_RANGE = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d)? ?-(?P<end_hour>\d\d?):(?P<end_minute>\d\d)$"
+_Example = Callable[[Flags], str]  # names the first of some rows, in a message
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What the user said about the stamps: the `order` of a date's parts, their `zone`, and their first `year`."""
+
+    order: str | None = None
+    zone: ZoneInfo | None = None
+    year: int | None = None
 
 
 @dataclass(frozen=True)
@@ -42,176 +38,198 @@ class Moments:
 
     clock: Integers
     instants: Integers
-    readable: Flags
     has_days: bool = True
+    has_year: bool = True
     has_zones: bool = False
     doubt: str | None = None  # why the calendar days are unsure, though the gaps are not
 
-
-def split_stamp(cell: str) -> tuple[str, int | None, str] | None:
-    """The day as written, the nanoseconds since midnight (None without a time) and the zone, or None."""
-    if len(cell) > 80:
-        return None
-    cell = cell.strip("[]'\"=") if cell.startswith(("[", "'", "=")) else cell
-    if ":" not in cell[:16] and (compact := _COMPACT.match(cell)):
-        cell = "{}-{}-{} {}:{}:{}".format(*compact.groups()) + cell[compact.end() :]
-    found = _STAMP.fullmatch(cell if ":" in cell else _DOTTED_TIME.sub(r"\1:\2:\3", cell))
-    if not found:
-        return (cell, None, "") if ":" not in cell and not cell.isdecimal() and _readings(cell) else None
-    day, hour, minute, second, fraction, half, zone, offset, year = found.groups("")
-    hours, day = int(hour), day.rstrip("Tt:_,@- \xa0\t") + year
-    if hours > (12 if half else 23) or minute > "59" or second > "60" or (day and not _readings(day)):
-        return None
-    if half:
-        hours = hours % 12 + 12 * (half in "Pp")
-    since_midnight = (hours * 3600 + int(minute) * 60 + int(second or 0)) * SECOND + int(fraction[:9].ljust(9, "0"))
-    return day, since_midnight, offset or ("+0" if zone in ("Z", "z", "UTC", "GMT") else zone)
+    def shifted(self, places: Integers, nanoseconds: Integers) -> "Moments":
+        return replace(self, clock=self.clock[places] + nanoseconds, instants=self.instants[places] + nanoseconds)
 
 
-def parse_spans(cells: Sequence[str]) -> Floats:
-    """Seconds, from lengths of time such as 0:01:30.5 or "2 days 03:00:00". NaN for other cells."""
-
-    def seconds(cell: str) -> float:
-        day, time, zone = split_stamp(cell) or ("", None, "")
-        days = _DAY_COUNT.fullmatch(day or "0 days")
-        if time is None or zone or not days or cell.count(":") != 2:  # 01:30 may be hours or minutes
-            return np.nan
-        return (int(days[1]) * DAY + time) / SECOND
-
-    return np.fromiter(map(seconds, cells), float, len(cells))
-
-
-def parse_dates(cells: Sequence[str], lines: Sequence[int], order: str | None, zone: ZoneInfo | None) -> Moments:
-    """`zone` is that of the cells that name no offset."""
-    days: dict[str, int] = {}
-    zones: dict[str, int] = {}
-    parts = np.full((len(cells), 3), -1, np.int64)
-    for row, stamp in enumerate(map(split_stamp, cells)):
-        if stamp:
-            day, time, label = stamp
-            parts[row] = days.setdefault(day, len(days)), time or 0, zones.setdefault(label, len(zones))
+def parse_dates(cells: Sequence[str], lines: Integers, calendar: Calendar) -> tuple[Integers, Moments]:
+    """The places of the cells that are stamps, and their moments."""
+    days, labels, parts = _split_all(cells)
     readable = parts[:, 0] >= 0
     if "" in days and len(days) > 1:
-        readable &= parts[:, 0] != days[""]
-    day_of, time_of, zone_of = parts[readable].T
-    kept = np.flatnonzero(readable)
-    if not len(kept):
-        return Moments(time_of, time_of, readable)
+        readable &= parts[:, 0] != days.index("")
+    day_of, time_of, label_of = parts[readable].T
+    rows = np.flatnonzero(readable)
+    if not len(rows):
+        return rows, Moments(time_of, time_of)
 
-    def example(rows: Flags) -> str:
-        row = kept[np.argmax(rows)]
+    def example(marked: Flags) -> str:
+        row = rows[np.argmax(marked)]
         return f"Line {lines[row]}: {cells[row]!r}"
 
-    readings = {day: _readings(day) if day else dict.fromkeys(ORDERS, 0) for day in days}
+    dates, doubt = _dates(days, day_of, calendar.order, example)
+    has_days, yearless = any(days), np.array([lacks_year(day) for day in days])[day_of]
+    if yearless.any() and not yearless.all():
+        raise InputError(f"{example(yearless)} has no year, unlike other rows. Write all dates the same way.")
+    if yearless.any():
+        dates = _in_years(dates, time_of, calendar.year, example)
+    elif calendar.year is not None:
+        raise InputError("--year doesn't apply: it is for dates without a year, such as Mar 18. Leave it out.")
+    clock = dates * DAY + time_of
+    _refuse_half_days(clock, example)
+    if not has_days:
+        _refuse_several_days(clock, example)
+        if calendar.zone:
+            raise InputError("--time-zone needs dates, and the log has only times of day. Leave it out.")
+    instants, is_placed = _instants(clock, labels, label_of, calendar.zone, example)
+    if calendar.zone:
+        clock = clock_in(calendar.zone, instants)
+    has_year = has_days and not DAY_COUNT.fullmatch(days[-1]) and (calendar.year is not None or not yearless.any())
+    return rows, Moments(clock, instants, has_days, has_year, is_placed, doubt)
+
+
+def _split_all(cells: Sequence[str]) -> tuple[list[str], list[str], Integers]:
+    """The distinct days and zones, and for each cell its day's place, its time and its zone's place (-1 if none).
+
+    Arrow takes the minutes and seconds out of the cells. Few distinct cells remain, and only those are parsed.
+    """
+    column = _without_range_ends(_with_padded_milliseconds(pa.array(cells, pa.large_string())))
+    found = pc.extract_regex(column, _TO_THE_SECOND)
+    hour, minute, second, fraction, rest = found.flatten()
+    within_hour = (_whole(minute) * 60 + _whole(second)) * SECOND + _whole(pc.utf8_rpad(fraction, 9, "0"))
+    on_the_hour = pc.binary_join_element_wise(hour, rest, pa.scalar(":00:00", pa.large_string()))
+    distinct = pc.coalesce(on_the_hour, column).dictionary_encode()
+    days: dict[str, int] = {}
+    zones: dict[str, int] = {}
+    parsed = [
+        (days.setdefault(stamp.day, len(days)), stamp.time or 0, zones.setdefault(stamp.zone, len(zones)))
+        if stamp
+        else (-1, -1, -1)
+        for stamp in map(split_stamp, distinct.dictionary.to_pylist())
+    ]
+    parts = np.array(parsed, np.int64).reshape(-1, 3)[distinct.indices.to_numpy()]
+    parts[:, 1] += within_hour
+    return list(days), list(zones), parts
+
+
+def _whole(digits: Any) -> Integers:
+    return np.asarray(digits.cast(pa.int64()).fill_null(0))
+
+
+def _with_padded_milliseconds(column: Any) -> Any:
+    """Beside 9:30:00:250, the cell 9:30:00:25 counts 25 milliseconds."""
+    if pc.any(pc.match_substring_regex(column, r":\d\d?:\d\d?:\d{3}$")).as_py():
+        for short in (r"\d", r"\d\d"):
+            column = pc.replace_substring_regex(column, rf"(\d:\d\d?:\d\d?:)({short})$", r"\10\2")
+    return column
+
+
+def _without_range_ends(column: Any) -> Any:
+    """09:00-09:30 is an interval, and not a time with an offset, if the second part moves along with the first."""
+    hour, minute, end_hour, end_minute = pc.extract_regex(column[:1000], _RANGE).drop_null().flatten()
+    ends = _whole(end_hour) * 60 + _whole(end_minute)
+    lengths = (ends - _whole(hour) * 60 - _whole(minute)) % 1440
+    if len(set(ends)) > 2 and len(set(lengths)) < len(set(ends)) and lengths.max() <= 720:
+        return pc.replace_substring_regex(column, r" ?-\d\d?:\d\d$", "")
+    return column
+
+
+def _dates(days: list[str], day_of: Integers, order: str | None, example: _Example) -> tuple[Integers, str | None]:
+    """Days since 1970, and a doubt about them if another order of day and month would shift them all alike."""
+    meanings = [readings(day) if day else dict.fromkeys(ORDERS, 0) for day in days]
     orders = [order] if order else list(ORDERS)
-    for day, place in days.items():
-        if not (left := [name for name in orders if name in readings[day]]):
+    for place, meaning in enumerate(meanings):
+        if not (left := [name for name in orders if name in meaning]):
             raise InputError(
                 f"{example(day_of == place)} is no date in the order {' or '.join(orders)}, "
                 f"which {'--date-order gives' if order else 'the lines above have'}. Write all dates the same way."
             )
         orders = left
-    calendars = [np.array([readings[day][name] for day in days])[day_of] for name in orders]
+    first, *others = (np.array([meaning[name] for meaning in meanings])[day_of] for name in orders)
     doubt = None
-    for other in calendars[1:]:
-        if (differs := other != calendars[0]).any():
+    for other in others:
+        if (differs := other != first).any():
             choices = " or ".join(f"--date-order {name}" for name in orders)
             doubt = f"{example(differs)} doesn't show which part is the day or the month. Give {choices} (date_order=)."
-            if np.ptp(other - calendars[0]):
+            if np.ptp(other - first):
                 raise InputError(doubt)
-    clock = calendars[0] * DAY + time_of
-    has_days = any(days)
-    steps = np.diff(clock, prepend=clock[0])
-    wrapped = abs(steps) > (300 * DAY if has_days else DAY // 2)
-    if not has_days and abs(trend := np.sign(steps).sum()) > 0.8 * np.count_nonzero(steps):
-        wrapped |= steps * np.sign(trend) < -HOUR  # the office hours of one day after another
-    if wrapped.any() and not any(re.search(r"\d\D+\d", day) for day in days):
-        lacking = "year" if has_days else "date"
+    return first, doubt
+
+
+def _in_years(dates: Integers, times: Integers, year: int | None, example: _Example) -> Integers:
+    """Dates that name no year, from `year` on. The step from December to January begins the next one."""
+    steps = np.diff(dates, prepend=dates[0])
+    turns = (steps < -300).astype(int) - (steps > 300)
+    if turns.any() and not _direction((dates + 366 * turns.cumsum()) * DAY + times):
         raise InputError(
-            f"{example(wrapped)} is far from the row before, and has no {lacking}. "
+            f"{example(turns != 0)} is far from the row before, and has no year. "
+            "Export full stamps, such as 2024-01-31 09:30:00."
+        )
+    years_on = turns.cumsum() - turns.cumsum().min()
+    months = dates.astype("datetime64[D]").astype("datetime64[M]")
+    day_in_month = dates.astype("datetime64[D]") - months
+    for first in range(2001, 2005) if year is None else [year]:  # any will do that has the log's 29 February
+        moved = ((first - 1970 + years_on) * 12 + months.astype(int) % 12).astype("datetime64[M]")
+        missing = (moved + day_in_month).astype("datetime64[M]") != moved
+        if not missing.any():
+            return np.asarray((moved + day_in_month).astype(np.int64))
+    raise InputError(f"{example(missing)} is no day of that year. Give the year of the earliest row with --year.")
+
+
+def _direction(clock: Integers) -> int:
+    """1 if nearly all rows run forward in time, -1 if backward, and otherwise 0."""
+    signs = np.sign(np.diff(clock))
+    return int(np.sign(signs.sum())) if abs(signs.sum()) > 0.8 * np.count_nonzero(signs) else 0
+
+
+def _refuse_half_days(clock: Integers, example: _Example) -> None:
+    """A clock that goes from noon back to one o'clock has lost its AM and PM, whatever their spelling was."""
+    day, hour = clock // DAY, clock % DAY // HOUR
+    if hour.min() >= 1 and hour.max() <= 12 and (step := _direction(clock)):
+        day, hour = day[::step], hour[::step]
+        falls = np.append(False, (np.diff(day) == 0) & (hour[:-1] >= 10) & (hour[1:] <= 6))[::step]
+        if falls.any():
+            raise InputError(
+                f"{example(falls)} lies hours before the row next to it, and no hour is above 12. That is a 12-hour "
+                "clock whose AM and PM are missing, or in an unknown spelling. Export the times on a 24-hour clock."
+            )
+
+
+def _refuse_several_days(clock: Integers, example: _Example) -> None:
+    steps = np.diff(clock, prepend=clock[0])
+    wrapped = (abs(steps) > DAY // 2) | (steps * _direction(clock) < -HOUR)  # or one day's office hours after another
+    if wrapped.any():
+        raise InputError(
+            f"{example(wrapped)} is far from the row before, and has no date. "
             "Export full stamps, such as 2024-01-31 09:30:00."
         )
 
-    offsets = np.array([_offset(label) for label in zones])[zone_of]
-    local = np.array([not label.startswith(("+", "-")) for label in zones])[zone_of]
-    instants = clock - offsets
-    if zone and local.any():
-        if not has_days:
-            raise InputError("--time-zone needs dates, and the log has only times of day. Leave it out.")
-        localized = _localized(clock[local], zone)
-        if localized.hasnans:
-            unplaced = np.zeros(len(clock), bool)
-            unplaced[local] = localized.isna()
-            raise InputError(
-                f"{example(unplaced)} is in an hour that the clocks of {zone} skip or repeat, and the order of the "
-                "rows doesn't settle it. Check --time-zone, or export the log in UTC."
-            )
-        instants[local] = localized.tz_convert(None).to_numpy().astype(np.int64)
-    elif local.any() and (differs := zone_of != zone_of[0]).any():
+
+def _instants(
+    clock: Integers, labels: list[str], label_of: Integers, zone: ZoneInfo | None, example: _Example
+) -> tuple[Integers, bool]:
+    """Also whether all rows have a known zone. `zone` is that of the rows whose label gives none."""
+    instants, local = clock.copy(), np.zeros(len(clock), bool)
+    regions: list[tuple[ZoneInfo, Flags]] = []
+    for place, label in enumerate(labels):
+        rows = label_of == place
+        if (offset := offset_of(label, by_abbreviation=len(labels) > 1)) is not None:
+            instants[rows] -= offset
+        elif "/" in label and (region := zone_named(label)):
+            regions.append((region, rows))
+        elif label and label not in ABBREVIATIONS and len(labels) > 1 and not zone:
+            raise InputError(f"{example(rows)} ends in {label}, which is no known time zone. Remove it, or the column.")
+        else:
+            local |= rows
+    if zone:
+        regions.append((zone, local))
+    elif local.any() and (differs := label_of != label_of[0]).any():
         raise InputError(
             f"{example(differs)} marks its time zone unlike the first row. Name the zone of the stamps that have "
             "no offset, as in --time-zone Europe/Berlin (time_zone=)."
         )
-    if zone and not local.any():
-        clock = clock_in(zone, instants)
-    return Moments(clock, instants, readable, has_days, bool(zone) or not local.any(), doubt)
-
-
-def clock_in(zone: ZoneInfo, instants: Integers) -> Integers:
-    local = pd.DatetimeIndex(instants.astype("datetime64[ns]"), tz="UTC").tz_convert(zone).tz_localize(None)
-    return np.asarray(local.to_numpy().astype(np.int64))
-
-
-def _localized(clock: Integers, zone: ZoneInfo) -> pd.DatetimeIndex:
-    """In the hour that comes twice, the arrivals before the clock jumps back are in summer time."""
-    step = 1 if clock[0] <= clock[-1] else -1
-    forward = clock[::step]
-    stamps = pd.DatetimeIndex(forward.astype("datetime64[ns]"))
-    twice = stamps.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
-    summer, unsettled = np.zeros((2, len(clock)), bool)
-    for day in np.unique((forward[twice] + DAY // 4) // DAY):
-        rows = np.flatnonzero(twice & ((forward + DAY // 4) // DAY == day))
-        jumps = np.flatnonzero(np.diff(forward[rows]) < -60 * SECOND)
-        if len(jumps) == 1:
-            summer[rows[: jumps[0] + 1]] = True
-        else:
-            unsettled[rows] = True
-    return pd.DatetimeIndex(stamps.tz_localize(zone, ambiguous=summer, nonexistent="NaT").where(~unsettled)[::step])
-
-
-def _offset(label: str) -> int:
-    if not label.startswith(("+", "-")):
-        return 0
-    digits = label[1:].replace(":", "")
-    hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
-    return (int(hours) * 60 + int(minutes)) * 60 * SECOND * (-1 if label[0] == "-" else 1)
-
-
-@lru_cache(maxsize=100_000)
-def _readings(day: str) -> dict[str, int]:
-    """The days since 1970, for each order in which `day` is a date."""
-    if count := _DAY_COUNT.fullmatch(day):
-        return dict.fromkeys(ORDERS, int(count[1]))
-    numeric = _NUMERIC_DAY.fullmatch(day)
-    if numeric or (day.isdecimal() and len(day) in (6, 8)):
-        readings = {}
-        for order in ORDERS:
-            packed = (day[:-4], day[-4:-2], day[-2:]) if order == "ymd" else (day[:2], day[2:4], day[4:])
-            field = dict(zip(order, numeric.groups() if numeric else packed, strict=True))
-            year = int(field["y"]) + 2000 * (len(field["y"]) == 2)
-            try:
-                if year in _YEARS:
-                    readings[order] = (date(year, int(field["m"]), int(field["d"])) - _EPOCH).days
-            except ValueError:
-                continue
-        return readings
-    numbers = re.findall(r"\d+", day)
-    if len(numbers) not in (1, 2) or len(min(numbers, key=len)) > 2 or not (english := in_english(day)):
-        return {}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            # Syslog writes no year.
-            named = pd.Timestamp(english if len(numbers) == 2 else f"{english} 2001").date()
-    except (ValueError, OverflowError):
-        return {}
-    return dict.fromkeys(ORDERS, (named - _EPOCH).days) if named.year in _YEARS else {}
+    for region, rows in regions:
+        unplaced = np.zeros(len(clock), bool)
+        if rows.any():
+            instants[rows], unplaced[rows] = instants_in(region, clock[rows])
+        if unplaced.any():
+            raise InputError(
+                f"{example(unplaced)} is in an hour that the clocks of {region} skip or repeat, and the order of the "
+                "rows doesn't settle it. Check --time-zone, or export the log in UTC."
+            )
+    return instants, bool(zone) or not local.any()

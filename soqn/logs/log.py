@@ -1,20 +1,32 @@
-"""A log of arrivals: when each user came, and of which type."""
+"""A log of arrivals: when each user came, of which type, and perhaps how long each was served and waited."""
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Integers, frozen
+from ..arrays import Flags, Floats, Integers, frozen
 from ..errors import InputError, SoqnWarning
 from ..model.network import Model
 from .units import SPELLINGS, unit_named
 
+if TYPE_CHECKING:
+    from .days import DailyCounts
+
 MOST_TYPES = 100
 _NOTABLE_TIES = 0.01
+_NEIGHBOURS = 25  # on either side, among which a missing duration is drawn
+
+
+class Entry(NamedTuple):
+    """An arrival's time as it was understood, and as it was written on its line of the file."""
+
+    understood: str
+    written: str
+    line: int
 
 
 class ArrivalLog:
@@ -23,9 +35,19 @@ class ArrivalLog:
     Once built, `times` is sorted and starts at 0, and `types` (or None) holds places in `type_names`.
     If stamps repeat, the clock is taken to be coarse, and each arrival is placed at random within
     its tick, the same way every time. `type_order` lists the labels in the order of the nodes,
-    with "" where none enters. `source` says in words where the log came from. `durations` (or None)
-    holds each arrival's service time, in `time_unit`, and is sorted along with `times`.
+    with "" where none enters. `source` says in words where the log came from.
+
+    Each of the following is None, or has an entry for each of `times`, and is sorted along with them:
+    `durations` of service and `waits`, both in `time_unit`, and whether the user `abandoned`. A replay may serve
+    anyone, so a user who abandoned, or whose duration is masked (`numpy.ma`), gets that of a served user who came
+    at about the same time. `measured` is false for those.
+
+    A log that was read from a file also has its `first` and `last` arrival, each as understood and as written.
     """
+
+    first: Entry | None = None
+    last: Entry | None = None
+    _days: "DailyCounts | None" = None
 
     def __init__(
         self,
@@ -36,6 +58,8 @@ class ArrivalLog:
         type_order: Sequence[str] | None = None,
         source: str = "",
         durations: ArrayLike | None = None,
+        waits: ArrayLike | None = None,
+        abandoned: ArrayLike | None = None,
     ) -> None:
         self.time_unit, self.source = unit_named(time_unit), source
         stamps = _stamps(times)
@@ -50,9 +74,16 @@ class ArrivalLog:
         self.times: Floats = frozen(stamps[final] - stamps.min())
         self.types: Integers | None = frozen(codes[order][final], np.int64) if names else None
         self.type_names: tuple[str, ...] = names
+        order = order[final]
+        self.abandoned: Flags | None = None if abandoned is None else frozen(_flags(abandoned, len(order))[order], bool)
+        self.waits: Floats | None = None if waits is None else frozen(_lengths("wait", waits, len(order))[order])
         self.durations: Floats | None = None
+        self.measured: Flags | None = None
         if durations is not None:
-            self.durations = frozen(_lengths("duration", durations, len(stamps))[order][final])
+            unknown = None if abandoned is None else _flags(abandoned, len(order))
+            lengths = _lengths("duration", durations, len(order), unknown, may_be_masked=True)[order]
+            self.measured = frozen(np.isfinite(lengths), bool)
+            self.durations = frozen(_filled(lengths, codes[order]))
         self._in_node_order = type_order is not None
 
     def __len__(self) -> int:
@@ -68,6 +99,14 @@ class ArrivalLog:
     @property
     def rate(self) -> float:
         return (len(self) - 1) / self.duration
+
+    def describe(self) -> list[str]:
+        """The lines that open a report: what was read, and how the first and the last arrival were understood."""
+        ends = [(word, entry) for word, entry in (("First", self.first), ("Last", self.last)) if entry]
+        return [
+            f"Read {self.source}.",
+            *(f"{word} arrival: {at.understood}. Line {at.line} has {at.written!r:.100}." for word, at in ends),
+        ]
 
     def entry_nodes(self, model: Model) -> Integers | None:
         """The node (from 0) of each arrival, or None without types. Refuses a model in another unit of time."""
@@ -89,9 +128,9 @@ class ArrivalLog:
                 )
             return np.arange(model.nodes)
         for labels in (model.node_names or (), range(1, model.nodes + 1)):
-            nodes = {_folded(label): node for node, label in enumerate(labels)}
-            if all(_folded(name) in nodes for name in names):
-                return np.array([nodes[_folded(name)] for name in names])
+            nodes = {folded(label): node for node, label in enumerate(labels)}
+            if all(folded(name) in nodes for name in names):
+                return np.array([nodes[folded(name)] for name in names])
         remedy = "List the type of each node, in order, with --type-order (type_order=)"
         if len(names) != model.nodes or model.node_names:
             raise InputError(
@@ -138,7 +177,10 @@ def _stamps(times: ArrayLike) -> Floats:
     return stamps
 
 
-def _lengths(subject: str, given: ArrayLike, arrivals: int) -> Floats:
+def _lengths(
+    subject: str, given: ArrayLike, arrivals: int, unknown: Flags | None = None, may_be_masked: bool = False
+) -> Floats:
+    """NaN where they are `unknown` or masked."""
     try:
         if np.asarray(given).dtype.kind in "mMbc":
             raise TypeError
@@ -147,12 +189,42 @@ def _lengths(subject: str, given: ArrayLike, arrivals: int) -> Floats:
         raise InputError(f"The {subject}s must be plain numbers, in the log's unit of time.") from None
     if lengths.shape != (arrivals,):
         raise InputError(f"There are {arrivals:,} times but {lengths.size:,} {subject}s. Give one for each arrival.")
-    for place in np.flatnonzero(~((lengths >= 0) & (lengths < 1e100)))[:1]:
+    is_masked = np.ma.getmaskarray(given) if may_be_masked and np.ma.isMaskedArray(given) else False
+    absent = np.zeros(arrivals, bool) | is_masked | (False if unknown is None else unknown)
+    for place in np.flatnonzero(~((lengths >= 0) & (lengths < 1e100) | absent))[:1]:
         raise InputError(f"The {subject} of arrival {place + 1} is {lengths[place]}. Give finite numbers from 0 up.")
-    return lengths
+    return np.where(absent, np.nan, lengths)
 
 
-def _folded(label: Any) -> str:
+def _flags(given: ArrayLike, arrivals: int) -> Flags:
+    flags = np.asarray(given)
+    if flags.shape != (arrivals,) or flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
+        raise InputError(f"abandoned must be True or False for each of the {arrivals:,} arrivals.")
+    return flags.astype(bool)
+
+
+def _filled(durations: Floats, types: Integers) -> Floats:
+    """Each NaN becomes the duration of a neighbour in time, of the same type if any has one."""
+    missing, random = np.isnan(durations), np.random.default_rng(0)
+    if missing.all():
+        raise InputError("No arrival has a duration. Check the columns of the durations and of the outcomes.")
+    filled = durations.copy()
+    for kind in np.unique(types[missing]):
+        takers, givers = np.flatnonzero(missing & (types == kind)), np.flatnonzero(~missing & (types == kind))
+        givers = givers if len(givers) else np.flatnonzero(~missing)
+        near = np.searchsorted(givers, takers)
+        drawn = random.integers((near - _NEIGHBOURS).clip(0), (near + _NEIGHBOURS).clip(max=len(givers)))
+        filled[takers] = durations[givers[drawn]]
+    if missing.any():
+        note = (
+            f"{missing.sum():,} of {len(missing):,} users gave up, or have no duration. They still count as arrivals, "
+            "and in a replay each gets the duration of a served user who came at about the same time."
+        )
+        warnings.warn(note, SoqnWarning, stacklevel=3)
+    return filled
+
+
+def folded(label: Any) -> str:
     """Labels that differ only in case, padding or a spreadsheet's ".0" are one type."""
     text = normalize("NFKC", str(label)).strip().casefold()
     whole = text.removesuffix(".0").removesuffix(",0")
@@ -162,15 +234,15 @@ def _folded(label: Any) -> str:
 def _coded(types: Any, order: Sequence[str] | None) -> tuple[tuple[str, ...], Integers]:
     written: dict[Any, int] = {}
     places = np.array([written.setdefault(str(label), len(written)) for label in types], dtype=np.int64)
-    spelled = {_folded(label): normalize("NFC", label.strip()) for label in sorted(written, reverse=True)}
+    spelled = {folded(label): normalize("NFC", label.strip()) for label in sorted(written, reverse=True)}
     if len(spelled) > MOST_TYPES:
         raise InputError(f"There are {len(spelled):,} types, and the limit is {MOST_TYPES}. Check the type column.")
     if order is None:
         order = [spelled[key] for key in sorted(spelled, key=lambda key: key.zfill(30) if key.isdecimal() else key)]
-    codes = {_folded(name): code for code, name in enumerate(order)}
-    if isinstance(order, str) or any(key and codes[key] != code for code, key in enumerate(map(_folded, order))):
+    codes = {folded(name): code for code, name in enumerate(order)}
+    if isinstance(order, str) or any(key and codes[key] != code for code, key in enumerate(map(folded, order))):
         raise InputError(f"--type-order (type_order=) is {order!r}, but must list each type once.")
     for key in sorted(spelled.keys() - codes.keys())[:1]:
         raise InputError(f"The log has the type {spelled[key]!r:.60}, which --type-order (type_order=) lacks. Add it.")
-    lookup = np.array([codes[_folded(label)] for label in written], dtype=np.int64)
+    lookup = np.array([codes[folded(label)] for label in written], dtype=np.int64)
     return tuple(str(name).strip() for name in order), lookup[places]

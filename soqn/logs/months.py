@@ -1,7 +1,10 @@
-"""Names of months in the larger languages of western Europe."""
+"""Names of months in the larger languages of western Europe, and of weekdays in English."""
 
 import re
 
+from ..arrays import Integers
+
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari",
     "february februar février fevrier febrero febbraio fevereiro februari",
@@ -18,6 +21,9 @@ _NAMES = (
 )
 _MONTHS = {name[:size]: names[:3] for names in _NAMES for name in names.split() for size in (3, 4, len(name))}
 _WORD = re.compile(r"[^\W\d_]+")
+# As parts of regular expressions.
+MONTH = f"(?i:{'|'.join(sorted(_MONTHS, key=len, reverse=True))})"
+WEEKDAY = f"(?i:{'|'.join(f'{day}|{day[:3]}' for day in WEEKDAYS)})"
 
 
 def in_english(day: str) -> str | None:
@@ -28,3 +34,8 @@ def in_english(day: str) -> str | None:
         return None
     before, after = (re.findall(r"\d+", part) for part in (day[: months[-1].start()], day[months[-1].end() :]))
     return " ".join([*before, _MONTHS[months[-1][0].casefold()], *after])
+
+
+def weekdays_of(days: Integers) -> Integers:
+    """From 0 for Monday, for days since 1970, which began on a Thursday."""
+    return (days + 3) % 7

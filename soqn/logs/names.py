@@ -8,7 +8,7 @@ from .units import SPELLINGS
 _STAMP_WORDS = {"timestamp", "stamp", "ts", "datetime", "epoch", "unix", "unixtime", "date", "created", "received"}
 _TIME_WORDS = {"time", "t", "arrival", "arrived", "elapsed", "submit", "submitted", "logged"}
 _GAP_WORDS = {"gap", "interarrival", "inter", "iat", "delta", "dt", "interval", "between", "diff", "headway"}
-_FILLERS = {"at", "in", "of", "utc", "local", "event", "request", "call", "order"}
+_FILLERS = {"at", "in", "of", "utc", "local", "event", "request", "call", "order", "realtime"}
 
 
 class Meaning(NamedTuple):
@@ -18,10 +18,14 @@ class Meaning(NamedTuple):
     unit: str | None
 
 
+def words_of(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    return re.findall(r"[^\W_]+", re.sub(r"since.(last|previous|prev)", "gap", spaced))
+
+
 def meaning_of(name: str) -> Meaning:
     """ArrivalTime (ms) holds times in milliseconds. service_time has no role: it is about something else."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
-    words = re.findall(r"[^\W_]+", re.sub(r"since.(last|previous|prev)", "gap", spaced))
+    words = words_of(name)
     units = [SPELLINGS[word] for word in words if word in SPELLINGS]
     rest = {word.removesuffix("s") if len(word) > 2 else word for word in words if word not in SPELLINGS} - _FILLERS
     role = None

@@ -1,39 +1,65 @@
-"""Columns of numbers, with a decimal point or comma, and perhaps marks between thousands."""
+"""Columns of numbers, with a decimal point or comma and perhaps marks between thousands, and of lengths of time."""
 
 import math
 import re
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..errors import InputError
+from .units import SECONDS, SPELLINGS
 
 MARKS = {"point": ".", "comma": ","}
 NUMBER = re.compile(r"[-+]?(?:\d{1,3}(?:[\s'\u2019.,]\d{3})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
+_CLOCK_SPAN = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d(?:[.,]\d+(?!:))?)(?::([0-5]\d(?:[.,]\d+)?))?")
+_TERM = re.compile(r"(\d+(?:\.\d+|,\d\d?(?!\d))?) ?([^\W\d_]+) ?")
+_UNITS = SPELLINGS | {"m": "minutes"}
 
 
-def parse_numbers(cells: Sequence[str], lines: Sequence[int], decimal: str | None) -> Floats:
+def parse_numbers(cells: Sequence[str], lines: Integers | None, decimal: str | None) -> Floats:
     """NaN for a cell that is not a finite number. `decimal` is a key of `MARKS`, or None to work it out."""
     mark = MARKS[decimal] if decimal else _decimal_mark(cells, lines)
-    other = ",."[mark == ","]
-    valid = re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:[\s'\u2019{other}]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
-    plain = str.maketrans({mark: ".", **dict.fromkeys(f"{other} \xa0\u2009\u202f'\u2019")})
-
-    def number(cell: str) -> float:
-        try:
-            return float(cell.translate(plain)) if valid.fullmatch(cell) else math.nan
-        except ValueError:
-            return math.nan
-
-    values = np.fromiter(map(number, cells), float, len(cells))
+    between_thousands = rf"[\s\p{{Zs}}'\x{{2019}}{',.'[mark == ',']}]"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{between_thousands}\d{{3}})+|\d+)"
+    column = pa.array(cells, pa.large_string())
+    valid = pc.match_substring_regex(column, rf"^[-+]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?$")
+    plain = pc.replace_substring(pc.replace_substring_regex(column, between_thousands, ""), mark, ".")
+    values = pc.if_else(valid, plain, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
     return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
-def _decimal_mark(cells: Sequence[str], lines: Sequence[int]) -> str:
+def parse_spans(cells: Sequence[str], last_unit: str | None = None) -> Floats:
+    """Seconds, from lengths of time such as 0:01:30.5, "2 days 03:00:00" or "1m 30s". NaN for other cells.
+
+    01:30 may count hours or minutes, so it is read only if `last_unit` says what the 30 are.
+    """
+
+    @cache
+    def seconds(cell: str) -> float:
+        if clock := _CLOCK_SPAN.fullmatch(cell):
+            days, first, second, third = (float(part.replace(",", ".")) for part in clock.groups("0"))
+            if clock[4]:
+                return days * 86400 + first * 3600 + second * 60 + third
+            return (first * 60 + second) * SECONDS[last_unit] if last_unit and not clock[1] else math.nan
+        terms = _TERM.findall(cell.casefold()) if len(cell) < 80 else []
+        if not terms or _TERM.sub("", cell.casefold()) or any(word not in _UNITS for _, word in terms):
+            return math.nan
+        return sum(float(number.replace(",", ".")) * SECONDS[_UNITS[word]] for number, word in terms)
+
+    return np.fromiter(map(seconds, cells), float, len(cells))
+
+
+def _decimal_mark(cells: Sequence[str], lines: Integers | None) -> str:
     doubtful, whole = None, False
     for place, cell in enumerate(cells):
+        if cell.isdecimal():  # the usual cell, and quick to tell
+            whole = True
+            continue
         if not NUMBER.fullmatch(cell):
             continue
         last = max(cell.rfind("."), cell.rfind(","))
@@ -48,7 +74,8 @@ def _decimal_mark(cells: Sequence[str], lines: Sequence[int]) -> str:
     # Three decimals throughout are common. But 1.250 beside a bare 980 is how some countries count.
     if doubtful is None or ("." in cells[doubtful] and not whole):
         return "."
+    line = doubtful + 1 if lines is None else lines[doubtful]
     raise InputError(
-        f"Line {lines[doubtful]}: {cells[doubtful]!r} may have decimals or thousands. "
+        f"Line {line}: {cells[doubtful]!r} may have decimals or thousands. "
         "Name the decimal mark with --decimal comma or --decimal point (decimal=)."
     )

@@ -1,61 +1,123 @@
-"""Finds the table in a log's text: its separator, its header and what its columns hold."""
+"""A log as a table of text cells, whatever its format: its header, and what its columns hold."""
 
-import csv
 import re
+from array import array
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice, pairwise
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 from unicodedata import normalize
 
+import numpy as np
+
+from ..arrays import Integers
 from ..errors import InputError, suggest
-from .dates import split_stamp
+from ..files.text import MEGABYTE
 from .names import meaning_of
 from .numbers import NUMBER
+from .stamps import split_stamp
+from .time_format import TimeFormat
 
-_SAMPLE_ROWS = 1000
-_SEPARATORS = "\t;|, "
-_NO_SEPARATOR = "\0"
-_MISSING = re.compile(r"n/?a|nan|nat|null|none|inf|#n/a|#.*[!?#]|[-+?\d].*|", re.IGNORECASE)
+MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 1024 * MEGABYTE, 20_000_000, 1000
+SAMPLE_ROWS = 1000
+DATED = ("stamp", "day", "clock")
+Column = str | int  # a name, or a number from 1
+
+_NO_NAME = re.compile(r"n/?a|nan|nat|null|none|inf|#n/a|#.*[!?#]|[-+?\d].*|", re.IGNORECASE)
 
 
 class Row(NamedTuple):
+    """`fault` says what is wrong with the row as a whole, in words that follow "Line 7"."""
+
     line: int
     cells: list[str]
+    fault: str = ""
 
     def cell(self, column: int) -> str:
         return self.cells[column].strip() if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
-class Table:
-    """`kinds` says what each column mostly holds: a "stamp", a "day", a "clock" time, a "number" or "text"."""
+class Cells:
+    """Some columns in full. `faults` and `overlong` (more cells than the table has columns) go by a row's place."""
 
-    text: str
-    separator: str
+    lines: Integers
+    columns: dict[int, list[str]]
+    faults: dict[int, str] = field(default_factory=dict)
+    overlong: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user said that helps to find the table.
+
+    `columns` are all those that an option names. `is_plain` means that numbers are plain ones, and no packed dates.
+    """
+
+    columns: Sequence[Column] = ()
+    time_column: Column | None = None
+    time_format: TimeFormat | None = None
+    decimal: str | None = None
+    is_plain: bool = False
+
+    def kind_of(self, cell: str) -> str:
+        """A "stamp", a "day", a "clock" time, a "number" or "text"."""
+        if NUMBER.fullmatch(cell) and len(cell) < 14:
+            return "number"
+        if self.time_format and self.time_format.fits(cell):
+            return self.time_format.kind
+        if stamp := split_stamp(cell):
+            return "day" if stamp.time is None else "stamp" if stamp.day else "clock"
+        return "number" if NUMBER.fullmatch(cell) else "text"
+
+    def kinds_of(self, rows: Sequence[Row], width: int) -> list[str]:
+        """What each column mostly holds."""
+        kinds = []
+        for column in range(min(width, MOST_COLUMNS)):
+            filled = [cell for row in rows if (cell := row.cell(column))]
+            found = Counter(map(self.kind_of, filled[-50:] + filled[:50]))
+            kinds.append(max(found, key=lambda kind: found[kind] + (kind != "text") / 2) if found else "text")
+        return kinds
+
+
+@dataclass(frozen=True)
+class Table:
+    """`sample` holds the first rows, and `take` reads whole columns. `names` is empty if there is no header.
+
+    `notes` tell of what was left out around the table. In lines of free text, the stamp is a column of its own,
+    and `stamp_fields` are the words that it was made of.
+    """
+
+    names: list[str]
     kinds: list[str]
-    header: Row | None
-    titles: list[Row]
     sample: list[Row]
+    take: Callable[[Sequence[int]], Cells]
+    notes: list[str] = field(default_factory=list)
+    stamp_column: int | None = None
+    stamp_fields: Sequence[int] = ()
 
     @property
     def width(self) -> int:
-        return len(self.header.cells if self.header else self.kinds)
-
-    def rows(self) -> Iterator[Row]:
-        """All that lie below the header and are not blank."""
-        return (row for row in _rows(self.text, self.separator) if row.line >= self.sample[0].line)
+        return len(self.names or self.kinds)
 
     def name(self, column: int) -> str:
-        return self.header.cell(column) if self.header else ""
+        return self.names[column].strip() if column < len(self.names) else ""
+
+    def kind(self, column: int) -> str:
+        return self.kinds[column] if 0 <= column < len(self.kinds) else "text"
 
     def label(self, column: int) -> str:
+        if column == self.stamp_column:
+            return "the stamp of each line"
         return f"column {self.name(column)!r:.60}" if self.name(column) else f"column {column + 1}"
 
-    def column(self, wanted: str | int) -> int:
+    def examples(self, column: int) -> list[str]:
+        """The sample's cells that are not blank."""
+        return [cell for row in self.sample if (cell := row.cell(column))]
+
+    def column(self, wanted: Column) -> int:
         """From a name in any case and spacing, or a number from 1."""
-        named = [column for column in range(self.width) if _key(self.name(column)) == _key(wanted) != ""]
+        named = [column for column in range(self.width) if key_of(self.name(column)) == key_of(wanted) != ""]
         if len(named) > 1:
             raise InputError(f"{len(named)} columns are called {wanted!r}. Give the number of one, from 1.")
         if named:
@@ -63,116 +125,88 @@ class Table:
         if str(wanted).strip() in map(str, range(1, self.width + 1)):
             return int(wanted) - 1
         remedy = f"Give its number, from 1 to {self.width}."
-        if self.header and not str(wanted).isdecimal():
+        if any(self.names) and not str(wanted).isdecimal():
             remedy = suggest(str(wanted), filter(None, map(self.name, range(self.width))))
+        if self.stamp_column is not None:
+            remedy += " To name a part of each line, use --pattern, as in --pattern 'took (?P<duration>\\S+)'."
         raise InputError(f"There is no column {wanted!r}. {remedy}")
 
 
-def find_table(text: str, wanted: Sequence[str | int], decimal: str | None) -> Table:
-    """`wanted` are the columns that the user named."""
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
-        raise InputError("This is JSON, not a table. Turn it into one, as with: jq -r '[.time, .type] | @csv'")
-    tables = [table for mark in _SEPARATORS + _NO_SEPARATOR if (table := _table(text, mark, wanted))]
-    if not tables:
-        first = text.lstrip().partition("\n")[0]
-        raise InputError(
-            f"Found no column of dates or numbers (the file begins {first[:60]!r}). A log needs a row for each "
-            "arrival, with a stamp such as 2024-01-31 09:30:00.25 or a number, between commas, semicolons or tabs."
-        )
-    by_mark = {table.separator: table for table in tables}
-    whole, split = by_mark.get(_NO_SEPARATOR), by_mark.get(",")
-    if whole and split:  # 12,5 is one number or two columns
-        if decimal:
-            return whole if decimal == "comma" else split
-        if split.header or len(wanted) > 1:
-            return split
-        if not whole.header:
-            row = whole.sample[0]
-            raise InputError(
-                f"Line {row.line}: {row.cell(0)!r} is one value with a decimal comma, or two columns. "
-                "Say which with --decimal comma or --decimal point (decimal=), or add a header."
-            )
-    return whole or max(tables, key=lambda table: "stamp" in table.kinds)
+class Layout(NamedTuple):
+    """The first rows of a file or sheet: `titles`, then perhaps a `header`, then the `body`."""
+
+    kinds: list[str]
+    titles: list[Row]
+    header: Row | None
+    body: list[Row]
+
+    def notes(self) -> list[str]:
+        if not self.titles:
+            return []
+        last = f" to {self.titles[-1].line}" * (len(self.titles) > 1)
+        return [f"Skipped line {self.titles[0].line}{last} of the file, above the table."]
 
 
-def _table(text: str, separator: str, wanted: Sequence[str | int]) -> Table | None:
-    try:
-        rows = list(islice(_rows(text, separator, strict=False), _SAMPLE_ROWS))
-    except InputError:
-        return None
+def find_layout(rows: list[Row], hints: Hints) -> Layout | None:
+    """None if no column holds dates or numbers."""
     lower = rows[len(rows) // 4 :]  # clear of the titles
     width = Counter(len(row.cells) for row in lower).most_common(1)[0][0] if rows else 0
-    if width < 2 and separator != _NO_SEPARATOR:
-        return None
-    kinds = []
-    for column in range(min(width, 1000)):
-        found = Counter(_kind(row.cell(column)) for row in lower[-50:] + lower[:50] if row.cell(column))
-        kinds.append(max(found, key=lambda kind: found[kind] + (kind != "text") / 2) if found else "text")
+    kinds = hints.kinds_of(lower, width)
     valued = [column for column, kind in enumerate(kinds) if kind != "text"]
     if not valued:
         return None
 
     def matches(row: Row) -> list[bool]:
-        return [_kind(row.cell(column)) == kinds[column] for column in valued]
+        return [hints.kind_of(row.cell(column)) == kinds[column] for column in valued]
 
     def may_be_header(row: Row) -> bool:
         names = [row.cell(column) for column in valued]
         unnamed_index = len(names) > 1 and valued[0] == 0 and not names[0]
-        return not any(matches(row)) and not any(map(_MISSING.fullmatch, names[unnamed_index:][:1]))
+        return not any(matches(row)) and not any(map(_NO_NAME.fullmatch, names[unnamed_index:][:1]))
 
     def promise(row: Row) -> tuple[int, bool, int, int]:
-        keys = set(map(_key, row.cells))
+        keys = set(map(key_of, row.cells))
         timely = any(meaning_of(row.cell(column)).role for column in valued)
-        return sum(_key(name) in keys for name in wanted), timely, sum(map(bool, keys)), row.line
+        return sum(key_of(name) in keys for name in hints.columns), timely, sum(map(bool, keys)), row.line
 
     body = next((place for place, row in enumerate(rows) if len(row.cells) == width and any(matches(row))), 0)
     body = next((place for place, row in enumerate(rows[: body + 20]) if all(matches(row))), body)
     candidates = [row for row in rows[:body] if may_be_header(row) and len(row.cells) >= min(width, 2)]
     header = max(candidates, key=promise, default=None)
     above = rows.index(header) if header else next(place for place, row in enumerate(rows) if any(matches(row)))
-    if header and separator == " ":
-        header = _aligned(header, kinds)
-    return Table(text, separator, kinds, header, rows[:above], rows[above + bool(header) :])
+    return Layout(kinds, rows[:above], header, rows[above + bool(header) :])
 
 
-def _aligned(header: Row, kinds: list[str]) -> Row:
-    """Between spaces, the "#" before a header is no column, and one name may stand over a day and its time."""
-    names = header.cells[header.cells[0] == "#" and len(header.cells) != len(kinds) :]
-    if len(names) == len(kinds) - 1 and ("day", "clock") in (pairs := list(pairwise(kinds))):
-        names.insert(pairs.index(("day", "clock")) + 1, "")
-    return Row(header.line, names)
+def take_cells(rows: Iterable[Row], columns: Sequence[int], width: int) -> Cells:
+    lines, faults, overlong = array("q"), {}, []
+    taken: dict[int, list[str]] = {column: [] for column in columns}
+    for place, (line, cells, fault) in enumerate(rows):
+        check_size(rows=place + 1)
+        lines.append(line)
+        if fault:
+            faults[place] = fault
+        elif len(cells) > width and "".join(cells[width:]).strip():
+            overlong.append(place)
+        for column, kept in taken.items():
+            kept.append(cells[column].strip() if column < len(cells) else "")
+    return Cells(np.array(lines), taken, faults, overlong)
 
 
-def _rows(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
-    lines = (found[0] for found in re.finditer(r".*\n|.+", text))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if strict and reader.line_num > line:
-                _check_quotes(line, cells, separator)
-            if "".join(cells).strip():
-                yield Row(line, cells)
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"Line {line}: A cell is far too long. Look for a quote that is never closed.") from None
+def check_size(rows: int = 0, unpacked_bytes: int = 0) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"The log has more than the limit of {MOST_ROWS:,} rows. Use a part of it.")
+    if unpacked_bytes > MOST_BYTES:
+        raise InputError(f"Unpacked, the log is past the limit of {MOST_BYTES // MEGABYTE:,} MB. Use a part of it.")
 
 
-def _check_quotes(line: int, cells: list[str], separator: str) -> None:
-    """A cell may hold line breaks. But a stray quote would swallow the rows up to the next one."""
-    for cell in cells:
-        for swallowed in cell.split("\n")[1:]:
-            parts = swallowed.split(separator)
-            if len(parts) >= len(cells) and any(_kind(part.strip()) != "text" for part in parts):
-                raise InputError(f"Line {line}: A quote opens here and takes in the rows below. Close or remove it.")
+def text_of(value: object) -> str:
+    """A typed value as a cell. A float never gets three decimals, which could be taken for a group of thousands."""
+    if isinstance(value, float):
+        text = "" if value != value else repr(float(value)).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." and text[-3:].isdecimal() else text
+    text = "" if value is None else str(value).strip()
+    return text if text.isascii() else text.encode(errors="replace").decode()  # JSON can hold half a character
 
 
-def _kind(cell: str) -> str:
-    if stamp := split_stamp(cell):
-        day, time, _ = stamp
-        return "day" if time is None else "stamp" if day else "clock"
-    return "number" if NUMBER.fullmatch(cell) else "text"
-
-
-def _key(name: str | int) -> str:
+def key_of(name: Column) -> str:
     return re.sub(r"[\s_#-]+", "", normalize("NFKC", str(name))).casefold()

@@ -1,53 +1,141 @@
 """From the cells of a time column to times."""
 
+import re
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from zoneinfo import ZoneInfo
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
-from .dates import SECOND, Moments, clock_in
-from .names import Meaning
-from .units import SECONDS
+from .dates import Calendar, Moments, parse_dates
+from .names import Meaning, meaning_of
+from .numbers import parse_numbers, parse_spans
+from .packed import ask_about_numbers
+from .stamp_parts import StampParts
+from .table import SAMPLE_ROWS, Cells, Table
+from .units import SECOND, SECONDS
+from .zones import clock_in
 
-_EPOCH_SECONDS = (7e8, 4.2e9)  # the years 1992 to 2103
+EPOCH_SECONDS = (7e8, 4.2e9)  # the years 1992 to 2103
+TELLING_ROWS = 50  # in fewer, a pattern may be chance
 _SPREADSHEET_DAYS = (36526, 55000)  # the years 2000 to 2050
-_TELLING_ROWS = 50  # in fewer, a pattern may be chance
 _LONG_PAUSE = 0.25  # of the whole log
 
 
 @dataclass(frozen=True)
+class TimeOptions:
+    """What the user said about the times, under the names of `read_log`'s arguments."""
+
+    time_unit: str
+    log_unit: str | None
+    gaps: bool | None
+    decimal: str | None
+    calendar: Calendar
+
+
+@dataclass(frozen=True)
 class Timeline:
-    """The readable rows, in the file's order. `values` are in `unit`. `moments` is set if they lie on a calendar."""
+    """Times in `unit`, in the file's order, and the places of their `rows`. `moments` puts them on a calendar."""
 
     values: Floats
     unit: str
-    readable: Flags
+    rows: Integers
     description: str
     moments: Moments | None = None
     numeric: bool = True
     from_gaps: bool = False
 
+    def shifted(self, places: Integers, shifts: Floats) -> "Timeline":
+        """The times at these places, which may repeat, each made later by its shift."""
+        nanoseconds = (shifts * SECONDS[self.unit] * SECOND).astype(np.int64) if self.moments else places
+        moments = self.moments and self.moments.shifted(places, nanoseconds)
+        return replace(self, values=self.values[places] + shifts, rows=self.rows[places], moments=moments)
 
-def from_dates(moments: Moments) -> Timeline:
+    def in_words(self, place: int) -> str:
+        """With the month spelt out, so that it can be checked against the cell."""
+        if not (moments := self.moments):
+            return f"{self.values[place]:,.12g} {self.unit}"
+        nanoseconds = int(moments.clock[place])
+        when = pd.Timestamp(nanoseconds).round("us") if self.numeric else pd.Timestamp(nanoseconds)
+        words = f"{when:%H:%M:%S.%f}".rstrip("0").rstrip(".")
+        if moments.has_year:
+            words = f"{when.day_name()} {when.day} {when.month_name()} {when.year}, {words}"
+        elif moments.has_days:
+            day = f"{when.day} {when.month_name()}" if when.year > 1980 else f"day {(when - pd.Timestamp(0)).days}"
+            words = f"{day}, {words}"
+        if moments.has_zones:
+            minutes = (nanoseconds - int(moments.instants[place])) // (60 * SECOND)
+            words += " UTC" + f"{'-+'[minutes > 0]}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" * bool(minutes)
+        return words + " (if day and month are that way round)" * bool(moments.doubt)
+
+
+def read_times(table: Table, parts: StampParts, cells: Cells, options: TimeOptions) -> tuple[Timeline, list[str]]:
+    """Also each row's time as one text."""
+    written, label = parts.join(cells.columns), label_of(table, parts)
+    name, calendar = meaning_of(table.name([*parts.clock, *parts.day][0])), options.calendar
+    name = Meaning("stamps", None) if parts.time_format or table.stamp_column in parts.clock else name
+    for_dates = {"--date-order": calendar.order, "--year": calendar.year}
+    may_be_gaps = name.role == "gaps" and not parts.day if options.gaps is None else options.gaps
+    if parts.kind == "number":
+        if not (may_be_gaps or options.log_unit or name.unit or parts.time_format):
+            ask_about_numbers(written, label)
+        timeline = _from_numbers(parse_numbers(written, cells.lines, options.decimal), name, options)
+        needless = for_dates | {"--time-zone": calendar.zone and not timeline.moments}
+    elif may_be_gaps and _are_spans(written[:SAMPLE_ROWS]):
+        timeline = _from_numbers(parse_spans(written), name, replace(options, log_unit="seconds"))
+        needless = for_dates | {"--time-zone": calendar.zone, "--log-unit": options.log_unit}
+    else:
+        timeline = _from_dates(*parse_dates(written, cells.lines, calendar))
+        needless = {"--gaps": options.gaps, "--log-unit": options.log_unit}
+    for option in filter(needless.get, needless):
+        raise InputError(f"{option} doesn't apply: {label} holds {timeline.description}. Leave it out.")
+    if timeline.numeric and not (timeline.moments or timeline.from_gaps):
+        _refuse_times_within_days(table, timeline, label)
+    return timeline, written
+
+
+def label_of(table: Table, parts: StampParts) -> str:
+    return " and ".join(map(table.label, parts.columns))
+
+
+def _are_spans(cells: list[str]) -> bool:
+    """Whether the cells are lengths of time, not dates."""
+    for cell in [cell for cell in cells if re.fullmatch(r"\d\d?:\d\d", cell)][:1]:
+        raise InputError(f"The gap {cell} may be in hours or in minutes. Export it as 00:{cell:0>5} or {cell}:00.")
+    return bool(np.isfinite(parse_spans(cells)).any())
+
+
+def _refuse_times_within_days(table: Table, timeline: Timeline, label: str) -> None:
+    """Numbers that start anew with each date of another column would pile all days onto one."""
+    if "day" not in table.kinds or _look_like_stamps(timeline.values):
+        return
+    column = table.kinds.index("day")
+    days = np.array(table.take([column]).columns[column])[timeline.rows]
+    spans = pd.Series(timeline.values).groupby(days).agg(["min", "max"])
+    if (spans["max"] - spans["min"]).sum() > 1.5 * np.ptp(timeline.values):
+        raise InputError(
+            f"The numbers in {label} start anew with each date in {table.label(column)}. Export them as times of day "
+            "such as 09:30:00, or keep one day in the file."
+        )
+
+
+def _from_dates(rows: Integers, moments: Moments) -> Timeline:
     # Differences first: a float can't hold nanoseconds since 1970.
     seconds = (moments.instants - moments.instants.min(initial=np.iinfo(np.int64).max)) / SECOND
     description = "dates and times" if moments.has_days else "times of day"
-    return Timeline(seconds, "seconds", moments.readable, description, moments, numeric=False)
+    return Timeline(seconds, "seconds", rows, description, moments, numeric=False)
 
 
-def from_numbers(
-    numbers: Floats, name: Meaning, gaps: bool | None, log_unit: str | None, time_unit: str, zone: ZoneInfo | None
-) -> Timeline:
+def _from_numbers(numbers: Floats, name: Meaning, options: TimeOptions) -> Timeline:
     """The user's word comes first, then the size of the numbers, then the column's name."""
-    values = numbers[np.isfinite(numbers)]
-    epoch_units = [unit for unit in list(SECONDS)[:4] if _within(values * SECONDS[unit], _EPOCH_SECONDS)]
+    values, gaps, time_unit = numbers[np.isfinite(numbers)], options.gaps, options.time_unit
+    zone = options.calendar.zone
+    epoch_units = [unit for unit in list(SECONDS)[:4] if _within(values * SECONDS[unit], EPOCH_SECONDS)]
     if gaps is None:
         gaps = name.role == "gaps"
-        if gaps and len(values) >= _TELLING_ROWS and _look_like_stamps(values):
+        if gaps and len(values) >= TELLING_ROWS and _look_like_stamps(values):
             raise InputError(
                 "The column's name says gaps, but its values follow the order of the rows, as timestamps do. "
                 "Say which with --gaps or --timestamps (gaps=True or False)."
@@ -57,62 +145,55 @@ def from_numbers(
                 "The numbers neither rise nor fall from row to row, so they may be gaps, or timestamps out of order. "
                 "Say which with --gaps or --timestamps (gaps=True or False)."
             )
-    stated = log_unit or name.unit
+    stated = options.log_unit or name.unit
     if gaps:
         readable = numbers >= 0
         unit = stated or time_unit
-        return Timeline(numbers[readable].cumsum(), unit, readable, f"gaps in {unit}", from_gaps=True)
+        return Timeline(numbers[readable].cumsum(), unit, np.flatnonzero(readable), f"gaps in {unit}", from_gaps=True)
     readable = np.isfinite(numbers)
     if epoch_units and stated in (None, *epoch_units):
         unit = epoch_units[0]
-        readable = (numbers * SECONDS[unit] > _EPOCH_SECONDS[0] / 2) & (numbers * SECONDS[unit] < 2 * _EPOCH_SECONDS[1])
+        readable = (numbers * SECONDS[unit] > EPOCH_SECONDS[0] / 2) & (numbers * SECONDS[unit] < 2 * EPOCH_SECONDS[1])
         values = numbers[readable]  # a 0 among them stands for a missing stamp
         instants = (values * round(SECONDS[unit] * SECOND)).astype(np.int64)
-        moments = Moments(clock_in(zone, instants) if zone else instants, instants, readable, has_zones=True)
-        return Timeline(values, unit, readable, f"{unit} since 1970", moments)
+        moments = Moments(clock_in(zone, instants) if zone else instants, instants, has_zones=True)
+        return Timeline(values, unit, np.flatnonzero(readable), f"{unit} since 1970", moments)
     if not stated and _within(values, _SPREADSHEET_DAYS) and (values % 1).any() and np.ptp(values) < 400:
         raise InputError(
             f"The times, such as {values[0]}, look like a spreadsheet's dates, which count days. "
             f"Name their unit with --log-unit days or --log-unit {time_unit} (log_unit=)."
         )
-    if not stated and _within(values, (_EPOCH_SECONDS[1], np.inf)):
+    if not stated and _within(values, (EPOCH_SECONDS[1], np.inf)):
         raise InputError(
             f"The times, such as {values[0]:.0f}, are too large for {time_unit}, and don't count from 1970. "
             "Name their unit, as in --log-unit nanoseconds (log_unit=)."
         )
     unit = stated or time_unit
-    return Timeline(values, unit, readable, f"times in {unit}")
+    return Timeline(values, unit, np.flatnonzero(readable), f"times in {unit}")
 
 
-def warn_of_disorder(timeline: Timeline, lines: Sequence[int]) -> None:
+def warn_of_disorder(timeline: Timeline, lines: Integers) -> None:
     steps = np.diff(timeline.values)
     if (steps <= 0).all() or (steps >= 0).all():  # newest first is an order too
         return
     back = steps < 0 if np.sign(steps).sum() >= 0 else steps > 0
-    line = lines[np.flatnonzero(timeline.readable)[np.argmax(back) + 1]]
+    line = lines[timeline.rows[np.argmax(back) + 1]]
     note = f"{back.sum():,} of the rows are out of order, first at line {line}. They were sorted by time."
     if timeline.moments and not timeline.moments.has_zones and (abs(abs(steps[back]) - 2700) <= 900).any():
         note += " If the clocks were put back there, name the zone, as in --time-zone Europe/Berlin (time_zone=)."
     warnings.warn(note, SoqnWarning, stacklevel=4)
 
 
-def warn_of_spacing(values: Floats, lines: Integers, has_other_numbers: bool) -> None:
-    """Two signs that the rows are not what they seem: one huge pause, and no variation at all."""
+def warn_of_pause(values: Floats, lines: Integers) -> None:
     order = np.argsort(values, kind="stable")
     steps = np.diff(values[order])
-    if len(values) < _TELLING_ROWS or not steps.any():
+    if len(values) < TELLING_ROWS or not steps.any():
         return
     if (share := steps.max() / steps.sum()) > _LONG_PAUSE:
         before, after = lines[order[steps.argmax() :][:2]]
         note = (
             f"One pause, between lines {before} and {after}, takes {share:.0%} of the log's time, and lowers its rate. "
             "If that is a wrong stamp or a break in the recording, pick one side with --start or --end (start=, end=)."
-        )
-        warnings.warn(note, SoqnWarning, stacklevel=3)
-    if has_other_numbers and steps.min() > 0 and np.mean(steps < 1.001 * steps.min()) > 0.8:
-        note = (
-            "The rows are evenly spaced, as in a table of counts for each interval, but each is read as one arrival. "
-            "If they are counts, export a row for each arrival instead."
         )
         warnings.warn(note, SoqnWarning, stacklevel=3)
 

@@ -2,6 +2,8 @@
 
 from ..errors import InputError, suggest
 
+SECOND = 10**9  # a calendar's times are whole nanoseconds
+HOUR, DAY = 3600 * SECOND, 86400 * SECOND
 SECONDS = {
     "nanoseconds": 1e-9,
     "microseconds": 1e-6,

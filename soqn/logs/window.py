@@ -1,39 +1,75 @@
-"""The part of a log between two bounds: from `start`, and up to but not including `end`."""
+"""The part of a log between two bounds (from `start`, and up to but not including `end`) and on some weekdays."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, SoqnWarning
-from .dates import DAY, SECOND, Moments, parse_dates, split_stamp
+from .dates import Calendar, Moments, parse_dates
+from .days import days_in_words
+from .months import weekdays_of
 from .numbers import parse_numbers
-from .timeline import Timeline
-from .units import SECONDS
+from .stamps import lacks_year, split_stamp
+from .timeline import TELLING_ROWS, Timeline
+from .units import DAY, SECOND, SECONDS
 
 Bound = str | float | None
 _NOTABLE_SHARE, _CHANCE_GAPS = 0.05, 10  # quiet edges matter past this share of the time, and this many mean gaps
 
 
-def cut_window(timeline: Timeline, start: Bound, end: Bound, date_order: str | None) -> tuple[Flags, Floats]:
-    """Which rows lie inside, and the times of all rows. Two times of day take those hours of every day."""
+class Window(NamedTuple):
+    """Which of a timeline's entries lie inside, and the times of all of them.
+
+    If days were joined end to end, `days` lists them, and each begins `day_start` nanoseconds after midnight.
+    """
+
+    inside: Flags
+    times: Floats
+    days: Integers | None = None
+    day_start: int = 0
+
+
+def cut_window(timeline: Timeline, start: Bound, end: Bound, weekdays: list[int] | None, calendar: Calendar) -> Window:
+    """Two times of day take those hours of every day."""
+    if weekdays is not None:
+        _check_weekdays(timeline)
     bounds = {option: str(bound).strip() for option, bound in (("--start", start), ("--end", end)) if bound is not None}
     stamps = [split_stamp(bound) for bound in bounds.values()]
     if timeline.moments and stamps and all(stamp and not stamp[0] for stamp in stamps):
         if any(stamp and stamp[2] for stamp in stamps):
             raise InputError("Hours of the day are read on the log's clock. Drop their zone, or use --time-zone.")
         hours = {option: stamp[1] or 0 for option, stamp in zip(bounds, stamps, strict=True) if stamp}
-        inside, seconds = _daily(timeline.moments, hours.get("--start", 0), hours.get("--end", DAY))
-        return inside, seconds / SECONDS[timeline.unit]
+        window = _daily(timeline.moments, hours.get("--start", 0), hours.get("--end", DAY), weekdays)
+        return window._replace(times=window.times / SECONDS[timeline.unit])
     inside, quiet = np.ones(len(timeline.values), bool), 0.0
     for option, bound in bounds.items():
-        since = _time_since(timeline, option, bound, date_order)
+        since = _time_since(timeline, option, bound, calendar)
         kept = (since >= 0) == (option == "--start")
         inside &= kept
         if kept.any() and not kept.all():  # a bound beyond the log says nothing of that time
             quiet += np.abs(since[kept]).min()
     _warn_of_quiet_edges(timeline.values[inside], quiet)
-    return inside, timeline.values
+    if weekdays is None or not timeline.moments or not inside.any():
+        return Window(inside, timeline.values)
+    day, since_midnight = np.divmod(timeline.moments.clock, DAY)
+    days = _on_weekdays(np.arange(day[inside].min(), day[inside].max() + 1), weekdays)
+    joined = np.searchsorted(days, day) * DAY + since_midnight
+    return Window(inside & np.isin(day, days), joined / SECOND / SECONDS[timeline.unit], days)
+
+
+def _check_weekdays(timeline: Timeline) -> None:
+    if not (timeline.moments and timeline.moments.has_days):
+        raise InputError(f"--weekdays needs dates, and the log holds {timeline.description}. Leave it out.")
+    if not timeline.moments.has_year:
+        raise InputError("--weekdays needs the year, which the log's dates lack. Give it with --year (year=).")
+    if timeline.moments.doubt:
+        raise InputError(timeline.moments.doubt)
+
+
+def _on_weekdays(days: Integers, weekdays: list[int] | None) -> Integers:
+    return days if weekdays is None else days[np.isin(weekdays_of(days), weekdays)]
 
 
 def _warn_of_quiet_edges(times: Floats, quiet: float) -> None:
@@ -48,8 +84,8 @@ def _warn_of_quiet_edges(times: Floats, quiet: float) -> None:
         warnings.warn(note, SoqnWarning, stacklevel=4)
 
 
-def _time_since(timeline: Timeline, option: str, bound: str, date_order: str | None) -> Floats:
-    moments, number = timeline.moments, parse_numbers([bound], [], "point")[0]
+def _time_since(timeline: Timeline, option: str, bound: str, calendar: Calendar) -> Floats:
+    moments, number = timeline.moments, parse_numbers([bound], None, "point")[0]
     stamp = split_stamp(bound)
     if timeline.numeric and np.isfinite(number):
         return np.asarray(timeline.values - number)
@@ -63,8 +99,20 @@ def _time_since(timeline: Timeline, option: str, bound: str, date_order: str | N
         )
     if moments.doubt:
         raise InputError(moments.doubt)
+    first_year, last_year = (
+        1970 + int(np.datetime64(int(at), "ns").astype("datetime64[Y]").astype(int))
+        for at in (moments.clock.min(), moments.clock.max())
+    )
+    if (first_year != last_year and lacks_year(stamp.day)) or not (
+        moments.has_year or lacks_year(stamp.day) or "day" in stamp.day
+    ):
+        raise InputError(
+            f"{option} is {bound!r}, and either it or the log names no year. Write it like 2024-01-31 09:00, and "
+            "if the log's dates have no year, give that of the earliest with --year (year=)."
+        )
+    order, year = None if bound[:4].isdecimal() else calendar.order, first_year if lacks_year(stamp.day) else None
     try:
-        moment = parse_dates([bound], [0], None if bound[:4].isdecimal() else date_order, None)
+        moment = parse_dates([bound], np.zeros(1, int), Calendar(order, None, year))[1]
     except InputError:
         moment = None
     if moment is None or moment.doubt:
@@ -75,17 +123,26 @@ def _time_since(timeline: Timeline, option: str, bound: str, date_order: str | N
     return np.asarray(since / SECOND / SECONDS[timeline.unit])
 
 
-def _daily(moments: Moments, start: int, end: int) -> tuple[Flags, Floats]:
-    """The days' windows are joined end to end. A day with no arrival in its window is left out."""
+def _daily(moments: Moments, start: int, end: int, weekdays: list[int] | None) -> Window:
+    """The days' windows are joined end to end, in seconds. A day with no arrival in its window is left out."""
     if start == end:
         raise InputError("--start and --end are the same time of day. Give two different ones.")
     length = (end - start) % DAY or DAY
     day, since_start = np.divmod(moments.clock - start, DAY)
     inside = since_start < length
-    days = np.unique(day[inside])
+    days = _on_weekdays(np.unique(day[inside]), weekdays)
+    inside &= np.isin(day, days)
     joined = np.searchsorted(days, day) * length + since_start
     if len(days):
         before, after = (day < days[0]).any(), (day[~inside] >= days[-1]).any()
         quiet = before * joined[inside].min() + after * (len(days) * length - joined[inside].max())
         _warn_of_quiet_edges(joined[inside].astype(float), quiet)
-    return inside, joined / SECOND
+        closed = np.setdiff1d(_on_weekdays(np.arange(days[0], days[-1]), weekdays), days)
+        if len(closed) and inside.sum() >= TELLING_ROWS:
+            note = (
+                f"The log has {days_in_words(closed, moments.has_year)} with no arrival in these hours, left out as "
+                f"closed. If the service was open then, its rate is {len(closed) / (len(closed) + len(days)):.0%} "
+                "lower. For a weekly cycle, name the open days with --weekdays (weekdays=)."
+            )
+            warnings.warn(note, SoqnWarning, stacklevel=5)
+    return Window(inside, joined / SECOND, days, start)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import soqn
+from soqn.files.documents import read_document
 from soqn.model.storage import model_text
 
 from ...outputs import check_output_file
@@ -20,7 +21,7 @@ _METHODS = {"likelihood": "by maximum likelihood", "calibrated": "and calibrated
 
 @with_log_options
 def fit(
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="A text table with a timestamp or a gap in each row.")],
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A table, lines of text, JSON, Parquet or a workbook.")],
     reading: dict[str, Any],
     phases: Annotated[int | None, typer.Option(metavar="V", help="Hidden phases. Default: as few as fit.")] = None,
     into: Annotated[str | None, typer.Option(metavar="MODEL", help="Copy this model, with the new arrivals.")] = None,
@@ -30,7 +31,7 @@ def fit(
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Fit a model's arrivals to a log, and show how well they match it."""
+    """Fit a model's arrivals, service times and patience to a log, and show how well they match it."""
     if out:
         check_output_file(out, (".toml", ".yaml", ".yml", ".json"))
         plot = plot or out.with_name(f"{out.stem}-fit.png")
@@ -38,7 +39,7 @@ def fit(
         from ...plots import fitting, style
 
         style.check_figure_file(plot)
-    base = None if into is None else soqn.load(into)
+    base = None if into is None else _model_or_keys(into)
     fitted = soqn.fit(read_log(log, reading), phases=phases, into=base)
     if out:
         # A name that only came from the old file's gives way to the new file's.
@@ -53,16 +54,32 @@ def fit(
 
     _say_report(fitted)
     unit = fitted.log.time_unit
-    if base and not base.time_unit:
+    if base and not (base.time_unit if isinstance(base, soqn.Model) else "time_unit" in map(str.casefold, base)):
         say(f"{into} names no time unit, so its rates and costs are taken to be per {unit[:-1]}.")
-    if base and base.nodes > 1 and fitted.log.types is None:
+    if isinstance(base, soqn.Model) and base.nodes > 1 and fitted.log.types is None:
         say(f"The log was read without types, so the nodes keep the shares of arrivals that they have in {into}.")
     if files:
         say(f"Wrote {' and '.join(files)}.")
     if not out:
         say("To write the model, add --out FILE.")
     elif not base:
-        say(f"Its capacity, service rates and costs are placeholders. Edit them, then run: soqn check {_quoted(out)}")
+        open_keys = "servers" if any(node["service"] for node in fitted.stays) else "service rates"
+        say(f"Its capacity, {open_keys} and costs are placeholders. Edit them, then run: soqn check {_quoted(out)}")
+
+
+def _model_or_keys(source: str) -> "soqn.Model | dict[str, Any]":
+    """The keys of a file that is no whole model, for the fit to complete."""
+    try:
+        return soqn.load(source)
+    except soqn.InputError:
+        if not Path(source).is_file():
+            raise
+        keys = dict(read_document(Path(source)))
+        given = {key.casefold(): value for key, value in keys.items()}
+        flow = given.get("arrivals") or {}
+        if "service_rates" in given and (not isinstance(flow, dict) or set(map(str.casefold, flow)) - {"demand"}):
+            raise
+        return keys
 
 
 def _quoted(path: Path) -> str:
@@ -82,7 +99,7 @@ def _write(model: soqn.Model, file: Path) -> None:
 def _say_report(fitted: "soqn.Fit") -> None:
     log, phases, sides = fitted.log, fitted.arrivals.phases, (fitted.statistics["log"], fitted.statistics["fit"])
     say(
-        f"Read {log.source}.",
+        *log.describe(),
         f"{fitted.events:,} arrivals in {log.duration:,.6g} {log.time_unit}. Time unit: {log.time_unit}.",
         f"Fitted with {phases} phase{'s' * (phases > 1)}, {_METHODS[fitted.method]}.",
         "",
@@ -101,8 +118,26 @@ def _say_report(fitted: "soqn.Fit") -> None:
                 name = fitted.model.node_label(node)
                 rows += [[f"{name}: {label}", *(flow[key] for flow in flows)] for key, label in labels.items()]
                 rows.append([f"{name}: lag-1 correlation", *(_rounded(flow["lag1_correlation"]) for flow in flows)])
+    rows += _rows_of_stays(fitted)
     say_table(["", "log", "fit"], [[label, *map(_figure, values)] for label, *values in rows])
     say("", f"In a grid of test queues, the fit's loss is typically within {fitted.queue_error:.1%} of the log's.")
+
+
+def _rows_of_stays(fitted: "soqn.Fit") -> list[list[Any]]:
+    rows: list[list[Any]] = []
+    model, unit = fitted.model, fitted.log.time_unit
+    for node, stay in enumerate(fitted.stays):
+        place = f"{model.node_label(node + 1)}: " * (model.nodes > 1)
+        if service := stay["service"]:
+            rates = set(model.service_rates[:, node]) - {0}
+            rows.append(
+                [f"{place}mean service, in {unit}", service["mean"], 1 / rates.pop() if len(rates) == 1 else None]
+            )
+            rows.append([f"{place}squared CV of service", service["scv"], service["fitted_scv"]])
+        if patience := stay["patience"]:
+            rows.append([f"{place}users who gave up", patience["abandoned"], None])
+            rows += [[f"{place}mean patience, in {unit}", None, 1 / rate] for rate in [patience["rate"]] if rate]
+    return rows
 
 
 def _rounded(correlation: float | None) -> float | None:

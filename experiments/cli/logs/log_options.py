@@ -10,25 +10,44 @@ from soqn.objective import MeasuredObjective
 
 from ..option_groups import Command, option, with_group
 
-_reading, _simulation = partial(option, "Reading the log"), partial(option, "What to simulate")
+_reading, _picking = partial(option, "Reading the log"), partial(option, "Picking rows of the log")
+_stays, _counts = partial(option, "Service times and patience in the log"), partial(option, "A log of counts")
+_simulation = partial(option, "What to simulate")
 
 # By the names of `soqn.read_log`'s arguments.
 _READING = {
     "time_column": _reading(str, "--time-column", "COLUMN", "A name, or a number from 1. Default: found by itself."),
     "type_column": _reading(str, "--type-column", "COLUMN", "Says at which node each user enters."),
     "type_order": _reading(str, "--type-order", "A,B,...", "The type of each node, if not its name or number."),
-    "duration_column": _reading(str, "--duration-column", "COLUMN", "Holds each user's service time, or its end."),
-    "duration_scale": _reading(float, "--duration-scale", "TIME", "The time for each unit in it, such as a token."),
     "time_unit": _reading(str, "--time-unit", "UNIT", "The model's: seconds (the default), ms, minutes, hours, days."),
-    "start": _reading(str, "--start", "WHEN", "From this date or number on, or from this time on every day."),
-    "end": _reading(str, "--end", "WHEN", "Up to this date, number or time of day."),
+    "time_format": _reading(str, "--time-format", "FORMAT", "For unusual stamps, such as '%y%m%d %H%M%S'."),
+    "pattern": _reading(str, "--pattern", "REGEX", "Reads the lines that match. Its groups become columns."),
+    "sheet": _reading(str, "--sheet", "SHEET", "A workbook's sheet, by name or number."),
     "gaps": _reading(bool, "--gaps/--timestamps", None, "What the numbers in the time column are."),
     "log_unit": _reading(str, "--log-unit", "UNIT", "The unit of those numbers, if it is not the model's."),
     "date_order": _reading(str, "--date-order", "ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024."),
     "time_zone": _reading(str, "--time-zone", "ZONE", "Such as Europe/Berlin, for local times over a clock change."),
+    "year": _reading(int, "--year", "YEAR", "Of the earliest row, for dates such as Mar 18."),
     "decimal": _reading(str, "--decimal", "MARK", "point or comma, for numbers such as 1,234."),
     "encoding": _reading(str, "--encoding", "NAME", "Such as cp1251, if the guess is wrong."),
     "skip_bad_rows": _reading(bool, "--skip-bad-rows", None, "Leave out unreadable rows, with a warning."),
+    "start": _picking(str, "--start", "WHEN", "From this date or number on, or from this time on every day."),
+    "end": _picking(str, "--end", "WHEN", "Up to this date, number or time of day."),
+    "weekdays": _picking(str, "--weekdays", "DAYS", "Only these, such as mon-fri or sat,sun."),
+    "where": _picking(list[str], "--where", "COLUMN=A,B", "Only rows with these values; with !=, all others."),
+    "duration_column": _stays(str, "--duration-column", "COLUMN", "Holds each user's service time."),
+    "duration_scale": _stays(float, "--duration-scale", "TIME", "The time for each unit in it, such as a token."),
+    "duration_unit": _stays(str, "--duration-unit", "UNIT", "The unit of durations and waits, if not the model's."),
+    "end_column": _stays(str, "--end-column", "COLUMN", "Holds the moment when each service ended."),
+    "wait_column": _stays(str, "--wait-column", "COLUMN", "Holds each user's wait, or the moment when it ended."),
+    "outcome_column": _stays(str, "--outcome-column", "COLUMN", "Says who was served and who gave up."),
+    "abandoned": _stays(str, "--abandoned", "A,B,...", "The outcomes of those who gave up, if they are unusual."),
+    "count_column": _counts(str, "--count-column", "COLUMN", "Holds the number of arrivals in each row's interval."),
+    "interval": _counts(str, "--interval", "TIME", "Its length, such as 15min. Default: found by itself."),
+    "running_total": _counts(bool, "--running-total/--per-interval", None, "What the counts are."),
+    "single_arrivals": _counts(
+        bool, "--single-arrivals", None, "Each row is one arrival, though it looks like a count."
+    ),
 }
 # By the names of `soqn.simulate`'s.
 _SIMULATION = {
@@ -85,4 +104,5 @@ def objective_maker(
 
 def first_flag(given: dict[str, Any]) -> str:
     name, value = next(iter(given.items()))
-    return "--timestamps" if name == "gaps" and not value else f"--{name.replace('_', '-')}"
+    opposites = {"gaps": "--timestamps", "running_total": "--per-interval"}
+    return opposites[name] if name in opposites and not value else f"--{name.replace('_', '-')}"

@@ -11,16 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import soqn
-from soqn.logs import columns
+from soqn.logs import table as tables
 
-# Whole milliseconds over about three days, across the end of a month.
-MILLISECONDS = np.append(0, np.random.default_rng(1).integers(1, 8_000_000, 59).cumsum())
-SECONDS = MILLISECONDS / 1000
-START = datetime(2024, 1, 30, 22, 15, 3)
-MOMENTS = [START + timedelta(milliseconds=int(step)) for step in MILLISECONDS]
-EPOCH = 1706652903000 + MILLISECONDS
+from support.logs import EPOCH, KINDS, MILLISECONDS, MOMENTS, SECONDS, START, assert_clean
+
 GAPS = [timedelta(milliseconds=int(gap)) for gap in np.diff(MILLISECONDS, prepend=-5)]
-KINDS = ["Café", "tea", "tea"] * 20
 
 
 def table(cells, header="time,kind,size", separator=","):
@@ -33,21 +28,6 @@ def column(cells, header=None):
 
 
 CLEAN = table(MOMENTS)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "log.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return soqn.read_log(tmp_path / "log.csv", **options)
-
-    return read
-
-
-def assert_clean(log, types=False):
-    np.testing.assert_allclose(log.times, SECONDS, rtol=0, atol=1e-6)
-    if types:
-        assert [log.type_names[code] for code in log.types] == KINDS
 
 
 SAVED = {
@@ -289,7 +269,6 @@ def test_no_row_is_dropped_silently(read, cell, row):
         (column(["23:59:00", "00:01:00"]), {}, "Line 2.*no date"),
         (column([f"{hour}:{minute}" for hour in (9, 10, 11) * 2 for minute in range(10, 60)]), {}, "Line 151.*no date"),
         (column(["01:30", "00:20"], "gap"), {}, "hours or in minutes"),
-        ('{"time": 1}\n{"time": 2}\n', {}, "JSON, not a table"),
         (lzma.compress(CLEAN.encode()), {}, "xz archive"),
         (column(["2024-03-31 01:30", "2024-03-31 02:30"]), {"time_zone": "Europe/Berlin"}, "Line 2.*skip or repeat"),
         (CLEAN, {"time_column": "tme"}, "Did you mean 'time'"),
@@ -319,7 +298,7 @@ def test_refusals(read, content, options, message):
 
 
 def test_the_limit_on_rows(read, monkeypatch):
-    monkeypatch.setattr(columns, "MOST_ROWS", 59)
+    monkeypatch.setattr(tables, "MOST_ROWS", 59)
     with pytest.raises(soqn.InputError, match="limit of 59 rows"):
         read(CLEAN)
 
