@@ -142,7 +142,7 @@ class Simulator:
         self._check_effort()
 
     def __str__(self) -> str:
-        if self.log is not None and self._leaves_nothing_to_chance():
+        if self.leaves_nothing_to_chance():
             return f"{len(self.log):,} arrivals in one replay of a log"
         source = "of the model" if self.log is None else f"in {self._replays} replays of a log"
         return f"{self.total_arrivals:,} arrivals {source}, seed {self.seed}"
@@ -181,7 +181,7 @@ class Simulator:
     def _measure(self, policy: Thresholds) -> tuple[Batches, Tallies]:
         """The batches, and the tallies of each replay or of each slice of a batch."""
         if self.log is not None:
-            replays = 1 if self._leaves_nothing_to_chance() else self._replays
+            replays = 1 if self.leaves_nothing_to_chance() else self._replays
             return self._pooled(self._replay(policy, self.log, number) for number in range(replays))
         warm_up, count = int(self.events * _WARM_UP), _BATCHES * _SLICES
         starts = np.append(0, warm_up + np.arange(count) * self.events // count)
@@ -244,10 +244,11 @@ class Simulator:
         operation = self.operation
         return max(operation.delays(self.model)) + (operation.check_every or 0) * operation.held_checks
 
-    def _leaves_nothing_to_chance(self) -> bool:
-        """Whether all replays of the log would be the same."""
+    def leaves_nothing_to_chance(self) -> bool:
+        """Whether this replays a log, and all replays would be the same."""
         model, log, room = self.model, self.log, self.model.waiting_room
-        assert log is not None
+        if log is None:
+            return False
         has_fixed_service = log.durations is not None or all(s.family == DETERMINISTIC for s in self.services)
         has_fixed_paths = not model.routing.any() and (model.nodes == 1 or (log.entries is not None and not room))
         are_patient = not (model.impatience.any() or model.orbit or (room and room.impatience))

@@ -16,8 +16,9 @@ from soqn.experiments.tracking.client import Client
 from soqn.experiments.tracking.location import Location
 
 from support.cli import run
-from support.manifests import REFERENCE_DATA, check_against_kedas_schema, evaluate_formula
+from support.manifests import check_against_kedas_schema, evaluate_formula
 from support.plain_replay import advice_of, daily_requests, plain_replay
+from support.references import REFERENCE_DATA
 from support.tracking import place_store
 
 POOL = {"slots": 2, "capacity": 40, "startup": 120, "check_every": 300}
