@@ -1,4 +1,4 @@
-"""Writes the two logs that the guides use, requests.csv and orders.csv. Both are generated: nothing in them is real."""
+"""Writes the logs that the guides use, each as NAME.csv. All are generated: nothing in them is real."""
 
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -30,8 +30,16 @@ def orders(random: np.random.Generator) -> list[str]:
     return ["Date;Time;Kind", *lines]
 
 
+def traffic(random: np.random.Generator) -> list[str]:
+    """Three days of requests, five times as many at the peak as at night. Each takes 90 s on average."""
+    seconds = np.sort(random.uniform(0, 3 * 86_400, 100_000))
+    seconds = seconds[random.random(len(seconds)) * 5 < 3 - 2 * np.cos(2 * np.pi * seconds / 86_400)]
+    stamps = ((START + timedelta(seconds=second)).isoformat(timespec="milliseconds") for second in seconds)
+    return ["time,seconds", *(f"{stamp}Z,{90 * random.lognormal(-0.32, 0.8):.2f}" for stamp in stamps)]
+
+
 if __name__ == "__main__":
-    for generate in (requests, orders):
+    for generate in (requests, orders, traffic):
         file, lines = Path(f"{generate.__name__}.csv"), generate(np.random.default_rng(0))
         file.write_text("\n".join(lines) + "\n", encoding="utf-8")
         print(f"Wrote {file}: {len(lines) - 1:,} generated arrivals.")

@@ -36,5 +36,6 @@ def write_plan(journal: JournalWriter, plan: PoolPlan) -> None:
 
 def _numbers_of(candidate: Candidate) -> dict[str, float]:
     described = candidate.to_dict() | candidate.measures
-    described |= {f"holdout.{key}": value for key, value in (described["holdout"] or {}).items()}
+    if candidate.holdout:
+        described |= {f"holdout.{key}": value for key, value in vars(candidate.holdout).items()}
     return {key: float(value) for key, value in described.items() if isinstance(value, int | float)}

@@ -1,5 +1,7 @@
 """An objective for any searcher, with simulation in place of the exact solver."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -75,7 +77,7 @@ class SimulatedObjective(MeasuredObjective):
         miss = sum(limit.relative_miss(limit.value_in(estimates)) for limit in self.requirements)
         return Assessment(value, float(miss), estimates)
 
-    def for_model(self, model: Model) -> "SimulatedObjective":
+    def for_model(self, model: Model) -> SimulatedObjective:
         given = self._simulator
         settings: dict[str, Any] = {
             "log": self._log,

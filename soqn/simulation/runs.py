@@ -57,9 +57,9 @@ def run(
     """
     model, starts = setup.model, np.zeros(1, np.int64) if starts is None else starts
     rules, outside = _rules(setup), _outside(model, types)
-    # These copies are writable, as the kernel would be compiled anew for read-only arrays.
+    # The arrays must be writable, as the kernel would be compiled anew for read-only arrays.
     durations = np.array(() if arrivals.durations is None else arrivals.durations, float)
-    times, entries = np.require(arrivals.times, float, "CW"), np.require(arrivals.entries, np.int32, "CW")
+    times, entries = np.require(arrivals.times, float, ["C", "W"]), np.require(arrivals.entries, np.int32, ["C", "W"])
     schedule = Schedule(times, entries, durations, starts)
     for slots in _SLOTS_OUTSIDE:
         tallies = empty_tallies(model, len(starts) + follows_to_the_end)

@@ -1,5 +1,7 @@
 """Runs a model under a policy: one long run on its own arrivals, or several replays of a log."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Sequence
 from copy import copy
@@ -142,7 +144,7 @@ class Simulator:
         self._check_effort()
 
     def __str__(self) -> str:
-        if self.leaves_nothing_to_chance():
+        if self.log is not None and self.leaves_nothing_to_chance():
             return f"{len(self.log):,} arrivals in one replay of a log"
         source = "of the model" if self.log is None else f"in {self._replays} replays of a log"
         return f"{self.total_arrivals:,} arrivals {source}, seed {self.seed}"

@@ -51,8 +51,9 @@ def export(
     whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
     network, cut = chosen_model(whole, chosen), {}
     options.note_idle_policy_options(whole, chosen, policy, overlap)
-    scaling = {"replicas": replicas and options.whole_numbers(replicas, "replicas", "3,6,12"), "slots": slots}
-    scaling = {name: value for name, value in (scaling | {"hold_down": hold_down}).items() if value is not None}
+    counts = None if replicas is None else options.whole_numbers(replicas, "replicas", "3,6,12")
+    given = {"replicas": counts, "slots": slots, "hold_down": hold_down}
+    scaling = {name: value for name, value in given.items() if value is not None}
     if format == "keda" or (format is None and out.suffix.lower() in _YAML):
         if no_revenue:
             raise soqn.InputError("--no-revenue is for PRISM. Leave it out.")
