@@ -37,7 +37,8 @@ class Candidate(NamedTuple):
 
 
 def can_recheck(problem: PosedProblem) -> bool:
-    return hasattr(problem.objective, "_with_seed")
+    """A replay that leaves nothing to chance gives the same on every seed, so fresh ones would show nothing."""
+    return hasattr(problem.objective, "_with_seed") and not problem.objective._simulator.leaves_nothing_to_chance()
 
 
 def rechecked(result: Result, workers: int | None, of_designs: Iterable[Candidate] = ()) -> Result:

@@ -1,14 +1,13 @@
 """Reads Kubernetes manifests as a cluster would."""
 
-import os
 import re
-from pathlib import Path
 
 import jsonschema
 import pytest
 import yaml
 
-REFERENCE_DATA = Path(os.environ.get("SOQN_REFERENCE_DATA", Path(__file__).parents[3] / "shared"))
+from .references import REFERENCE_DATA
+
 KEDA_SCHEMA = REFERENCE_DATA / "keda-scaledobjects-crd.yaml"
 
 

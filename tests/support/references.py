@@ -1,5 +1,8 @@
 """Models with users outside, keys by regime or Coxian service, and what other tools compute for them."""
 
+import os
+from pathlib import Path
+
 import soqn
 
 EXACT, SIX_DECIMALS = {"rel": 1e-9}, {"abs": 1e-6}  # the latter to one unit of the last digit printed
@@ -72,3 +75,7 @@ def cut(model, size):
     """With this size for an infinite room or orbit."""
     parts = {"waiting_room": model.waiting_room, "orbit": model.orbit}
     return model.replace(**{key: {"size": size} for key, part in parts.items() if part and part.size > size})
+
+
+# Files that we may not ship: real traces, and KEDA's schema. The tests that read them skip without them.
+REFERENCE_DATA = Path(os.environ.get("SOQN_REFERENCE_DATA", Path(__file__).parents[3] / "shared"))
