@@ -7,6 +7,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import product
 from numbers import Real
 from typing import Any, NamedTuple
@@ -246,7 +247,8 @@ def _search(
         best = best._replace(feasible=result.feasible)
         if kept and kept.feasible and objective.requirements:
             kept = kept._replace(feasible=_passes_too(kept.policy, result, searches.workers))
-    search = result.proved, result.presses_ordering, result.evaluations, result.stop_reason, result.run_id
+    answer = replace(result, trials=(), problem=replace(result.problem, objective=case.objective))  # holds no solves
+    search = result.proved, result.evaluations, result.stop_reason, result.run_id, answer
     return SweepPoint(case.setting, best, kept, *search, result.recheck)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +13,7 @@ import pandas as pd
 from soqn import InputError, Objective
 from soqn.errors import suggest
 from soqn.objective import MeasuredObjective
-from soqn.optimizers import Policy, PolicySpace, Recheck
+from soqn.optimizers import Policy, PolicySpace, Recheck, Result
 from soqn.policy import Thresholds
 
 from .headers import header_of, in_words
@@ -50,10 +50,16 @@ class SweepPoint:
     best: Outcome
     kept: Outcome | None
     proved: bool
-    presses_ordering: bool
     evaluations: int
     stop_reason: str
     run_id: str | None
+    _answer: Result = field(repr=False, compare=False)
+
+    @property
+    def presses_ordering(self) -> bool:
+        """Whether bands that overlap would do better here. The first reading may solve a few such policies."""
+        return self._answer.presses_ordering
+
     recheck: Recheck | None = None
 
 

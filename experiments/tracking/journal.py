@@ -98,7 +98,8 @@ class JournalWriter:
             self._event({"end": status, "time": time or now()})
 
     def _event(self, event: Mapping[str, object]) -> None:
-        self._append("events.jsonl", json.dumps(event).encode() + b"\n")
+        """A broken Unicode character becomes a question mark, as no store would ever take its run."""
+        self._append("events.jsonl", json.dumps(event, ensure_ascii=False).encode(errors="replace") + b"\n")
 
     def _append(self, name: str, content: bytes) -> None:
         self._waiting.setdefault(name, bytearray()).extend(content)
