@@ -10,6 +10,7 @@ from ..logs.months import WEEKDAYS, weekdays_of
 from ..logs.units import SECONDS
 
 _CHANCE = 0.001  # of a false alarm in each test
+_WEEKLY_CHANCE = 0.005  # a log has few days to tell by
 _LEAST_SWING = 0.2  # from the lowest rate to the highest, as a share of the mean
 _TREND_BINS = 16
 _CLOSED, _BUSY_DAY = 0.1, 20  # a closed day has under this share of a usual day's arrivals, which number this many
@@ -79,7 +80,7 @@ def _differs_by_weekday(weekdays: Integers, counts: Integers) -> bool:
     weekend = (weekdays >= 5).astype(float)
     roots = np.sqrt(counts)
     splits = [shapes for shapes in (each, [weekend] * bool(np.ptp(weekend))) if shapes]
-    return any(_explained(roots, shapes, _LEAST_SWING / 2) is not None for shapes in splits)
+    return any(_explained(roots, shapes, _LEAST_SWING / 2, _WEEKLY_CHANCE) is not None for shapes in splits)
 
 
 def binned_rates(log: ArrivalLog, bins: int, until: float | None = None) -> tuple[Floats, Floats]:
@@ -90,13 +91,13 @@ def binned_rates(log: ArrivalLog, bins: int, until: float | None = None) -> tupl
 
 def _swing(rates: Floats, shapes: list[Floats], unit: str) -> str | None:
     """In words, if the shapes explain the rates."""
-    if (smooth := _explained(rates, shapes, _LEAST_SWING)) is None:
+    if (smooth := _explained(rates, shapes, _LEAST_SWING, _CHANCE)) is None:
         return None
     low, high = np.clip([smooth.min(), smooth.max()], rates.min(), rates.max())
     return f"its rate runs between about {low:.3g} and {high:.3g} per {unit[:-1]}"
 
 
-def _explained(values: Floats, shapes: list[Floats], least_swing: float) -> Floats | None:
+def _explained(values: Floats, shapes: list[Floats], least_swing: float, chance: float) -> Floats | None:
     """The best fit by the shapes, if they explain more than the scatter can (an F test), and enough to matter."""
     design = np.column_stack([np.ones(len(values)), *shapes])
     smooth = design @ np.linalg.lstsq(design, values)[0]
@@ -104,4 +105,4 @@ def _explained(values: Floats, shapes: list[Floats], least_swing: float) -> Floa
     if spare < 2 or np.ptp(smooth) <= least_swing * values.mean():
         return None
     scatter = max(np.mean((values - smooth) ** 2), 1e-12 * smooth.var())
-    return None if fdtrc(len(shapes), spare, smooth.var() / len(shapes) / (scatter / spare)) > _CHANCE else smooth
+    return None if fdtrc(len(shapes), spare, smooth.var() / len(shapes) / (scatter / spare)) > chance else smooth

@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
 from . import table as tables
 from .names import words_of
@@ -62,7 +63,8 @@ def ask_about_counts(table: Table, timeline: Timeline, taken: Collection[int], l
 
     `taken` columns can't hold the counts, and `labels` may tell queues apart.
     """
-    candidates = [column for column in range(len(table.kinds)) if column not in taken and _may_count(table, column)]
+    free = [column for column in range(len(table.kinds)) if column not in (*taken, *table.stamp_fields)]
+    candidates = [column for column in free if _may_count(table, column)]
     first = timeline.rows < len(table.sample)
     if not candidates or timeline.from_gaps or first.sum() < 3:
         return
@@ -176,9 +178,10 @@ def _tick(times: Floats) -> float | None:
     return tick if np.mean(off <= _SLACK) >= 0.95 and np.median(off) <= _SLACK / 4 else None
 
 
-def _one_row_a_tick(seconds: Floats, tick: float, groups: list[Flags]) -> bool:
+def _one_row_a_tick(seconds: Floats, tick: float, groups: list[Any]) -> bool:
     """Whether rows fill the grid more evenly than single arrivals on a coarse clock would, which often share a tick."""
-    frame = pd.DataFrame({"tick": np.round((seconds - seconds.min()) / tick), "all": 0} | dict(enumerate(groups)))
+    frame = pd.DataFrame({"tick": np.round((seconds - seconds.min()) / tick), "all": 0})
+    frame = frame.assign(**{f"label {place}": group for place, group in enumerate(groups)})
     keys = list(frame.columns[1:])
     sizes = frame.groupby([*keys, "tick"]).size()
     steps = sizes.reset_index().groupby(keys)["tick"].diff().dropna()

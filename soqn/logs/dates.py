@@ -1,7 +1,9 @@
 """Columns of stamps. A log has few distinct days and zones, so each is worked out once, in all its meanings."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -63,6 +65,7 @@ def parse_dates(cells: Sequence[str], lines: Integers, calendar: Calendar) -> tu
         return f"Line {lines[row]}: {cells[row]!r}"
 
     dates, doubt = _dates(days, day_of, calendar.order, example)
+    _refuse_false_years(days, day_of, example)
     has_days, yearless = any(days), np.array([lacks_year(day) for day in days])[day_of]
     if yearless.any() and not yearless.all():
         raise InputError(f"{example(yearless)} has no year, unlike other rows. Write all dates the same way.")
@@ -149,6 +152,17 @@ def _dates(days: list[str], day_of: Integers, order: str | None, example: _Examp
             if np.ptp(other - first):
                 raise InputError(doubt)
     return first, doubt
+
+
+def _refuse_false_years(days: list[str], day_of: Integers, example: _Example) -> None:
+    """In "17 Mar 18", the 17 may belong to something else, and the 18 be the day."""
+    parts = [re.fullmatch(r"(\d\d?) (\D+) (\d\d)", day) for day in days]
+    for place, (before, after) in enumerate(pairwise(parts), start=1):
+        if before and after and before.group(1, 2) == after.group(1, 2):
+            raise InputError(
+                f"{example(day_of == place)} differs from the date above only in its year, which may really be the "
+                "day. Spell out the stamp with --time-format (time_format=), as in '%b %d %H:%M:%S'."
+            )
 
 
 def _in_years(dates: Integers, times: Integers, year: int | None, example: _Example) -> Integers:

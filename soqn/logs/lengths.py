@@ -137,11 +137,11 @@ class LengthColumn:
         name, label, time_unit = self.table.name(self.column), self.table.label(self.column), options.time_unit
         numbers = parse_numbers(written, cells.lines, options.decimal)
         others = np.flatnonzero(np.isnan(numbers))
-        stated = self.unit or meaning_of(name).unit
-        spans = parse_spans([written[row] for row in others], stated) / SECONDS[time_unit]
-        for cell in (
-            [] if stated else [written[row] for row in others[:1000] if re.fullmatch(r"\d+:\d\d", written[row])]
-        ):
+        stated = self.unit or (meaning_of(name).unit if name.casefold() != "d" else None)
+        last_part = self.unit or {"mm:ss": "seconds", "hh:mm": "minutes"}.get(name.casefold().strip(")]")[-5:])
+        spans = parse_spans([written[row] for row in others], last_part) / SECONDS[time_unit]
+        unclear = [written[row] for row in others[np.isnan(spans)][:1000] if re.fullmatch(r"\d+:\d\d", written[row])]
+        for cell in [] if last_part else unclear:
             raise InputError(
                 f"{cell} in {label} may count minutes or hours. Name the unit of its last part, with "
                 "--duration-unit seconds or --duration-unit minutes (duration_unit=)."

@@ -14,7 +14,7 @@ from .formats.lines import line_table, pattern_table
 from .formats.records import is_json, json_table
 from .formats.workbook import workbook_table
 from .stamps import split_stamp
-from .table import DATED, SAMPLE_ROWS, Hints, Table
+from .table import DATED, SAMPLE_ROWS, Hints, Row, Table
 from .zones import ABBREVIATIONS
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
@@ -48,7 +48,10 @@ def open_table(
 def _text_table(lines: list[str], hints: Hints) -> Table:
     """Cells between separators, unless the lines hold more of a stamp than any of those cells does."""
     table, separator = find_delimited(lines, hints) or (None, " ")
-    if table and table.names and separator != " " and {"stamp", "clock"} & set(table.kinds):
+    fits_header = (
+        table and table.names and sum(_is_overlong(table, row) for row in table.sample) < len(table.sample) / 2
+    )
+    if table and fits_header and separator != " " and {"stamp", "clock"} & set(table.kinds):
         return table
     is_tidy = table is not None and _is_tidy(table, separator)
     first_lines = [line for line in lines[: 10 * SAMPLE_ROWS] if line.strip()]
@@ -65,8 +68,8 @@ def _text_table(lines: list[str], hints: Hints) -> Table:
         )
     is_divided = table and separator != NO_SEPARATOR and _holds_whole_stamps(table, separator, form, lines, hints)
     table = line_table(lines, form, separator if is_divided else " ", hints)
-    if table.kinds[-1] == "clock" and not hints.time_format and not find_time(table, hints, ()).day:
-        refuse_unread_dates(form, first_lines)
+    if table.kinds[-1] == "clock" and not find_time(table, hints, ()).day:
+        refuse_unread_dates(form, lines)
     return table
 
 
@@ -77,11 +80,15 @@ def _is_tidy(table: Table, separator: str) -> bool:
         return False  # the INFO in "09:30:00 INFO"
     return not any(
         row.fault
-        or "".join(row.cells[table.width :]).strip()
+        or _is_overlong(table, row)
         or (len(row.cells) == 1 < table.width and not table.names)
         or (separator == NO_SEPARATOR and len(row.cell(0).split()) > 1 and not split_stamp(row.cell(0)) and stamps)
         for row in table.sample
     )
+
+
+def _is_overlong(table: Table, row: Row) -> bool:
+    return bool("".join(row.cells[table.width :]).strip())
 
 
 def _holds_whole_stamps(table: Table, separator: str, form: StampForm, lines: list[str], hints: Hints) -> bool:
@@ -90,7 +97,8 @@ def _holds_whole_stamps(table: Table, separator: str, form: StampForm, lines: li
     try:
         parts = find_time(table, hints, ())
     except InputError:  # a question about this table's columns, if it has any with times
-        return bool({"stamp", "clock"} & set(table.kinds)) or (bool(table.names) and hints.time_column is not None)
+        has_times = "stamp" in table.kinds or {"day", "clock"} <= set(table.kinds) or table.kinds.count("clock") > 1
+        return has_times or (bool(table.names) and hints.time_column is not None)
     if parts.kind not in DATED:
         return bool(table.names) or hints.time_column is not None or separator == NO_SEPARATOR
     if separator == "," and hints.decimal:

@@ -1,7 +1,7 @@
 """A stamp may be spread over columns: its date, its time, milliseconds, AM or PM, a zone. Here they are gathered."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -27,7 +27,10 @@ _ZONE = re.compile(rf"(?:UTC|GMT)?[-+]\d\d:?\d\d\]?|(?:UTC|GMT)[-+]\d\d?|Z|{REGI
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?Z?$| 12:00(?::00)? AM$")
 _NO_DAY = re.compile(r"^(?:1899-12-3[01]|1900-01-01|1970-01-01|12/30/1899|30\.12\.1899)[ T]")  # before a mere time
 _AFTER_NOON = re.compile(r"(?<![\d:])(?:1[3-9]|2[0-3]):\d")
-_WEEKDAY = re.compile(WEEKDAY)
+_PART_OF_A_DAY = re.compile(
+    rf"\b(?:(?:{WEEKDAY}|{MONTH})\b|\d\d?([-/.])\d\d?\1\d\d(?:\d\d)?(?![.\d])|(?:19|20)\d\d[-/.]?[01]\d[-/.]?[0-3]\d)"
+)
+_PART_OF_A_CLOCK = re.compile(r"\d:\d\d|(?:^|[;,|])\W?[0-2]?\d([.h]?)[0-5]\d(?:[.m]?[0-5]\d)(?!\d|\.\d+\.)")
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,9 @@ def _clock_for(table: Table, kinds: dict[int, str], day: int) -> list[int]:
     if clock := ([day + 1] if day + 1 in clocks else clocks) or _numbered_clock(table, kinds):
         return clock
     for column in kinds:
-        if key_of(table.name(column)) in {"time", "interval", "period", *_NAMES["hour"]} and table.examples(column):
+        is_named = key_of(table.name(column)) in {"time", "interval", "period", *_NAMES["hour"]}
+        is_like = kinds[column] in ("text", "number") and _mostly(_PART_OF_A_CLOCK.search, table.examples(column))
+        if (is_named or is_like) and _varies(table, column):
             raise InputError(
                 f"{table.label(day)} holds dates alone, and {table.label(column)} holds "
                 f"{table.examples(column)[0]!r:.40}, which is no time of day like 09:30. Spell out both with "
@@ -167,11 +172,15 @@ def _day_for(table: Table, kinds: dict[int, str], clock: int) -> list[int]:
     worded = [
         run for run in runs if set(run) <= set(kinds) and re.search(MONTH, " ".join(map(table.sample[0].cell, run)))
     ]
+    before = table.examples(clock - 1) if clock - 1 in kinds else []
+    if len(set(before)) <= len(before) / 3 and _mostly(lambda cell: cell.isdecimal() and readings(cell), before):
+        worded.append([clock - 1])  # such as 20240131
     if day := days or next((run for run in (named, *worded) if _give_days(table, run)), None):
         return day
     for column in kinds:
         cells = table.examples(column)
-        if cells and (column in named or (column == clock - 1 and all(map(_WEEKDAY.fullmatch, cells)))):
+        is_beside = abs(column - clock) <= 2 and _mostly(_PART_OF_A_DAY.search, cells)
+        if (column in named or is_beside) and _varies(table, column):
             raise InputError(
                 f"{table.label(clock)} holds times of day, and {table.label(column)} holds {cells[0]!r:.40}, which is "
                 "no whole date. Spell out the date and the time with --time-format (time_format=), or export full "
@@ -207,8 +216,7 @@ def _with_trimmings(table: Table, kinds: dict[int, str], parts: StampParts) -> S
 
     def holding(pattern: str | re.Pattern[str], columns: Sequence[int]) -> int | None:
         for column in filter(kinds.__contains__, columns):
-            cells = table.examples(column)
-            if sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.9 * len(cells):
+            if _mostly(re.compile(pattern).fullmatch, table.examples(column)):
                 return column
         return None
 
@@ -241,6 +249,15 @@ def _holds_fractions(table: Table, column: int, clocks: list[str]) -> bool:
         fits = look_like_fractions(digits) and (not name or table.kind(column) == "text")
     steps = [int(b) - int(a) for (first, a), (second, b) in pairwise(pairs) if first == second] if fits else []
     return fits and min(sum(step > 0 for step in steps), sum(step < 0 for step in steps)) <= 0.2 * len(steps)
+
+
+def _varies(table: Table, column: int) -> bool:
+    """A part of the time that is the same in all rows changes no gap."""
+    return bool(table.examples(column)) and len(set(table.take([column]).columns[column]) - {""}) > 1
+
+
+def _mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    return sum(map(bool, map(test, cells))) > 0.9 * len(cells)
 
 
 def _named(table: Table, kinds: dict[int, str], part: str) -> list[int]:

@@ -26,20 +26,21 @@ HALF = rf"(?i:{_MORNING}|{_AFTERNOON})"
 DAY_COUNT = re.compile(r"(\d{1,3}) days?")
 
 _STAMP = re.compile(
-    rf"(?P<day>|.*?(?:[\s_\u65e5]|\d[Tt:,-]))(?P<before>{HALF})?\s*"
+    rf"(?P<day>|.*?(?:[\s_\u65e5]|\d[Tt:,;|-]))(?P<before>{HALF})?\s*"
     r"(?P<hour>\d\d?):(?P<minute>\d\d|\d(?=:))(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?"
-    rf"\s*(?P<half>(?:{HALF}|[AaPp])(?![A-Za-z]))?\s*(?P<zone>{REGION}|[A-Z]{{1,5}}|z|utc|gmt)?"
+    rf",?\s*(?P<half>(?:{HALF}|[AaPp])(?![A-Za-z]))?\s*(?P<zone>{REGION}|[A-Z]{{1,5}}|z|utc|gmt)?"
     r"\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
     r"(?:\[[\w/+-]+\]| [A-Z]{3,5}| \([^()]+\)| Uhr)?(?P<year> \d{4})?"
     rf"(?:(?:-\s|[\u2013\u2014]|to\s)\s*\d\d?:\d\d(?::\d\d)?\s*{HALF}?)?"  # the end of an interval
 )
 _IS_AFTERNOON = re.compile(rf"{_AFTERNOON}|p", re.IGNORECASE)
 _CLOCK_FIRST = re.compile(rf"(\d\d?:\d\d[\d:.,]*(?<!,)(?:\s?{HALF})?(?: [A-Z]{{3,4}}(?= \D|,| \d+[-/.]))?),?\s+(.+)")
-_DOTTED_TIME = re.compile(r"(?<=\d[\s_T])(\d\d?)[.-](\d\d)[.-](\d\d)|(?<=-\d\d-)(\d\d)[.-](\d\d)[.-](\d\d)")
+_DOTTED_TIME = re.compile(r"(?<=\d[\s_T])(\d\d?)[.-](\d\d)[.-](\d\d)|(?<=\d{4}-\d\d-\d\d-)(\d\d)[.-](\d\d)[.-](\d\d)")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -]?(\d\d)(\d\d)(\d\d)")
 _WEEKDAY = re.compile(r"^[^\W\d_]{2,10}\.?,? (?=\d+[-/.]\d)")
 _NUMERIC_DAY = re.compile(r"(\d{1,4}) ?[-/.\u5e74] ?(\d\d?) ?[-/.\u6708] ?(\d{1,4})[.\u65e5]?")
 _MONTH_AND_DAY = re.compile(r"(\d\d?)[-/.](\d\d?)\.?|[IWEF](\d\d)(\d\d)")  # the second is how glog begins a line
+_DAY_ZERO = ("1899-12-30", "1899-12-31", "12/30/1899", "30.12.1899")  # what Office puts before a mere time of day
 _EPOCH = date(1970, 1, 1)
 
 
@@ -74,8 +75,8 @@ def _with_time(cell: str) -> Stamp | None:
         return None
     day, before, hour, minute, second, fraction, half, zone, offset, year = found.groups("")
     hours, minutes, seconds, half = int(hour), int(minute), int(second or 0), half or before
-    day = day.rstrip("Tt:_,@- \xa0\t") if day[-2:-1].isdecimal() else day.rstrip(":_,@- \xa0\t")
-    day, afternoon = day + year, bool(_IS_AFTERNOON.fullmatch(half))
+    day = re.sub(r"(?<=\d)[Tt]$", "", day).rstrip(":_,;|@- \xa0\t")
+    day, afternoon = "" if day in _DAY_ZERO else day + year, bool(_IS_AFTERNOON.fullmatch(half))
     if hours > (12 if half and not afternoon else 23) or minutes > 59 or seconds > 60 or (day and not readings(day)):
         return None
     if half:

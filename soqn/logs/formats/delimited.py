@@ -34,8 +34,10 @@ def find_delimited(lines: list[str], hints: Hints) -> tuple[Table, str] | None:
 
 def _likeliest(layouts: dict[str, Layout], hints: Hints) -> str:
     whole, split = layouts.get(NO_SEPARATOR), layouts.get(",")
-    if not whole or not split:
-        return NO_SEPARATOR if whole else max(layouts, key=lambda separator: "stamp" in layouts[separator].kinds)
+    if not whole or layouts.keys() & set("\t;|"):
+        return max(layouts, key=lambda separator: _holds_stamps(layouts[separator].kinds, separator))
+    if not split:
+        return NO_SEPARATOR
     may_be_decimal = split.kinds[-1] == "number"  # 12,5 is one number or two columns
     if may_be_decimal and hints.decimal:
         return NO_SEPARATOR if hints.decimal == "comma" else ","
@@ -50,6 +52,10 @@ def _likeliest(layouts: dict[str, Layout], hints: Hints) -> str:
             "Say which with --decimal comma or --decimal point (decimal=), or add a header."
         )
     return ","
+
+
+def _holds_stamps(kinds: list[str], separator: str) -> bool:
+    return "stamp" in kinds or (separator != " " and {"day", "clock"} <= set(kinds))
 
 
 def _column(layout: Layout, column: int) -> list[str]:

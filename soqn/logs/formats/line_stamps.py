@@ -14,17 +14,19 @@ from ..zones import ABBREVIATIONS, REGION
 
 _YEAR, _ORDINAL = r"(?:19|20)\d\d", r"\d\d?(?:st|nd|rd|th|\.)?"
 _NUMERIC_DAY = r"\d{1,4}(?:[-/]|\. ?|\u5e74)\d\d?(?:[-/]|\. ?|\u6708)\d{1,4}[.\u65e5]?"
-_DAY_FIRST = rf"{_ORDINAL}(?:[-/ ]| de | of )?{MONTH}\.?"
+_DAY_FIRST = rf"(?<!\w-){_ORDINAL}(?:[-/ ]| de | of )?{MONTH}\.?"
 _MONTH_FIRST = rf"{MONTH}\.?[-/ ] ?{_ORDINAL}"
 _DAYS_WITH_YEAR = (
     _NUMERIC_DAY,
-    rf"{_DAY_FIRST}(?:[-/ ]|, | de )?(?:{_YEAR}|\d\d)",
+    rf"{_DAY_FIRST}(?:(?:[-/ ]|, | de )?{_YEAR}|[-/]?\d\d)",
+    rf"(?<!\w-)\d\d {MONTH} \d\d",
     rf"{_MONTH_FIRST}(?:[-/, ]|, ){_YEAR}",
     rf"{_YEAR}[-/ ]{_MONTH_FIRST}",
 )
 _OTHER_DAYS = (_MONTH_FIRST, _DAY_FIRST, rf"{_YEAR}[01]\d[0-3]\d", r"\d\d[-./]\d\d\.?|\d\d?/\d\d?", r"[IWEF]\d{4}")
-_BETWEEN = r"(?:[Tt_:-]|,?\s{1,3}(?:(?:at|um|@|-) )?|,)"
-_OFFSET = r"(?:[Zz]\b|[-+]\d\d(?::?\d\d)?(?![\w.:-])| [-+](?:0\d|1[0-4])(?::?[0134][05])?(?![\w.:-]))?"
+_APART = r"(?<![^\W_])(?<!\w[./])(?<!\d[_-])"  # no part of a word, or of a file's name
+_BETWEEN = r"(?:[Tt_:;|,-]|,?\s{1,3}(?:(?:at|um|@|-) )?)"
+_OFFSET = r"(?:[Zz]\b|[-+]\d\d(?::?\d\d)?(?!\w|[.:-]\d)| [-+](?:0\d|1[0-4])(?::?[0134][05])?(?!\w|[.:-]\d))?"
 _ZONE = rf"(?: ?(?:{REGION}|{'|'.join(ABBREVIATIONS)})\b(?:[-+]\d(?!\d))?)?"
 _EPOCH = r"(?<![\w.-])[12]\d{9}(?:\d{3}){0,3}(?:\.\d+)?(?![\w.-])"
 _PART_OF_A_DATE = re.compile(rf"\b(?:{_YEAR}|{MONTH}|{WEEKDAY}|\d\d[01]\d[0-3]\d|\d\d?\.? [^\W\d]+ \d\d)\b")
@@ -67,10 +69,15 @@ def find_form(lines: Sequence[str], time_format: TimeFormat | None, with_epochs:
 
 def refuse_unread_dates(form: StampForm, lines: Sequence[str]) -> None:
     """For stamps that are times of day alone: words beside them must not be a date in some unknown form."""
-    matches = [found for line in lines[:_TRIED_LINES] if (found := form.find(line))]
-    beside = [" ".join(m.string[: m.start()].split()[-4:] + m.string[m.end() :].split()[:1]) for m in matches]
-    dated = [match for match, words in zip(matches, beside, strict=True) if _PART_OF_A_DATE.search(words)]
-    if len(dated) > 0.9 * len(matches):
+    matches = [found for line in lines if (found := form.find(line))]
+    before = [" ".join(match.string[: match.start()].split()[-4:]) for match in matches]
+    after = [" ".join(match.string[match.end() :].split()[:1]) for match in matches]
+    for words in (before, after):
+        dated = [
+            match for match, text in zip(matches[:_TRIED_LINES], words, strict=False) if _PART_OF_A_DATE.search(text)
+        ]
+        if len(dated) <= 0.9 * len(matches[:_TRIED_LINES]) or len(set(words)) == 1:  # one day changes no gap
+            continue
         raise InputError(
             f"In the line {dated[0].string[:80]!r}, only {dated[0][0]} could be read, but what stands beside it looks "
             "like a date. Spell out the whole stamp with --time-format (time_format=), as in '%d.%m.%Y %H:%M:%S'."
@@ -87,17 +94,17 @@ def _patterns(lines: Sequence[str]) -> list[re.Pattern[str]]:
     )
     zone = _ZONE if zoned > _LEAST_SHARE * len(lines) else ""
     seconds = rf":\d\d?(?:[{marks}]\d+(?![\d.:]\d))?"
-    tail = rf"(?!\d)(?:\s?{HALF}(?![A-Za-z])|[AaPp]\b)?(?:{zone}{_OFFSET})"
+    tail = rf"(?!\d)(?:[\s,]?{HALF}(?![A-Za-z])|[AaPp]\b)?(?:{zone}{_OFFSET})"
     clock = rf"(?:{HALF} ?)?\d\d?:(?:\d\d?{seconds}|\d\d){tail}"
     forms = [rf"(?:{day}){_BETWEEN}{clock}" for day in _DAYS_WITH_YEAR + _OTHER_DAYS]
     forms += [
         rf"(?:{_MONTH_FIRST}|{_DAY_FIRST}) {clock} {_YEAR}\b",
         rf"{clock},? (?:[A-Za-z]{{3,9}},? )?(?:{'|'.join(_DAYS_WITH_YEAR)})(?![\d:])",
-        rf"{_NUMERIC_DAY}[-T_ ]\d\d[.-]\d\d[.-]\d\d(?:[.,]\d+)?{tail}",
+        rf"(?:{'|'.join(_DAYS_WITH_YEAR)})[-T_ ]\d\d[.-]\d\d[.-]\d\d(?:[.,]\d+)?{tail}",
         rf"{_YEAR}[01]\d[0-3]\d[T_ -]?[0-2]\d[0-5]\d[0-6]\d(?:[.,]\d+)?{tail}",
         rf"(?<!\d:)(?:{HALF} ?)?\d\d?:\d\d{seconds}{tail}",
     ]
-    return [re.compile(rf"(?<![^\W_])(?:{form})") for form in forms]
+    return [re.compile(rf"{_APART}(?:{form})") for form in forms]
 
 
 def _has_words(text: str) -> bool:

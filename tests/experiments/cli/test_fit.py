@@ -96,3 +96,27 @@ def test_refusals(arguments, message):
     status, out, err = run(f"fit {arguments}")
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_a_call_log_gives_a_whole_model_and_fills_one_without_arrivals():
+    random = np.random.default_rng(1)
+    talk, patience, offered = random.gamma(2, 1.5, 3000), random.exponential(8, 3000), random.exponential(2, 3000)
+    outcomes = np.where(patience < offered, "Abandoned", "Answered")
+    rows = zip(STAMPS, KINDS, np.minimum(patience, offered), outcomes, talk * (patience >= offered), strict=True)
+    Path("calls.csv").write_text("time,kind,wait,outcome,talk\n" + "\n".join(",".join(map(str, row)) for row in rows))
+    options = "calls.csv --phases 1 --duration-column talk --wait-column wait --outcome-column outcome"
+    status, out, _ = run(f"fit {options} --where kind=fetch --where outcome=answered,abandoned --out centre.toml")
+    model = soqn.load("centre.toml")
+    assert status == 0
+    assert out.splitlines()[1].startswith("First arrival: Monday 10 March 2025, 09:00:0")
+    assert all(label in out for label in ("mean service, in seconds", "mean patience", "servers and costs"))
+    assert (model.nodes, model.service) == (1, ("erlang:2",))
+    assert [model.arrivals.rate, *model.service_rates[0], *model.impatience] == pytest.approx([1.5, 1 / 3, 1 / 8], 0.1)
+
+    Path("pool.toml").write_text("capacity = 30\nservers = [[4], [9]]\n")
+    found = run(f"fit {options} --into pool.toml --json").json
+    assert (found["model"]["servers"], found["stays"][0]["patience"]["abandoned"]) == (
+        [[4], [9]],
+        sum(patience < offered),
+    )
+    assert "service_rates" in run("fit calls.csv --into pool.toml").err

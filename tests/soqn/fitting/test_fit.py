@@ -174,3 +174,12 @@ def test_a_stray_label_becomes_a_node_only_with_a_warning():
     log = soqn.ArrivalLog(random.exponential(size=1500).cumsum(), [*random.choice(["web", "app"], 1498), "wep", "wep"])
     with pytest.warns(soqn.SoqnWarning, match="under 5 arrivals, and each becomes a node: 'wep'. If"):
         assert soqn.fit(log, phases=1).model.node_names == ("app", "web", "wep")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not TRACES.is_dir(), reason="needs the Azure LLM inference traces, in the folder SOQN_TRACES")
+def test_the_conversation_logs_durations_fall_as_its_load_rises():
+    log = soqn.read_log(TRACES / "azure_llm_conversation.csv", duration_column="GeneratedTokens", duration_scale=0.03)
+    with pytest.warns(soqn.SoqnWarning) as caught:
+        soqn.fit(log, phases=1)
+    assert any("Load and duration are correlated (-0.9" in str(warning.message) for warning in caught)

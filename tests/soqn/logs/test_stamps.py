@@ -34,6 +34,8 @@ LINES = {
     "access": '192.0.2.1 - ann [%d/%b/%Y:%H:%M:%S -0700] "GET /a,b HTTP/1.1" 200 5 "-" "A (b, like c)"',
     "apache error": "[%a %b %d %H:%M:%S.%f %Y] [core:error] [pid 35] no such file",
     "nginx error": "%Y/%m/%d %H:%M:%S [error] 7#7: *1 open() failed, client: 192.0.2.1",
+    "garbage collector": "%Y-%m-%dT%H:%M:%S.%L+0100: 0.125: [GC pause]",
+    "host first": "web-1 %b %e %H:%M:%S up",
     "haproxy": "%b %e %H:%M:%S lb haproxy[14]: 192.0.2.1:3317 web/a 10/0/30/69/109 200",
     "date": "%a %b %e %H:%M:%S CET %Y served",
     "glog": "I%m%d %H:%M:%S.%f    1 main.go:12] served",
@@ -59,7 +61,10 @@ LINES = {
 def test_lines_of_free_text(read, form):
     content = text(LINES[form])
     content = content.replace("AM", "a. m.").replace("PM", "p. m.") if form == "spanish" else content
-    assert_clean(read(content), whole_seconds=not re.search("%-?[Lf]", LINES[form]))
+    assert_clean(
+        read(content, date_order="ymd" if form == "spark" else None),
+        whole_seconds=not re.search("%-?[Lf]", LINES[form]),
+    )
 
 
 COLUMNS = {
@@ -178,13 +183,14 @@ def test_packed_dates_are_no_times_but_join_one(read):
     ("content", "message"),
     [
         (text("%Y-%m-%d %I:%M:%S du. call", moments=ONE_DAY), "12-hour clock"),
-        (text("%d marca %Y %H:%M:%S call", moments=ONE_DAY), "looks like a date"),
-        (text("%a,%H:%M:%S", "weekday,time", ONE_DAY), "no whole date"),
+        (text("%d marca %Y %H:%M:%S call"), "looks like a date"),
+        (text("17 %b %d %H:%M:%S up"), "only in its year"),
+        (text("%a,%H:%M:%S", "weekday,time"), "no whole date"),
         (text("%Y-%m-%d,%Hh%M", "date,time"), "no time of day like"),
         (text("%Y-%m-%d %H:%M:%S,%d", "time,utc_offset"), "time zone"),
         ("date,time\n" + "".join(f"{m:%F},{m.hour * 3600 + m.second}.5\n" for m in MOMENTS), "--timestamps"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_part_that_cannot_be_used_stops_the_reading(read, content, message):
     with pytest.raises(soqn.InputError, match=message):
@@ -265,7 +271,7 @@ def test_a_pattern_picks_lines_and_names_columns(read):
 )
 def test_bad_patterns_and_formats(read, options, message):
     with pytest.raises(soqn.InputError, match=message):
-        read(text("%F %T " + "a" * 80 + "!"), **options)
+        read(text("%FT%T " + "a" * 80 + "!"), **options)
 
 
 DAYS = ["%Y-%m-%d", "%d.%m.%Y", "%-m/%-d/%Y", "%y/%m/%d", "%Y%m%d", "%y%m%d", "%d-%b-%y", "%a, %d %b %Y", "%B %-d, %Y"]
