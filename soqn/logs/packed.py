@@ -60,11 +60,11 @@ def _day_formats(cells: Sequence[str]) -> list[str]:
 
 
 def _clock_format(cells: Sequence[str]) -> str | None:
-    wholes = [cell.partition(".")[0] for cell in cells]
+    wholes = [_whole_part(cell) for cell in cells]
     text = _CLOCKS.get(max(map(len, wholes), default=0))
     if not text or not _fitting(wholes, [text]):
         return None
-    return text if wholes == list(cells) else f"{text}.%f" if text == "%H%M%S" else None
+    return text if wholes == list(cells) or text == "%H%M%S" else None  # a fraction may follow the seconds
 
 
 def _fitting(cells: Sequence[str], formats: Sequence[str]) -> list[str]:
@@ -75,7 +75,11 @@ def _fitting(cells: Sequence[str], formats: Sequence[str]) -> list[str]:
 
 def _tell(cells: Sequence[str]) -> bool:
     """Whether plain numbers like these would have shown a 60 or more in the place of seconds or minutes."""
-    values = np.array([int(whole) for cell in set(cells) if (whole := cell.partition(".")[0]).isdecimal()])
+    values = np.array([int(whole) for cell in set(cells) if (whole := _whole_part(cell)).isdecimal()])
     if len(values) < _TELLING_VALUES or np.ptp(values) < 100:
         return False
     return len(set(values % 100)) >= 4 or bool(values.max() >= 10_000 and len(set(values // 100 % 100)) >= 4)
+
+
+def _whole_part(cell: str) -> str:
+    return cell.replace(",", ".").partition(".")[0]

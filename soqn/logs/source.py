@@ -104,10 +104,10 @@ def _holds_whole_stamps(table: Table, separator: str, form: StampForm, lines: li
     if separator == "," and hints.decimal:
         return True
 
-    def digits(text: str) -> int:
-        return sum(map(str.isdecimal, text))
+    def length(text: str) -> int:
+        return sum(map(str.isalnum, text))
 
     in_lines = [(row, found[0]) for row in table.sample if (found := form.find(lines[row.line - 1]))]
-    cut = sum(digits(stamp) > digits("".join(map(row.cell, parts.columns))) for row, stamp in in_lines)
+    cut = sum(length(stamp) > length("".join(map(row.cell, parts.columns))) for row, stamp in in_lines)
     is_split_by_comma = separator == "," and parts.fraction is not None and table.kind(parts.fraction) == "text"
     return cut <= len(in_lines) / 2 and not is_split_by_comma

@@ -30,7 +30,7 @@ _AFTER_NOON = re.compile(r"(?<![\d:])(?:1[3-9]|2[0-3]):\d")
 _PART_OF_A_DAY = re.compile(
     rf"\b(?:(?:{WEEKDAY}|{MONTH})\b|\d\d?([-/.])\d\d?\1\d\d(?:\d\d)?(?![.\d])|(?:19|20)\d\d[-/.]?[01]\d[-/.]?[0-3]\d)"
 )
-_PART_OF_A_CLOCK = re.compile(r"\d:\d\d|(?:^|[;,|])\W?[0-2]?\d([.h]?)[0-5]\d(?:[.m]?[0-5]\d)(?!\d|\.\d+\.)")
+_PART_OF_A_CLOCK = re.compile(r"\d:\d\d|(?<![\d.])[0-2]?\d[.h]?[0-5]\d(?:[.m]?[0-5]\d)(?!\d|\.\d+\.)")
 
 
 @dataclass(frozen=True)

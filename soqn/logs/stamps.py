@@ -28,7 +28,7 @@ DAY_COUNT = re.compile(r"(\d{1,3}) days?")
 _STAMP = re.compile(
     rf"(?P<day>|.*?(?:[\s_\u65e5]|\d[Tt:,;|-]))(?P<before>{HALF})?\s*"
     r"(?P<hour>\d\d?):(?P<minute>\d\d|\d(?=:))(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?"
-    rf",?\s*(?P<half>(?:{HALF}|[AaPp])(?![A-Za-z]))?\s*(?P<zone>{REGION}|[A-Z]{{1,5}}|z|utc|gmt)?"
+    rf"(?:,?\s*(?P<half>{HALF}|[AaPp])(?![A-Za-z]))?\s*(?P<zone>{REGION}|[A-Z]{{1,5}}|z|utc|gmt)?"
     r"\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
     r"(?:\[[\w/+-]+\]| [A-Z]{3,5}| \([^()]+\)| Uhr)?(?P<year> \d{4})?"
     rf"(?:(?:-\s|[\u2013\u2014]|to\s)\s*\d\d?:\d\d(?::\d\d)?\s*{HALF}?)?"  # the end of an interval

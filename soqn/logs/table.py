@@ -66,7 +66,7 @@ class Hints:
             return "number"
         if self.time_format and self.time_format.fits(cell):
             return self.time_format.kind
-        if stamp := split_stamp(cell):
+        if (stamp := split_stamp(cell)) and cell.count("[") <= cell.count("]"):  # or it goes on in the next cell
             return "day" if stamp.time is None else "stamp" if stamp.day else "clock"
         return "number" if NUMBER.fullmatch(cell) else "text"
 

@@ -100,7 +100,7 @@ def _patterns(lines: Sequence[str]) -> list[re.Pattern[str]]:
     forms += [
         rf"(?:{_MONTH_FIRST}|{_DAY_FIRST}) {clock} {_YEAR}\b",
         rf"{clock},? (?:[A-Za-z]{{3,9}},? )?(?:{'|'.join(_DAYS_WITH_YEAR)})(?![\d:])",
-        rf"(?:{'|'.join(_DAYS_WITH_YEAR)})[-T_ ]\d\d[.-]\d\d[.-]\d\d(?:[.,]\d+)?{tail}",
+        rf"(?:{'|'.join(_DAYS_WITH_YEAR)}|{_MONTH_FIRST})[-Tt_ ]\d\d[.-]\d\d[.-]\d\d(?:[.,]\d+)?{tail}",
         rf"{_YEAR}[01]\d[0-3]\d[T_ -]?[0-2]\d[0-5]\d[0-6]\d(?:[.,]\d+)?{tail}",
         rf"(?<!\d:)(?:{HALF} ?)?\d\d?:\d\d{seconds}{tail}",
     ]

@@ -76,8 +76,8 @@ def test_missing_intervals_have_no_arrivals(read):
 
 
 def test_counts_under_an_unknown_name_draw_a_warning(read):
-    with pytest.warns(soqn.SoqnWarning, match="table of counts"):
-        read(table("time,kö,samtal", np.repeat(ISO, 2), ["a", "b"] * 48, [*COUNTS, *COUNTS]))
+    content = table("time,kö,samtal", np.repeat(ISO, 2), ["a", "b"] * 48, [*COUNTS, *COUNTS])
+    assert "table of counts" in with_notes(read, content)[1]
 
 
 def test_single_arrivals_on_a_coarse_clock_draw_no_question(read):
