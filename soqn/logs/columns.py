@@ -21,7 +21,7 @@ def find_time(table: Table, hints: Hints, taken: Collection[int]) -> StampParts:
     """`taken` are the columns that other options have claimed."""
     wanted = table.stamp_column if hints.time_column is None else table.column(hints.time_column)
     wanted = table.stamp_column if wanted in table.stamp_fields else wanted
-    if wanted in taken:
+    if wanted is not None and wanted in taken:
         raise InputError(f"The times and another option's values can't both be in {table.label(wanted)}. Name two.")
     kinds = kinds_by_column(table, [*taken, *table.stamp_fields])
     if hints.time_format:
@@ -31,7 +31,7 @@ def find_time(table: Table, hints: Hints, taken: Collection[int]) -> StampParts:
         if not is_dated and (parts := split_calendar(table, kinds)) and wanted in (None, *parts.columns):
             return parts
         if not is_dated and not hints.is_plain and not any(_counts_from_1970(table, column) for column in kinds):
-            ask_about_pair(table, wanted)
+            ask_about_pair(table, kinds, wanted)
     chosen = _likeliest(table, kinds) if wanted is None else wanted
     if kinds.get(chosen, "text") == "text":
         raise InputError(
@@ -75,6 +75,10 @@ def _likeliest(table: Table, kinds: dict[int, str]) -> int:
         return [column for column in columns if words & set(words_of(table.name(column)))]
 
     stamps, clocks, numbers, days = holding("stamp"), holding("clock"), holding("number"), holding("day")
+    # A column called arrivals may hold their times, or how many there were.
+    numbers = [
+        c for c in numbers if len(kinds) == 1 or c not in called({"arrivals"}, numbers) or not _goes_both_ways(table, c)
+    ]
     found = named(stamps) or named(clocks) or (stamps if len(stamps) == 1 and not named(numbers) else [])
     found = found or named(numbers) + stamps or clocks or [column for column in numbers if _advances(table, column)]
     if len(found) > 1:  # a stamp beside its own gap says the same twice
@@ -105,6 +109,15 @@ def _counts_from_1970(table: Table, column: int) -> bool:
     seconds = np.quantile(values / 1000 if np.median(values) > 1e11 else values, [0.05, 0.95])
     is_named = not table.name(column) or {"time", "timestamp", "ts", *_STARTS} & set(words_of(table.name(column)))
     return bool(is_named and EPOCH_SECONDS[0] < seconds[0] < seconds[1] < min(seconds[0] + 3e8, EPOCH_SECONDS[1]))
+
+
+def _goes_both_ways(table: Table, column: int) -> bool:
+    """Up and down in whole numbers, as counts do."""
+    cells = table.examples(column)
+    if meaning_of(table.name(column)).role == "gaps" or not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
+        return False
+    steps = np.diff(list(map(int, cells)))
+    return bool(min((steps > 0).sum(), (steps < 0).sum()) > len(steps) / 5)
 
 
 def _advances(table: Table, column: int) -> bool:

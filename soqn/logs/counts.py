@@ -118,7 +118,9 @@ def spread_counts(
             "The counts hardly ever fall from one interval to the next, so they may be a running total. "
             "Say which with --running-total or --per-interval (running_total=True or False)."
         )
-    notes = _notes_on_intervals(times[np.isfinite(counts)], length, bool(running))
+    notes = _notes_on_intervals(times, length, bool(running))
+    if blank := np.isnan(counts).sum():
+        notes.append(f"{blank:,} of {len(counts):,} rows have no count, and are taken to have no arrivals.")
     if running:  # a counter that falls was reset, and has counted from 0 since
         counts, starts, lengths = np.where(rises < 0, counts, rises), -np.nan_to_num(steps), np.nan_to_num(steps)
     counts = np.nan_to_num(counts)
@@ -141,6 +143,11 @@ def spread_counts(
     for note in notes:
         warnings.warn(note, SoqnWarning, stacklevel=4)
     return timeline.shifted(places, shifts), in_words
+
+
+def parse_counts(cells: list[str], lines: Integers, decimal: str | None) -> Floats:
+    """Counts tend to be whole, so 1.250 is in doubt even if no whole number stands beside it."""
+    return parse_numbers([*cells, "0"], lines, decimal)[:-1]
 
 
 def around_means(means: Floats) -> Floats:
@@ -228,7 +235,7 @@ def _notes_on_intervals(times: Floats, length: float, running: bool) -> list[str
     distinct, notes = np.unique(times), []
     if missing := int((np.round(np.diff(distinct) / length) - 1).clip(0).sum()):
         notes.append(
-            f"{missing:,} of {missing + len(distinct):,} intervals have no count, and are taken to have no arrivals. "
+            f"{missing:,} of {missing + len(distinct):,} intervals have no row, and are taken to have no arrivals. "
             "If the recording stopped or the service was closed then, pick a window with --start and --end."
         )
     if len(distinct) < len(times):

@@ -150,7 +150,8 @@ class LengthColumn:
             if np.isfinite(spans).any():
                 raise InputError(f"--duration-scale doesn't apply: {label} holds times, not amounts. Leave it out.")
             return numbers * self.scale, f"from {label}, at {self.scale:g} {time_unit} for each unit"
-        unit = stated or (timeline.unit if timeline.numeric and not timeline.moments else time_unit)
+        is_plain = timeline.numeric and not timeline.moments and timeline.unit != "days"  # a spreadsheet's dates
+        unit = stated or (timeline.unit if is_plain else time_unit)
         if not stated and (numbers > 0).any():
             if _AMOUNTS & set(words_of(name)):
                 note = f"The numbers in {label} are read as {unit}. Give the time for each unit with --duration-scale."

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
@@ -11,10 +11,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Flags, Floats, Integers, frozen
 from ..errors import InputError, SoqnWarning
 from ..model.network import Model
+from .days import DailyCounts
 from .units import SPELLINGS, unit_named
-
-if TYPE_CHECKING:
-    from .days import DailyCounts
 
 MOST_TYPES = 100
 _NOTABLE_TIES = 0.01
@@ -47,7 +45,7 @@ class ArrivalLog:
 
     first: Entry | None = None
     last: Entry | None = None
-    _days: "DailyCounts | None" = None
+    _days: DailyCounts | None = None
 
     def __init__(
         self,

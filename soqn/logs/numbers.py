@@ -26,6 +26,8 @@ def parse_numbers(cells: Sequence[str], lines: Integers | None, decimal: str | N
     mark = MARKS[decimal] if decimal else _decimal_mark(cells, lines)
     between_thousands = rf"[\s\p{{Zs}}'\x{{2019}}{',.'[mark == ',']}]"
     whole = rf"(?:[1-9]\d{{0,2}}(?:{between_thousands}\d{{3}})+|\d+)"
+    if not all(map(str.isascii, cells)):  # to Arrow, the digits of other scripts are none
+        cells = [re.sub(r"\d", lambda digit: str(int(digit[0])), cell) for cell in cells]
     column = pa.array(cells, pa.large_string())
     valid = pc.match_substring_regex(column, rf"^[-+]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?$")
     plain = pc.replace_substring(pc.replace_substring_regex(column, between_thousands, ""), mark, ".")

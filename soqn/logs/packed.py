@@ -1,11 +1,12 @@
 """Dates and times that are packed into plain numbers, such as 93015 for 9:30:15. They draw a question."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 
 import numpy as np
 
 from ..errors import InputError
+from .names import meaning_of
 from .table import Table
 from .time_format import TimeFormat
 
@@ -18,16 +19,18 @@ _PLAIN = "name their unit, as in --log-unit seconds (log_unit=)"
 _format = cache(TimeFormat)
 
 
-def ask_about_pair(table: Table, wanted: int | None) -> None:
-    """A date beside a time of day, of which at least one is packed."""
-    for column in range(len(table.kinds) - 1):
-        if wanted not in (None, column, column + 1) or table.kind(column + 1) != "number":
+def ask_about_pair(table: Table, free: Collection[int], wanted: int | None) -> None:
+    """A date beside a packed time of day, among the columns that are `free` to hold the time."""
+    for column in free:
+        if column + 1 not in free or wanted not in (None, column, column + 1) or table.kind(column + 1) != "number":
             continue
         days, clocks = table.examples(column), table.examples(column + 1)
         formats = _day_formats(days) if table.kind(column) == "number" else []
         if table.kind(column) == "day":
             formats = _fitting(days, ["%Y-%m-%d", "%d.%m.%Y", "%Y/%m/%d", "%m/%d/%Y", "%d/%m/%Y"])
-        if formats and len(set(clocks)) > 2 and (clock := _clock_format(clocks)):
+        name = table.name(column + 1)
+        is_timely = meaning_of(name).role in ("stamps", "times") or _tell(clocks) or not (name or _longest(clocks) < 5)
+        if formats and is_timely and (clock := _clock_format(clocks)):
             raise InputError(
                 f"{table.label(column)} and {table.label(column + 1)} hold {days[0]} and {clocks[0]}, which look like "
                 f"a date and a time of day. {_remedy([f'{day} {clock}' for day in formats])}"
@@ -43,7 +46,7 @@ def ask_about_numbers(cells: Sequence[str], label: str) -> None:
             f"name that one with --time-column. If they are plain numbers, {_PLAIN}."
         )
     clock = _clock_format(distinct)
-    formats = [clock] if clock else _fitting(distinct, _STAMPS.get(max(map(len, distinct), default=0), ()))
+    formats = [clock] if clock else _fitting(distinct, _STAMPS.get(_longest(distinct), ()))
     if formats and _tell(distinct):
         looks = "times of day" if clock else "dates and times"
         raise InputError(f"The numbers in {label}, such as {distinct[-1]}, look like {looks}. {_remedy(formats)}")
@@ -55,13 +58,13 @@ def _remedy(formats: Sequence[str]) -> str:
 
 
 def _day_formats(cells: Sequence[str]) -> list[str]:
-    longest = max(map(len, cells), default=0)
+    longest = _longest(cells)
     return _fitting(cells, _DAYS.get(longest, ())) if min(map(len, cells), default=0) >= longest - 1 else []
 
 
 def _clock_format(cells: Sequence[str]) -> str | None:
     wholes = [_whole_part(cell) for cell in cells]
-    text = _CLOCKS.get(max(map(len, wholes), default=0))
+    text = _CLOCKS.get(_longest(wholes))
     if not text or not _fitting(wholes, [text]):
         return None
     return text if wholes == list(cells) or text == "%H%M%S" else None  # a fraction may follow the seconds
@@ -75,10 +78,15 @@ def _fitting(cells: Sequence[str], formats: Sequence[str]) -> list[str]:
 
 def _tell(cells: Sequence[str]) -> bool:
     """Whether plain numbers like these would have shown a 60 or more in the place of seconds or minutes."""
-    values = np.array([int(whole) for cell in set(cells) if (whole := _whole_part(cell)).isdecimal()])
+    values = np.array([int(whole) for cell in set(cells) if (whole := _whole_part(cell)[:18]).isdecimal()])
     if len(values) < _TELLING_VALUES or np.ptp(values) < 100:
         return False
     return len(set(values % 100)) >= 4 or bool(values.max() >= 10_000 and len(set(values // 100 % 100)) >= 4)
+
+
+def _longest(cells: Sequence[str]) -> int:
+    """But for a few faulty ones."""
+    return sorted(map(len, cells))[int(0.98 * len(cells))] if cells else 0
 
 
 def _whole_part(cell: str) -> str:

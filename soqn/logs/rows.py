@@ -11,13 +11,12 @@ import pandas as pd
 from ..arrays import Flags, Floats
 from ..errors import InputError, SoqnWarning
 from .columns import find_time
-from .counts import CountOptions, around_means, ask_about_counts, spread_counts, warn_of_rates
+from .counts import CountOptions, around_means, ask_about_counts, parse_counts, spread_counts, warn_of_rates
 from .days import count_days
 from .faults import Fault, faults_of_form, good_rows, marked
 from .filters import Filter, rows_passing
 from .lengths import BLANKS
 from .log import ArrivalLog, Entry
-from .numbers import parse_numbers
 from .stays import StayOptions, Stays
 from .table import Column, Hints, Table
 from .timeline import Timeline, TimeOptions, label_of, read_times, warn_of_disorder, warn_of_pause
@@ -129,7 +128,7 @@ class Rows:
         return faults
 
     def _counts(self, column: int) -> Floats:
-        return parse_numbers(self.cells.columns[column], self.cells.lines, self.times.decimal)
+        return parse_counts(self.cells.columns[column], self.cells.lines, self.times.decimal)
 
     def _spread(self, timeline: Timeline, column: int) -> Timeline:
         labels = pd.DataFrame({"": 0} | {c: self.cells.columns[c] for c in self.labels}, range(len(self.cells.lines)))

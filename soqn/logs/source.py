@@ -54,6 +54,7 @@ def _text_table(lines: list[str], hints: Hints) -> Table:
     if table and fits_header and separator != " " and {"stamp", "clock"} & set(table.kinds):
         return table
     is_tidy = table is not None and _is_tidy(table, separator)
+    lines = [line.replace("\xa0", " ") for line in lines]
     first_lines = [line for line in lines[: 10 * SAMPLE_ROWS] if line.strip()]
     form = find_form(first_lines, hints.time_format, with_epochs=not is_tidy and not (table and table.names))
     if table and (not form or (is_tidy and _holds_whole_stamps(table, separator, form, lines, hints))):

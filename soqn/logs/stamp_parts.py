@@ -175,7 +175,7 @@ def _day_for(table: Table, kinds: dict[int, str], clock: int) -> list[int]:
     before = table.examples(clock - 1) if clock - 1 in kinds else []
     if len(set(before)) <= len(before) / 3 and _mostly(lambda cell: cell.isdecimal() and readings(cell), before):
         worded.append([clock - 1])  # such as 20240131
-    if day := days or next((run for run in (named, *worded) if _give_days(table, run)), None):
+    if day := days or next((run for run in (named, *worded) if _give_days(table, run)), []):
         return day
     for column in kinds:
         cells = table.examples(column)

@@ -99,8 +99,9 @@ def readings(day: str) -> dict[str, int]:
     day = _WEEKDAY.sub("", day)
     if short := _MONTH_AND_DAY.fullmatch(day):
         first, second = filter(None, short.groups())
-        month_first = {"mdy": (first, second, str(LEAP_YEAR)), "ymd": (str(LEAP_YEAR), first, second)}
-        return _dates(month_first if short[3] else {"dmy": (first, second, str(LEAP_YEAR))} | month_first)
+        year = str(LEAP_YEAR)
+        found = _dates({"dmy": (first, second, year), "mdy": (first, second, year), "ymd": (year, first, second)})
+        return {order: days for order, days in found.items() if order != "dmy" or not short[3]}
     if numeric := _NUMERIC_DAY.fullmatch(day):
         return _dates(dict.fromkeys(ORDERS, numeric.groups()))
     if day.isdecimal() and len(day) in (6, 8):

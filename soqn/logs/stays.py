@@ -75,8 +75,8 @@ class Stays:
             name, label = self._table.name(column), self._table.label(column)
             abandoned = gave_up(cells.columns[column], name, label, None if given is None else listed(given), relevant)
             self._values["abandoned"] = abandoned
-        waits = self._wait and self._wait.read(cells, timeline, times)
-        served = self._service and self._service.read(cells, timeline, times)
+        waits = self._wait.read(cells, timeline, times) if self._wait else None
+        served = self._service.read(cells, timeline, times) if self._service else None
         if waits:
             waited = waits.values
             if served and served.since_arrival:  # one who gave up was never answered, and waited to the end

@@ -68,7 +68,7 @@ class Timeline:
         if moments.has_zones:
             minutes = (nanoseconds - int(moments.instants[place])) // (60 * SECOND)
             words += " UTC" + f"{'-+'[minutes > 0]}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" * bool(minutes)
-        return words + " (if day and month are that way round)" * bool(moments.doubt)
+        return words + " (the order of day, month and year is a guess)" * bool(moments.doubt)
 
 
 def read_times(table: Table, parts: StampParts, cells: Cells, options: TimeOptions) -> tuple[Timeline, list[str]]:

@@ -72,7 +72,7 @@ def _record(line: str) -> _Record | None:
 
 
 def _flat(record: _Record, prefix: str = "", depth: int = 0) -> _Record:
-    flat = {}
+    flat: _Record = {}
     for name, value in record.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{name}.", depth + 1) if depth < _DEEPEST else {}

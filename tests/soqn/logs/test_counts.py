@@ -72,7 +72,16 @@ def test_missing_intervals_have_no_arrivals(read):
     kept = np.arange(48) % 5 != 3
     log, notes = with_notes(read, table("time,n", np.array(ISO)[kept], COUNTS[kept]), count_column="n")
     assert_counts(log, COUNTS * kept)
-    assert "9 of 48 intervals have no count" in notes
+    assert "9 of 48 intervals have no row" in notes
+
+
+def test_a_column_called_arrivals_is_not_taken_for_their_times(read):
+    days = [f"2024-01-{day:02}" for day in range(1, 31)]
+    with pytest.raises(soqn.InputError, match="give --count-column 'arrivals'"):
+        read(table("date,arrivals", days, COUNTS[:30]))
+    assert (
+        "1 of 30 rows have no count" in with_notes(read, table("date,n", days, ["", *COUNTS[:29]]), count_column=2)[1]
+    )
 
 
 def test_counts_under_an_unknown_name_draw_a_warning(read):
@@ -128,9 +137,10 @@ def test_hours_in_a_column_and_a_mean_duration(read):
         (EPOCHS, COUNTS, {"interval": "soon"}, "such as 30s"),
         (EPOCHS, [*COUNTS[1:], -1], {}, "Line 49 has '-1' in column 'n', which is no count"),
         (EPOCHS, COUNTS * 10**15, {}, "the limit is 20,000,000"),
+        (EPOCHS, ["1.250", "1.310"] * 24, {}, "--decimal"),
         (EPOCHS, COUNTS, {"single_arrivals": True}, "contradict"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_refusals(read, times, counts, options, message):
     with pytest.raises(soqn.InputError, match=message):

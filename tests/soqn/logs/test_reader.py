@@ -52,6 +52,7 @@ SAVED = {
     "thousands points": table([f"{t:_.3f}".replace(".", ",").replace("_", ".") for t in SECONDS], separator=";"),
     "thousands spaces": table([f"{t:_.3f}".replace(".", ",").replace("_", "\xa0") for t in SECONDS], separator=";"),
     "exponents": table([f"{time:.12e}" for time in SECONDS]),
+    "wide digits": table([re.sub(r"\d", lambda digit: chr(0xFF10 + int(digit[0])), str(time)) for time in SECONDS]),
     "epoch seconds": table(EPOCH / 1000),
     "epoch milliseconds": table(EPOCH),
     "epoch microseconds": table(EPOCH * 1000),
