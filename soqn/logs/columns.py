@@ -49,7 +49,12 @@ def _in_format(table: Table, kinds: dict[int, str], time_format: TimeFormat, wan
     rows = table.sample[:: len(table.sample) // 20 + 1]
     runs = [list(range(first, first + length)) for length in range(1, _LONGEST_RUN + 1) for first in kinds]
     runs = [run for run in runs if set(run) <= set(kinds) and wanted in (None, *run)]
-    found = [run for run in runs if sum(time_format.fits(" ".join(map(row.cell, run))) for row in rows) > len(rows) / 2]
+
+    def fits(run: list[int]) -> bool:
+        cells = [list(map(row.cell, run)) for row in rows]
+        return sum(all(parts) and time_format.fits(" ".join(parts)) for parts in cells) > len(rows) / 2
+
+    found = list(filter(fits, runs))
     found = [run for run in found if not any(set(run) < set(longer) for longer in found)]
     found = [run for run in found if any(meaning_of(table.name(column)).role for column in run)] or found
     if len(found) > 1:

@@ -18,24 +18,13 @@ from .timeline import Timeline
 from .units import SECONDS
 
 _COUNT_WORDS = {
-    *("count", "counts", "cnt", "num", "number", "volume", "anzahl", "offered", "arrivals", "hits", "calls"),
+    *("count", "counts", "cnt", "volume", "anzahl", "offered", "arrivals", "hits", "calls"),
     *("requests", "orders", "visits", "visitors", "contacts", "invocations", "jobs", "tickets", "anrufe", "events"),
 }
 _SUM_WORDS = {"n", "sum", "value", "values", "total"}  # a count in a report, but a price in a list of orders
 _FILLERS = {
-    "n",
-    "no",
-    "of",
-    "per",
-    "http",
-    "request",
-    "call",
-    "arrival",
-    "order",
-    "event",
-    "sample",
-    "interval",
-    "incoming",
+    *("no", "num", "number", "of", "per", "http", "incoming", "interval"),
+    *("request", "call", "arrival", "order", "event", "sample"),
 }
 _NO_COUNTS = {"rate", "average", "avg", "mean", "rps", "qps", "maximum", "minimum"}
 _SLACK = 0.2  # of an interval: how far a scrape may be off its schedule

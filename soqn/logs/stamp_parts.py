@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from statistics import fmean
 
 from ..errors import InputError
 from .months import MONTH, WEEKDAY
@@ -21,9 +22,12 @@ _NAMES = {
     "minute": {"minute", "min", "mm"},
     "second": {"second", "sec", "ss"},
     "fraction": {"ms", "msec", "msecs", "milli", "millis", "millisecond", "milliseconds"},
-    "zone": {"zone", "tz", "timezone", "offset", "utcoffset", "tzoffset"},
+    "zone": {"zone", "tz", "timezone", "zeitzone", "offset", "utcoffset", "tzoffset"},
 }
-_ZONE = re.compile(rf"(?:UTC|GMT)?[-+]\d\d:?\d\d\]?|(?:UTC|GMT)[-+]\d\d?|Z|{REGION}|{'|'.join(ABBREVIATIONS)}")
+_ZONE = re.compile(
+    r"(?:UTC|GMT)?[-+][01]\d:?(?:00|30|45)\]?|"
+    rf"(?:UTC|GMT)[-+]\d\d?|Z|{REGION}|{'|'.join(ABBREVIATIONS)}"
+)
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?Z?$| 12:00(?::00)? AM$")
 _NO_DAY = re.compile(r"^(?:1899-12-3[01]|1900-01-01|1970-01-01|12/30/1899|30\.12\.1899)[ T]")  # before a mere time
 _AFTER_NOON = re.compile(r"(?<![\d:])(?:1[3-9]|2[0-3]):\d")
@@ -227,7 +231,8 @@ def _with_trimmings(table: Table, kinds: dict[int, str], parts: StampParts) -> S
     if any(stamp and stamp.zone for stamp in map(split_stamp, clocks)):
         return parts
     named = _named(table, kinds, "zone")
-    zone = holding(_ZONE, [after, *named])
+    is_about_something_else = table.name(after) and "/" in table.sample[0].cell(after)  # such as customer_zone
+    zone = holding(_ZONE, named if is_about_something_else else [after, *named])
     for column in named if zone is None else []:
         offsets = set(table.examples(column))
         if len(offsets) > 1 and "offset" != key_of(table.name(column)) != "zone":
@@ -244,7 +249,9 @@ def _holds_fractions(table: Table, column: int, clocks: list[str]) -> bool:
     pairs = [(clock, _leading_digits(cell)) for clock, cell in zip(clocks, cells, strict=True) if split_stamp(clock)]
     digits = [fraction for _, fraction in pairs]
     if key_of(name) in _NAMES["fraction"]:
-        fits = all(0 < len(fraction) <= 3 for fraction in digits) and max(map(int, digits), default=0) > 900
+        # Unlike a latency in milliseconds, they spread evenly from 0 to 999.
+        fits = bool(digits) and all(0 < len(fraction) <= 3 for fraction in digits)
+        fits = fits and abs(fmean(map(int, digits)) - 500) < 50 + 1000 / len(digits) ** 0.5
     else:
         fits = look_like_fractions(digits) and (not name or table.kind(column) == "text")
     steps = [int(b) - int(a) for (first, a), (second, b) in pairwise(pairs) if first == second] if fits else []

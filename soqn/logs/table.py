@@ -62,7 +62,9 @@ class Hints:
 
     def kind_of(self, cell: str) -> str:
         """A "stamp", a "day", a "clock" time, a "number" or "text"."""
-        if NUMBER.fullmatch(cell) and len(cell) < 14:
+        if len(cell) > 200:
+            return "text"
+        if NUMBER.fullmatch(cell) and len(cell) < 14:  # a longer one may be a stamp, such as 20240131093000
             return "number"
         if self.time_format and self.time_format.fits(cell):
             return self.time_format.kind

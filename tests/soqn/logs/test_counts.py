@@ -36,7 +36,7 @@ REPORTS = {
     "plain": ("RequestCount", table("Timestamp,RequestCount", ISO, COUNTS)),
     "newest first": ("Sum", table("time,Sum", EPOCHS[::-1], COUNTS[::-1] * 1.0)),
     "ranges": ("Calls Offered", table("Date,Interval,Calls Offered", ranges("-"), COUNTS)),
-    "ranges with spaces": ("calls", table("Date,Interval,calls", ranges(" - "), COUNTS)),
+    "ranges with spaces": ("Number of calls", table("Date,Interval,Number of calls", ranges(" - "), COUNTS)),
     "for each queue": (
         "offered",
         table("start,queue,offered", ISO * 2, ["a"] * 48 + ["b"] * 48, [*(COUNTS // 3), *(COUNTS - COUNTS // 3)]),
@@ -93,7 +93,7 @@ def test_single_arrivals_on_a_coarse_clock_draw_no_question(read):
     random = np.random.default_rng(0)
     for mean_gap in (0.3, 1, 5):
         minutes = random.exponential(mean_gap, 400).cumsum().astype(int)
-        content = table("time,total,kind", EPOCHS[0] + 60 * minutes, random.integers(99, size=400), minutes % 2)
+        content = table("time,total,order_number", EPOCHS[0] + 60 * minutes, random.integers(99, size=400), minutes % 2)
         assert "--count-column" not in with_notes(read, content)[1]
 
 

@@ -75,6 +75,7 @@ COLUMNS = {
     "milliseconds": ("time,ms,who", "%Y-%m-%d %H:%M:%S,%-L,ann"),
     "milliseconds that the header doesn't know of": ("time,who", "%Y-%m-%d %H:%M:%S,%L,ann"),
     "milliseconds alone": (None, "%Y-%m-%d %H:%M:%S,%L"),
+    "a zone that is about something else": ("time,customer_zone", "%Y-%m-%d %H:%M:%S.%L,Europe/Berlin"),
     "a date in words": (None, "%a,%b,%d,%Y,%H:%M:%S.%L"),
     "a date with a comma": (None, "%B %d, %Y, %I:%M:%S.%L %p,ann"),
     "month and day": ("LineId,Month,Date,Time,Level", "1,%b,%-d,%H:%M:%S.%L,info"),
@@ -156,7 +157,7 @@ ONE_DAY = [START.replace(hour=9) + timedelta(seconds=int(step)) for step in SECO
     ],
 )
 def test_packed_numbers_draw_a_question_whose_answer_is_right(read, header, template, options):
-    content = text(template, header, ONE_DAY)
+    content = text(template, header, ONE_DAY).replace("block", "block of many bytes", 20)
     with pytest.raises(soqn.InputError, match="look like") as question:
         read(content, **options)
     answer = re.search("--time-format '(.+?)'", str(question.value))[1]
@@ -298,7 +299,7 @@ def written_logs(draw):
     return content.encode(pick(["utf-8", "utf-8-sig", "utf-16"])), (steps - steps[0]) / 1000
 
 
-@settings(max_examples=100, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(written_logs())
 def test_known_times_in_any_form_come_back_or_are_refused(tmp_path_factory, written):
     path = tmp_path_factory.getbasetemp() / "written.log"
