@@ -9,11 +9,13 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 from soqn import InputError, Model, Objective, SolveError, SoqnWarning
 from soqn.errors import TooLargeError, UnstableError
 from soqn.evaluation import require_stable
+from soqn.interrupts import interruptible
 from soqn.measures.result import Measures, slimmed
 from soqn.objective import Assessment, MeasuredObjective, chosen_model, models_of
 
@@ -21,14 +23,16 @@ from .callbacks import Audience, Callback, Plan
 from .design import Design, describe_setting
 from .ledger import Ledger, Stop
 from .loop import Loop
-from .planning import check_proof
+from .planning import DEFAULT_BUDGET, check_proof
 from .problem import PosedProblem, pose
 from .proof.scope import obstacle_to_proof
+from .rechecking import Candidate
 from .results import Origin, Proof, Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.libraries import WARNING_FILTERS
 from .spaces.designs import DesignSpace
 from .spaces.space import Policy, PolicySpace
+from .starts import DesignStarts
 
 SIMULATED_POLICIES = 50  # for each design, on top of the exact model's answer and the best design's
 _WIDEST_TOLERANCE = 0.9  # as a share both of a design's value and of its distance from the best
@@ -50,6 +54,7 @@ class _Tried:
     bound: float = -math.inf
     proved: bool = False
     fault: Exception | None = None
+    simulated: Result | None = None  # kept in case the best design fails on fresh seeds
 
 
 class DesignSearch(Callback):
@@ -66,7 +71,7 @@ class DesignSearch(Callback):
         plan: Plan,
         space: PolicySpace | SpaceOf | None,
         direction: str | None,
-        start: Sequence[Sequence[int]],
+        start: DesignStarts,
         search: Callable[..., Result],
         audience: Audience,
     ) -> None:
@@ -86,15 +91,16 @@ class DesignSearch(Callback):
         self._solver_seconds = self._searcher_seconds = 0.0
 
     def run(self) -> Result:
-        loop = Loop(self._ledger)
+        loop, first = Loop(self._ledger), list(self._start.designs)
         reason: StopReason = "timeout"
         try:
-            if self._plan.prove:
-                with self._ledger.half_the_time():
-                    reason = loop.run(())
-                self._prove()
-            else:
-                reason = loop.run(())
+            with interruptible():
+                if self._plan.prove:
+                    with self._ledger.half_the_time():
+                        reason = loop.run(first)
+                    self._prove()
+                else:
+                    reason = loop.run(first)
         except Stop as stop:
             reason = stop.reason
         except KeyboardInterrupt:
@@ -104,6 +110,14 @@ class DesignSearch(Callback):
         self._searcher_seconds += loop.searcher_seconds
         return self._result(reason)
 
+    def simulated(self) -> Iterator[Candidate]:
+        """Every policy that was simulated, as a trial of its design."""
+        searches = {self._name(code): tried.simulated for code, tried in self._tried.items()}
+        for design in self._trials:
+            if search := searches[describe_setting(design.parameters)]:
+                for trial in search.trials:
+                    yield Candidate(replace(trial, number=design.number, parameters=design.parameters), search)
+
     def assess(self, policies: Sequence[Policy]) -> Iterator[Assessment]:
         for code in policies:
             tried = _Tried()
@@ -112,14 +126,28 @@ class DesignSearch(Callback):
             if tried.problem:
                 self._check(code, tried.problem)
             self._tried[code], self._latest = tried, None
-            if tried.problem:
-                starts = [*self._start, *([self._best[1].best.policy] if self._best else [])]
+            if tried.problem and (found := self._found_earlier(code, tried.problem)):
+                self._solve(code, [found], searcher="grid", budget=0)
+            elif tried.problem:
+                starts = [*self._start.policies, *([self._best[1].best.policy] if self._best else [])]
                 self._solve(code, starts, budget=SIMULATED_POLICIES if tried.problem.is_simulated else None)
             yield Assessment(tried.loss, tried.miss)
 
     def on_trial(self, trial: Trial) -> None:
         self._report(trial.policy, trial.origin)
         self._stop_if_interrupted()
+
+    def _found_earlier(self, code: Policy, problem: PosedProblem) -> Policy | None:
+        """This design's best policy, if it was searched under the same restrictions.
+
+        A small space is evaluated whole again, since that proves it.
+        """
+        space, earlier = problem.space, self._start.designs.get(code)
+        if earlier is None or (space.size <= DEFAULT_BUDGET and not problem.is_simulated):
+            return None
+        policy, searched = earlier
+        restrictions = attrgetter("fix", "hysteresis", "overlap", "menu")
+        return policy if restrictions(searched) == restrictions(space) and policy in space else None
 
     def _posed(self, code: Policy, tried: _Tried) -> PosedProblem | None:
         """None for a design that is invalid, unstable or too large, whose fault then goes into `tried`."""
@@ -179,6 +207,7 @@ class DesignSearch(Callback):
             tried.bound = math.inf
         is_narrow = options.get("tolerance") in (None, self._plan.tolerance) or result.evaluations == problem.space.size
         tried.proved, self._latest = result.proved and is_narrow, result
+        tried.simulated = result if problem.is_simulated and problem.requirements else None
         if self._best is None or self._rank(code) <= self._rank(self._best[0]):
             self._best = code, result
 

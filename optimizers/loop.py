@@ -17,6 +17,7 @@ from .searchers.base import Converged, Insight, Search, name_of
 from .spaces.space import Policy, PolicySpace
 
 STALL = 50  # repeats in a row, after which the loop draws an unseen policy
+_STARTS_AT_ONCE = 2048  # a surface gives all its cells as starts, and a pool queues all that it is given
 
 
 class Loop:
@@ -28,7 +29,8 @@ class Loop:
         """Evaluate the policies in `first`, and then the searcher's, until the budget is spent or it has converged."""
         ledger, plan = self._ledger, self._ledger.plan
         space = plan.problem.space
-        ledger.evaluate(first, "start", plan.budget)
+        for place in range(0, len(first), _STARTS_AT_ONCE):
+            ledger.evaluate(first[place : place + _STARTS_AT_ONCE], "start", plan.budget - len(ledger.trials))
         if space.size == 1:  # nothing to search, and some libraries refuse a space without a choice
             ledger.evaluate(space, "searcher")
         if len(ledger.trials) == plan.budget:
@@ -100,8 +102,10 @@ class Loop:
         try:
             return plan.problem.space.checked(policy)
         except InputError as error:
-            remedy = "ask() must return a list of such tuples, and space.decode turns any code into one."
-            raise InputError(f"The searcher {name_of(plan.searcher)} made a bad proposal: {error} {remedy}") from None
+            remedy = "ask() must return a list of tuples, even for one policy. space.decode turns any code into one."
+            raise InputError(
+                f"The searcher {name_of(plan.searcher)} proposed {policy!r:.80}. {error} {remedy}"
+            ) from None
 
     def _unseen(self, space: PolicySpace, rng: np.random.Generator) -> Iterator[Policy]:
         seen = self._ledger.trials

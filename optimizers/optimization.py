@@ -1,14 +1,18 @@
 """`optimize`: a search, and the proof after it."""
 
+from __future__ import annotations
+
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 from soqn import InputError, SolveError, SoqnWarning
 from soqn.chain.size import count_states
 from soqn.chain.tables import tables_of
+from soqn.interrupts import interruptible
 
 from .callbacks import Audience, Callback, Plan
 from .cluster import Cluster, connect, refuse_workers
@@ -19,11 +23,13 @@ from .loop import Loop
 from .planning import check_proof, check_whole_grid, make_plan, plan_design
 from .pools import count_workers, open_pool
 from .problem import AnyObjective, StatedProblem, pose
+from .rechecking import can_recheck, rechecked
 from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
+from .spaces.designs import DesignSpace
 from .spaces.space import Policy, PolicySpace
-from .starts import Start, listed_starts
+from .starts import Start, design_starts
 
 _MOST_FOR_EXACT_WAITS = 5000  # states: beyond it, a second chain takes longer than a simulation
 
@@ -43,6 +49,7 @@ def optimize(
     cluster: Cluster = None,
     callbacks: Iterable[Callback | Callable[[Trial], bool | None]] = (),
     start: Start = (),
+    recheck: bool = True,
 ) -> Result:
     """Search for the best policy. The same arguments give the same trials, however many workers there are.
 
@@ -61,18 +68,22 @@ def optimize(
     callbacks: `Callback` objects such as a `Tracker`, or functions of each trial that return True to stop.
     start: policies to evaluate first, on top of the budget. The searcher is told of them. An earlier `Result` of
         the same objective goes on: its trials come first, and are not evaluated again. Any other gives its best policy.
+    recheck: simulate the winner of a search by simulation again on fresh seeds, on top of budget and timeout. If it
+        fails a requirement there, a runner-up that passes takes its place. See `Result.recheck`.
 
     A `Design` in the place of the objective is searched together with its thresholds. `searcher` and `budget` are then
     for its parameters: by default "grid" for up to 200 designs, and else "bayes" for 30 designs a parameter. Each
     design's thresholds get the default search, and make one trial. `space` is fitted to each design's model, or is a
     function from a model to its space. `prove` covers all designs if they can be listed, and else the best one.
+    With an earlier result as `start`, its designs come first, and each is solved once at its best thresholds.
     """
     if cluster is not None and not prove:
         refuse_workers(workers)
     audience = Audience(callbacks)
     if isinstance(objective, Design):
         plan = plan_design(objective, searcher, budget, seed, prove, tolerance, timeout)
-        return audience.follow(lambda: _search_design(plan, space, direction, start, workers, cluster, audience))
+        options = space, direction, start, workers, cluster, recheck
+        return audience.follow(lambda: _search_design(plan, *options, audience))
     if callable(space):
         raise InputError("A function serves as the space only with a Design. Give a PolicySpace.")
     plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout, start)
@@ -84,7 +95,8 @@ def optimize(
             if isinstance(plan.searcher, Grid) and budget is None and timeout is None:
                 check_whole_grid(plan, pool.workers)
             audience.start(plan)
-            return _search(Ledger(plan, pool, audience.started), by_bounds, workers, searcher is None)
+            result = _search(Ledger(plan, pool, audience.started), by_bounds, workers, searcher is None)
+        return rechecked(result, workers) if recheck and can_recheck(plan.problem) else result
 
     return audience.follow(search)
 
@@ -96,44 +108,47 @@ def _search_design(
     start: Start,
     workers: int | None,
     cluster: Cluster,
+    recheck: bool,
     audience: Audience,
 ) -> Result:
     """Checks the options here, where a fault in them can't be taken for a fault of one design."""
     count_workers(plan.problem, workers)
     if not (space is None or isinstance(space, PolicySpace) or callable(space)):
         raise InputError(f"The space is {space!r:.60}, but must be a PolicySpace, or a function from a model to one.")
-    starts = listed_starts(start)
-    if any(isinstance(given, Result) for given in starts):
-        raise InputError("A search over a design can't go on from a result. Give start=[result.thresholds].")
-    if any(isinstance(policy, str | Mapping) or not isinstance(policy, Iterable) for policy in starts):
-        raise InputError("start must list policies, each a tuple. They are tried first in each design that has them.")
+    designs = plan.problem.space
+    assert plan.design and isinstance(designs, DesignSpace)
+    starts = design_starts(plan.design, designs, start)
+    plan = replace(plan, budget=min(plan.budget + len(starts.designs), designs.size))
     with nullcontext() if cluster is None else connect(cluster) as client:
 
         def search(*problem: Any, **options: Any) -> Result:
             cores = workers if client is None or options.get("prove") else None
-            return optimize(*problem, seed=plan.seed, workers=cores, cluster=client, **options)
+            return optimize(*problem, seed=plan.seed, workers=cores, cluster=client, recheck=False, **options)
 
-        return DesignSearch(plan, space, direction, starts, search, audience).run()
+        searches = DesignSearch(plan, space, direction, starts, search, audience)
+        result = searches.run()
+    return rechecked(result, workers, searches.simulated()) if recheck and can_recheck(result.problem) else result
 
 
 def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) -> Result:
     problem, loop, prover = ledger.plan.problem, Loop(ledger), None
     reason: StopReason = "budget"
     try:
-        first = ledger.plan.start
-        if is_default and hasattr(problem.objective, "_nearest_exact"):
-            with loop.searchers_time():
-                first += _answer_of_the_exact_model(ledger, workers)
-        if prove:
-            from .proof.prover import Prover  # loads numba and SciPy
+        with interruptible():
+            first = ledger.plan.start
+            if is_default and hasattr(problem.objective, "_nearest_exact"):
+                with loop.searchers_time():
+                    first += _answer_of_the_exact_model(ledger, workers)
+            if prove:
+                from .proof.prover import Prover  # loads numba and SciPy
 
-            with ledger.half_the_time():
+                with ledger.half_the_time():
+                    reason = loop.run(first)
+                prover = Prover(ledger, count_workers(problem, workers))
+                if prover.run():
+                    reason = "proved"
+            else:
                 reason = loop.run(first)
-            prover = Prover(ledger, count_workers(problem, workers))
-            if prover.run():
-                reason = "proved"
-        else:
-            reason = loop.run(first)
     except Stop as stop:
         reason = stop.reason
     except KeyboardInterrupt:

@@ -5,24 +5,28 @@ import pathlib as _pathlib
 import typing as _typing
 
 from .errors import InputError, SolveError, SoqnError, SoqnWarning, UnstableError
-from .evaluation import evaluate
-from .measures.result import Measures
-from .model.arrivals import Arrivals
-from .model.costs import Costs
-from .model.network import Model
-from .model.outside import Orbit, WaitingRoom
-from .model.storage import load, save
-from .model.switching import Switching
-from .objective import Objective
 
 # In a checkout, soqn.optimizers and soqn.experiments lie beside this folder, not inside it.
 _here = _pathlib.Path(__file__).parent
 if not (_here / "optimizers").is_dir():
     __path__.append(str(_here.parent))
 
-# These need numba, SciPy or pandas, which load slowly.
+# Names load when they are used: their libraries take time, and the command must be ready for Ctrl-C before that.
 _LAZY = {
-    "Chain": ".explicit",
+    "evaluate": ".evaluation",
+    "Measures": ".measures.result",
+    "Arrivals": ".model.arrivals",
+    "Costs": ".model.costs",
+    "Model": ".model.network",
+    "Orbit": ".model.outside",
+    "WaitingRoom": ".model.outside",
+    "load": ".model.storage",
+    "save": ".model.storage",
+    "Switching": ".model.switching",
+    "Objective": ".objective",
+    "Chain": ".export.explicit",
+    "Workload": ".export.kubernetes",
+    "to_keda": ".export.replicas",
     "ArrivalLog": ".logs.log",
     "Estimates": ".simulation.estimates",
     "Fit": ".fitting.fit",
@@ -32,10 +36,21 @@ _LAZY = {
     "simulate": ".simulation.simulator",
 }
 if _typing.TYPE_CHECKING:
-    from .explicit import Chain
+    from .evaluation import evaluate
+    from .export.explicit import Chain
+    from .export.kubernetes import Workload
+    from .export.replicas import to_keda
     from .fitting.fit import Fit, fit
     from .logs.log import ArrivalLog
     from .logs.reader import read_log
+    from .measures.result import Measures
+    from .model.arrivals import Arrivals
+    from .model.costs import Costs
+    from .model.network import Model
+    from .model.outside import Orbit, WaitingRoom
+    from .model.storage import load, save
+    from .model.switching import Switching
+    from .objective import Objective
     from .simulation.estimates import Estimates
     from .simulation.objective import SimulatedObjective
     from .simulation.simulator import simulate
@@ -46,7 +61,8 @@ else:
             return _importlib.import_module(f".{name}", __name__)
         if name not in _LAZY:
             raise AttributeError(f"module 'soqn' has no attribute {name!r}")
-        return getattr(_importlib.import_module(_LAZY[name], __name__), name)
+        globals()[name] = getattr(_importlib.import_module(_LAZY[name], __name__), name)
+        return globals()[name]
 
     def __dir__():
         return [*__all__, "__version__", "experiments", "optimizers"]
@@ -71,11 +87,13 @@ __all__ = [
     "Switching",
     "UnstableError",
     "WaitingRoom",
+    "Workload",
     "evaluate",
     "fit",
     "load",
     "read_log",
     "save",
     "simulate",
+    "to_keda",
 ]
 __version__ = "1.0.0"

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
-from soqn import InputError, Objective, SoqnWarning
+from soqn import InputError, SoqnWarning
+from soqn.files.writing import check_output_file, check_output_folder
+from soqn.interrupts import hold_interrupts, interruptible, stop_if_interrupted, uninterrupted
 from soqn.optimizers import (
     DEFAULT_BUDGET,
     NEEDS_THE_MODEL,
@@ -21,6 +23,7 @@ from soqn.optimizers import (
     Guided,
     can_guide,
     connect,
+    count_processes,
     count_workers,
     make_plan,
     obstacle_to_proof,
@@ -29,11 +32,10 @@ from soqn.optimizers import (
 from soqn.policy import whole_number
 
 from ..analysis.comparison import DEFAULT_TARGET, Comparison
-from ..analysis.report import files_of
-from ..outputs import check_output_folder
+from ..analysis.report import FILES, files_of
 from ..tracking.inputs import options_of
-from .entrants import Objectives, Searchers, label_problems, label_searchers
-from .problem import check_label
+from .entrants import DEFAULT_SEARCHERS, Objectives, Searchers, label_problems, label_searchers
+from .problem import check_label, is_all_ours
 from .records import Record, RunStore
 from .results import tables_of, write_files
 from .runs import Run, digest
@@ -45,7 +47,6 @@ if TYPE_CHECKING:
     from .tracked import CampaignLog
 
 FOLDER = "campaigns"
-DEFAULT_SEARCHERS = ("local", "random", "tpe", "nevergrad", "bayes")
 MOST_RUNS = 100_000
 
 
@@ -110,7 +111,8 @@ class Campaign:
     ) -> Comparison:
         """Does the runs that `out` lacks, then writes the tables and the report there.
 
-        workers: processes. By default one a core, or this process alone if any objective or searcher is your own.
+        workers: processes, as far as memory allows. By default one a core, or this process alone if any objective or
+            searcher is your own.
         cluster: a Dask scheduler's address, or a Dask client, to do the runs on.
         track: log to the MLflow experiment of the campaign's name.
         progress: is told how many runs have ended, and of how many.
@@ -120,9 +122,11 @@ class Campaign:
         cores = self._count_cores(workers)
         for folder in (self.out, self.store.parent):
             check_output_folder(folder)
+        for name in FILES:
+            check_output_file(self.out / name)
         if self.store.is_dir():
             raise InputError(f"The store {self.store} is a folder. Name a file, such as evaluations.db.")
-        with ExitStack() as stack:
+        with interruptible(), ExitStack() as stack:
             client = None if cluster is None else stack.enter_context(connect(cluster))
             store = stack.enter_context(EvaluationStore(self.store.resolve()))
             past = stack.enter_context(RunStore(self.out.resolve() / "runs.db"))
@@ -134,13 +138,15 @@ class Campaign:
                 for done, (run, record) in enumerate(_all_ended(schedule, finished), start=1):
                     if log:
                         posed, searcher = self.problems[run.problem]._posed, self.searchers[run.searcher]
-                        log.add(run, make_plan(posed, searcher, self.budget, run.seed), record)
+                        with uninterrupted():
+                            log.add(run, make_plan(posed, searcher, self.budget, run.seed), record)
                     if progress:
                         progress(done, len(schedule.runs))
             self._prove_the_rest(schedule, workers)
             comparison = self._compare(schedule)
             write_files(self.out, files := files_of(comparison))
             if log:
+                hold_interrupts()  # all is done, so Ctrl-C now ends only the last write to MLflow
                 log.summarise(comparison, files)
         if log:
             comparison.run_id, comparison.how_to_open = log.address()
@@ -153,8 +159,7 @@ class Campaign:
 
     def _count_cores(self, workers: int | None) -> int:
         """Users' code may count on running in their own process, so it leaves only when told to."""
-        objectives = [problem.objective for problem in self.problems.values()]
-        all_ours = all(type(objective) is Objective and _is_all_named(objective) for objective in objectives)
+        all_ours = all(map(is_all_ours, self.problems.values()))
         all_ours &= all(type(searcher) in SEARCHERS.values() for searcher in self.searchers.values())
         wanted = 1 if workers is None and not all_ours else workers
         return min(count_workers(problem._posed, wanted) for problem in self.problems.values())
@@ -180,22 +185,23 @@ class Campaign:
         return Comparison(self.name, *tables_of(self.problems, schedule), options=options, **settings)
 
 
-def _is_all_named(objective: Objective) -> bool:
-    """Whether neither its goal nor a requirement is a function."""
-    return len(objective.measures_read) == 1 + len(objective.requirements)
-
-
 def _all_ended(schedule: Schedule, finished: Finished) -> Iterator[tuple[Run, Record]]:
     """Those that had ended before, and then the others as they end."""
     yield from [(run, record) for run, record in schedule.records.items() if record.error is None]
-    yield from ((run, schedule.finish(run, record)) for run, record in finished)
+    for run, record in finished:
+        if record.error is not None:
+            stop_if_interrupted()  # Ctrl-C also kills the programs that an objective has started, which is no failure
+        with uninterrupted():
+            kept = schedule.finish(run, record)
+        yield run, kept
+        stop_if_interrupted()
 
 
 def _distribute(work: Work, cores: int, client: Any) -> Finished:
     if client is not None:
         return on_cluster(work, client)
-    processes = min(cores, len(work.runs))
-    return in_processes(work, processes, cores // processes) if processes > 1 else here(work, cores)
+    processes, threads = count_processes((problem._posed for problem in work.problems.values()), cores, len(work.runs))
+    return in_processes(work, processes, threads) if processes > 1 else here(work, threads)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """A study's numbers as rows, LaTeX and files. A number that a solve could not resolve is left empty."""
 
+from __future__ import annotations
+
 import math
 import os
 import re
@@ -13,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from soqn import InputError, Measures, SoqnWarning
+from soqn.files.spreadsheets import TABLE_FORMATS, csv_of
+from soqn.files.writing import check_output_file, write_file
 from soqn.measures.catalogue import is_measure
 from soqn.measures.result import is_resolved
 from soqn.policy import whole_number
-
-from ..outputs import TABLE_FORMATS, check_output_file
 
 if TYPE_CHECKING:
     from soqn import Estimates
@@ -48,12 +50,8 @@ class Study(ABC):
 
     def save_table(self, path: str | os.PathLike[str], **latex: Any) -> None:
         """As CSV at full precision, or as LaTeX with the options of `to_latex`, by the file's ending."""
-        from ..analysis.report import csv_of
-
         file = check_output_file(path, TABLE_FORMATS)
-        text = self.to_latex(**latex) if file.suffix.lower() == ".tex" else csv_of(self.to_frame())
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(text, encoding="utf-8", newline="")
+        write_file(file, self.to_latex(**latex) if file.suffix.lower() == ".tex" else csv_of(self.to_frame()))
 
     @abstractmethod
     def summary(self) -> str:
@@ -69,7 +67,7 @@ class Study(ABC):
         return f"<p>{escape(self.summary())}</p>{self.to_frame().to_html(index=False, max_rows=60, na_rep='-')}"
 
 
-def resolved(measures: "Measures | Estimates", names: Iterable[str] | None = None) -> dict[str, float]:
+def resolved(measures: Measures | Estimates, names: Iterable[str] | None = None) -> dict[str, float]:
     """These entries, or all. NaN stands for one that is too small for the solve to give six digits."""
     entries = measures.to_entries() if names is None else {name: measures[name] for name in names}
     if not isinstance(measures, Measures):  # an estimate has its interval instead

@@ -1,10 +1,8 @@
 """What a search was given, as the parameters and the name of its run."""
 
 import dataclasses
-import hashlib
 from collections.abc import Iterator, Mapping
-
-import numpy as np
+from operator import attrgetter
 
 from soqn import Model, Objective
 from soqn.model.keys import LABELS, TABLES
@@ -14,6 +12,8 @@ from soqn.optimizers import Plan, PosedProblem, name_of
 from .keys import short_digest
 
 _LONGEST_INPUT = 250  # characters. A longer matrix is in model.toml, and shows here as a code that tells it from others
+# A model's file leaves these out at 0, and a plot by one of them would then leave out that run.
+_OFTEN_ZERO = ("costs.outside", "costs.capacity", "switching.up_delay", "switching.down_delay")
 
 
 def as_params(values: Mapping[str, object]) -> dict[str, str]:
@@ -29,6 +29,7 @@ def params_of(plan: Plan) -> dict[str, str]:
         "searcher": name_of(plan.searcher),
         **{f"searcher.{name}": value for name, value in options_of(plan.searcher)},
         **{name: getattr(plan, name) for name in ("budget", "seed", "prove", "tolerance", "timeout")},
+        "starts": len(plan.start) or None,
     }
     if plan.design is None:
         return problem_params(plan.problem) | as_params(search)
@@ -59,18 +60,20 @@ def problem_params(problem: PosedProblem) -> dict[str, str]:
         names["method"] = objective.method
         models, weights, worst = objective.scenarios
         if len(models) > 1:
-            values |= {"scenarios": len(models), "worst": worst, "weights": None if worst else list(weights)}
+            values |= {"scenarios": len(models), "worst": worst, "weights": None if worst else _as_text([*weights])}
     elif problem.is_simulated:
         values |= {f"simulation.{key}": value for key, value in _simulation_inputs(objective)}
     params = as_params(values)
     return as_params(names) | {"problem_id": short_digest(repr(params))} | params
 
 
-def run_name(plan: Plan, params: Mapping[str, str]) -> str:
+def run_name(plan: Plan) -> str:
     """Such as "paper 3fa9c1, guided, seed 0". A list cuts names short, so the problem's id comes early."""
     problem = plan.problem
     subject = (problem.model and problem.model.name) or problem.name
-    kind = "design" if plan.design else params["problem_id"]
+    kind = problem_params(problem)["problem_id"]
+    if plan.design:  # the problem is that of the first design tried
+        kind = f"design {short_digest(kind + repr(plan.design.describe()))}"
     return f"{subject} {kind}{' simulated' * problem.is_simulated}, {name_of(plan.searcher)}, seed {plan.seed}"
 
 
@@ -87,6 +90,8 @@ def _model_inputs(model: Model) -> Iterator[tuple[str, object]]:
     yield from {"nodes": model.nodes, "fingerprint": model.fingerprint, "time_unit": model.time_unit or None}.items()
     for key, value in dataclasses.asdict(model.arrivals.statistics()).items():
         yield f"arrivals.{key}", float(f"{round(value, 12) if key != 'rate' else value:.12g}") + 0.0  # without noise
+    for key in _OFTEN_ZERO:
+        yield key, attrgetter(key)(model)
     for key, value in model.to_dict().items():
         if key in TABLES:
             yield from ((f"{key}.{inner}", _short(entry)) for inner, entry in value.items())
@@ -96,8 +101,15 @@ def _model_inputs(model: Model) -> Iterator[tuple[str, object]]:
         yield from ((f"costs.regime_{number}", cost) for number, cost in enumerate(model.costs.regime.tolist(), 1))
 
 
+def _as_text(value: object) -> str:
+    """Lists get round brackets, since the UI spreads anything that reads as JSON over a line for each number."""
+    if not isinstance(value, list):
+        return str(value)
+    return f"({', '.join(f'{entry:.15g}' if isinstance(entry, float) else _as_text(entry) for entry in value)})"
+
+
 def _short(value: object) -> str:
-    text = str(value)
+    text = _as_text(value)
     return text if len(text) <= _LONGEST_INPUT else f"in model.toml ({short_digest(text)})"
 
 
@@ -105,12 +117,12 @@ def _simulation_inputs(objective: object) -> Iterator[tuple[str, object]]:
     if (simulator := getattr(objective, "_simulator", None)) is None:
         return
     yield from {"events": simulator.events, "seed": simulator.seed}.items()
-    if not simulator.stages:
-        yield from zip(("delay", "down_delay"), simulator.delays, strict=True)
+    yield from simulator.operation.given().items()
+    if simulator.operation.has_fixed_delays and simulator.operation.startup is None:
+        yield from zip(("delay", "down_delay"), simulator.operation.delays(simulator.model), strict=True)
     from soqn.simulation.service import describe_services  # loads numba
 
     if service := describe_services(simulator.services, simulator.model):
         yield "service", service
     if (log := simulator.log) is not None:
-        content = b"".join(np.asarray(part).tobytes() for part in (log.times, log.entries) if part is not None)
-        yield "log", f"{len(log)} arrivals ({hashlib.sha256(content).hexdigest()[:6]})"
+        yield "log", f"{len(log)} arrivals ({log.digest()[:6]})"

@@ -1,16 +1,20 @@
 """`Tracker` logs searches to MLflow, and `log_run` any other piece of work."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import os
 import re
 import uuid
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from soqn import InputError, SoqnWarning
+from soqn.interrupts import interruptible, was_interrupted
 from soqn.optimizers import Callback, Plan, Proof, Result, Trial
 
 from . import content, inputs
@@ -63,9 +67,10 @@ class Tracker(Callback):
         params = inputs.params_of(plan)
         for key in self._params.keys() & (params | inputs.problem_params(plan.problem)):
             raise InputError(f"The parameter '{key}' is one that soqn logs itself. Give yours another name.")
-        name = str(self.run_name or inputs.run_name(plan, params))
+        name = str(self.run_name or inputs.run_name(plan))
         header = _header(self.experiment, name, self._params | params, self.tags, numbered=not self.run_name)
-        self._run, self.interrupted = _Run(header, self._parent), False
+        with interruptible():  # the store may be slow, or out of reach
+            self._run, self.interrupted = _Run(header, self._parent), False
         self._journal, self._named, self._rounds = self._run.journal, names_read(plan.problem), 0
         self._log = content.SearchLog(self._journal, plan.problem)
         if plan.design is None:
@@ -83,7 +88,9 @@ class Tracker(Callback):
     def on_end(self, result: Result) -> None:
         try:
             self._log_result(result)
-            for name, picture in content.pictures_of(result):
+            with interruptible():
+                pictures = dict(content.pictures_of(result))
+            for name, picture in pictures.items():
                 self._journal.file(name, picture)
         except KeyboardInterrupt:  # the pictures take long, and can be drawn again. The rest takes milliseconds
             self.interrupted = True
@@ -96,6 +103,20 @@ class Tracker(Callback):
         self._journal.tags({DESCRIPTION: as_text(remark := f"The search broke off: {cause}")})
         self._log.describe_best(remark)
         self._end("KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
+
+    @contextmanager
+    def _recording(self, name: str, params: Mapping[str, object]) -> Iterator[JournalWriter]:
+        """A run for work that is no search, which lasts as long as the block. The user's own name comes first."""
+        for key in self._params.keys() & params.keys():
+            raise InputError(f"The parameter '{key}' is one that soqn logs itself. Give yours another name.")
+        name, texts = str(self.run_name or name), self._params | inputs.as_params(params)
+        self._run = _Run(_header(self.experiment, name, texts, self.tags, numbered=not self.run_name), self._parent)
+        status: Status = "FAILED"
+        try:
+            yield self._run.journal
+            status = "FINISHED"
+        finally:
+            self._end("KILLED" if was_interrupted() else status)
 
     def _log_result(self, result: Result) -> None:
         journal, problem = self._journal, result.problem

@@ -1,5 +1,7 @@
 """From a log to a model."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,20 +1,26 @@
 """`soqn simulate`"""
 
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import typer
 
 import soqn
+from soqn.interrupts import Unfinished, hold_interrupts, interruptible, was_interrupted
 from soqn.measures.catalogue import Entries
 from soqn.objective import chosen_model
 from soqn.policy import describe_assumption, describe_policy, describe_switching
 
 from .. import options
 from ..output import note, say, say_json, say_table
-from .log_options import simulation_settings, with_simulation_options
+from .log_options import operation_in, simulation_settings, with_simulation_options
+
+if TYPE_CHECKING:
+    from soqn.simulation.operation import Operation
 
 
 @with_simulation_options
@@ -32,40 +38,81 @@ def simulate(
     """Simulate one policy: on a real log, with switching delays, or with other service times."""
     whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
     network = chosen_model(whole, chosen)
+    options.note_idle_policy_options(whole, chosen, policy, overlap)
     asked = {name: _numbers_in(network, name) for name in measure or ()}
     settings = simulation_settings(simulation)
     arrivals = settings.get("log")
-    estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
-    exact = None if no_exact else _exact(network, policy)
-    solved = _read_exactly(exact, asked) if exact else {}
+    hold_interrupts()  # Ctrl-C now ends only the run, or the solve after it
+    try:
+        estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
+    except Unfinished as unfinished:
+        if not isinstance(estimates := unfinished.so_far, soqn.Estimates):
+            raise
+        note("Ctrl-C came before the run and its checks were over, so the intervals may be too narrow.")
+    exact, solved = None, {}
+    if not (no_exact or was_interrupted()):
+        with suppress(KeyboardInterrupt), interruptible():
+            exact = _exact(network, policy)
+            solved = _read_exactly(exact, asked) if exact else {}
     unit = network.time_unit if arrivals is None else arrivals.time_unit
+    operation = operation_in(settings, unit)
+    assumed, names = _assumed_by_the_solver(network, settings, operation), _names_shown(network, estimates, asked)
+    cells = _exact_cells(exact, asked, solved)
+    comparable = [name for name in names if name in cells]
+    at_odds = _contradicted(estimates, exact, comparable) if exact and not assumed else []
     if json:
-        say_json(estimates.to_dict(asked) | {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved})
+        beside: dict[str, Any] = {"time_unit": unit or None, "exact": exact and exact.to_dict() | solved}
+        beside |= {"contradicted": at_odds} if at_odds else {}
+        say_json(estimates.to_dict(asked) | beside | ({"stop_reason": "interrupted"} if was_interrupted() else {}))
         return
 
-    is_fixed = "delay" in settings or "down_delay" in settings
+    is_fixed = operation.has_fixed_delays
     say(*describe_policy(whole.replace(switching=None) if is_fixed else whole, policy, chosen))
-    say(*describe_switching(network, estimates), *(() if is_fixed else describe_assumption(network)), "")
+    say(*operation.in_words(network), *describe_switching(network, estimates))
+    say(*(() if is_fixed or operation.slows_switches else describe_assumption(network)), "")
     if arrivals is None:
         say(f"Simulated {estimates.events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
     else:
-        say(
-            f"Read {arrivals.source}.",
-            f"Replayed its {len(arrivals):,} arrivals {estimates.events // len(arrivals)} times. Time unit: {unit}.",
-            "The intervals cover the chance in service, routes and patience, not that of another day's log.",
-        )
-    _say_measures(network, estimates, exact, asked, solved)
-    has_other_service = _replaces_service(network, settings.get("service"))
-    is_exponential = set(network.service) == {"exponential"}
+        say(f"Read {arrivals.source}.", *_describe_replay(network, arrivals, estimates.events // len(arrivals)))
+    _say_measures(network, estimates, exact, names, cells, at_odds)
+    if exact and assumed:
+        say(f"The exact values assume: {', '.join(assumed)}.")
+
+
+def _assumed_by_the_solver(model: soqn.Model, settings: dict[str, Any], operation: "Operation") -> list[str]:
+    """What the simulation has replaced. If that is nothing, both describe the same system."""
+    log = settings.get("log")
+    has_other_service = _replaces_service(model, settings.get("service")) or bool(log and log.durations is not None)
+    is_exponential = set(model.service) == {"exponential"}
     differences = {
-        "the model's own arrivals": arrivals is not None,
-        "instant switches": not network.has_delays and bool(settings.get("delay") or settings.get("down_delay")),
-        "the model's own Erlang delays": network.has_delays and is_fixed,
+        "the model's own arrivals": log is not None,
+        "instant switches": not model.has_delays and operation.slows_switches,
+        "the model's own Erlang delays": model.has_delays and operation.has_fixed_delays,
+        "a controller that sees every event": bool(operation.check_every),
+        "no draining": operation.drain,
         "exponential service": has_other_service and is_exponential,
         "the model's own service times": has_other_service and not is_exponential,
     }
-    if exact and any(differences.values()):
-        say(f"The exact values assume: {', '.join(filter(differences.get, differences))}.")
+    return list(filter(differences.get, differences))
+
+
+def _contradicted(estimates: "soqn.Estimates", exact: soqn.Measures, names: list[str]) -> list[str]:
+    from soqn.simulation.agreement import contradicted, describe_contradiction
+
+    if found := contradicted(estimates, exact, names):
+        warnings.warn(describe_contradiction(estimates, exact, found), soqn.SoqnWarning, stacklevel=2)
+    return found
+
+
+def _describe_replay(model: soqn.Model, log: "soqn.ArrivalLog", replays: int) -> list[str]:
+    how_often = "once" if replays == 1 else f"{replays} times"
+    lines = [f"Replayed its {len(log):,} arrivals {how_often}. Time unit: {log.time_unit}."]
+    if log.durations is not None:
+        speeds = ", at the speed of the first regime" * bool(np.ptp(model.service_rates, axis=0).any())
+        lines.append(f"Each user's first service takes its logged duration{speeds}.")
+    if replays == 1:
+        return [*lines, "Nothing is left to chance, so the numbers are exact for this log, but not for another day's."]
+    return [*lines, "The intervals cover the chance in service, routes and patience, not that of another day's log."]
 
 
 def _numbers_in(model: soqn.Model, name: str) -> list[str]:
@@ -106,25 +153,34 @@ def _exact(model: soqn.Model, policy: tuple[int, ...]) -> soqn.Measures | None:
         return None
 
 
+def _names_shown(model: soqn.Model, estimates: "soqn.Estimates", asked: dict[str, list[str]]) -> list[str]:
+    hidden = ("p_users", *(("node_", "type_") if model.nodes == 1 else ("node_p_", "node_busy", "node_throughput")))
+    names = [name for name in estimates.to_entries() if not name.startswith(hidden)]
+    return list(dict.fromkeys([*names, *chain.from_iterable(asked.values())]))
+
+
+def _exact_cells(exact: soqn.Measures | None, asked: dict[str, list[str]], solved: dict[str, Any]) -> dict[str, float]:
+    cells = exact.to_entries() if exact else {}
+    for name, values in solved.items():
+        cells |= zip(asked[name], np.atleast_1d(values), strict=True)
+    return cells
+
+
 def _say_measures(
     model: soqn.Model,
     estimates: "soqn.Estimates",
     exact: soqn.Measures | None,
-    asked: dict[str, list[str]],
-    solved: dict[str, Any],
+    names: list[str],
+    cells: dict[str, float],
+    at_odds: list[str],
 ) -> None:
     from soqn.simulation.estimates import meaning
 
-    cells = exact.to_entries() if exact else {}
-    for name, values in solved.items():
-        cells |= zip(asked[name], np.atleast_1d(values), strict=True)
     doubtful = exact.unresolved if exact else []
-    hidden = ("p_users", *(("node_", "type_") if model.nodes == 1 else ("node_p_", "node_busy", "node_throughput")))
-    names = [name for name in estimates.to_entries() if not name.startswith(hidden)]
-    names = list(dict.fromkeys([*names, *chain.from_iterable(asked.values())]))
     rows = []
     for name in names:
-        interval = f"{estimates.half_width(name):.2g}" + " *" * (name in estimates.unresolved)
+        marks = " *" * (name in estimates.unresolved) + " !" * (name in at_odds)
+        interval = f"{estimates.half_width(name):.2g}{marks}"
         beside = [f"{'~' * (name in doubtful)}{cells[name]:.5g}" if name in cells else None] * bool(exact)
         rows.append([name, f"{estimates[name]:.5g}", interval, *beside, meaning(Entries.of(model), name)])
     say("")
@@ -132,3 +188,5 @@ def _say_measures(
     say("")
     if any(name in estimates.unresolved for name in names):
         say("* Seen too rarely for the interval to hold. Simulate more arrivals with --events.")
+    if at_odds:
+        say("! Contradicts the exact value, by more than chance can explain.")

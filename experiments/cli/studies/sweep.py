@@ -1,6 +1,7 @@
 """`soqn sweep`"""
 
 import math
+import re
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,7 @@ from soqn.policy import describe_assumption
 
 from .. import options, tracking
 from ..exits import finish
+from ..files import note_written
 from ..logs.log_options import objective_maker, with_simulation_options
 from ..output import note, say, say_json
 from ..searches.verdict import overlap_hint
@@ -67,6 +69,8 @@ def sweep(
     axes = _parse_axes(vary)
     kept, chosen = None if thresholds is None else options.parse_thresholds(thresholds), options.parse_regimes(regimes)
     study.check_files(out, plot)
+    if not any(name.strip().lower().startswith(("capacity", "waiting_room")) for name in axes):  # these resize it
+        options.note_idle_search_options(space, searcher, budget, 0 if simulate else seed)
 
     from ...studies.sweep import sweep as run_sweep
     from ...studies.tables import resolved
@@ -88,17 +92,18 @@ def sweep(
             workers=workers,
             callbacks=callbacks,
         )
+    written = study.write_files(found, out, plot, found.plot, caption=caption == "auto" or caption or False)
     if json:
         say_json(found.to_dict())
     else:
         study.say_frame(found.to_frame(), join=space.names, keys=len(axes))
         say("", found.summary() + " To settle it, add --prove." * (not (prove or simulate or found.proved)))
         study.note_switching(resolved(point.best.measures, ["switch_rate"])["switch_rate"] for point in found.points)
-        if not any("delay" in name for name in [*found.parameters, *simulation]):
+        if not any(re.search("delay|startup|check_every", name) for name in [*found.parameters, *simulation]):
             note(*describe_assumption(network))
     if pressing := sum(point.presses_ordering for point in found.points):
         note(f"At {pressing} of the points two bands touch, so {overlap_hint(found.proved)}")
-    study.write_files(found, out, plot, found.plot, caption=caption == "auto" or caption or False)
+    note_written(written)
     finish(not found.complete, any(point.best.feasible for point in found.points))
 
 

@@ -14,8 +14,12 @@ from soqn.optimizers import optimize
 
 from support.campaigns import QUEUE, SPACE, bowl
 from support.cli import run
-from support.tracking import answers, free_port, place_store, started
+from support.tracking import Logged, answers, free_port, place_store, started
 
+# The compared metrics are no table, but cells at fixed places.
+CELLS_BESIDE = """name => [...document.querySelectorAll('[role=rowgroup] > div')]
+    .filter(cell => cell !== name.parentElement && cell.style.top === name.parentElement.style.top)
+    .map(cell => cell.innerText)"""
 FIRST_CHART = """() => {
     const curves = document.querySelector('.js-plotly-plot')?.data?.filter(curve => curve.y?.length) ?? [];
     const named = Object.fromEntries(curves.map(curve => [curve.name, [...curve.y]]));
@@ -49,7 +53,7 @@ def test_a_browser_finds_the_runs_and_their_best_values():
 
     place_store()
     hostile = "<b>peak</b> [x](y) *1*"
-    models = [QUEUE.replace(costs={"switch": cost}, regime_names=["low", "mid", hostile]) for cost in (0.3, 2)]
+    models = [QUEUE.replace(costs={"switch": cost}, regime_names=["low", "mid", hostile]) for cost in (0.3, 5)]
     results = [optimize(Objective(model), searcher="grid", callbacks=[Tracker("study")]) for model in models]
     campaign = Campaign("study", objectives=[Problem(bowl, SPACE)], searchers=["local", "random"], budget=9, seeds=2)
     trials = campaign.run().trials.query("repetition == 1")
@@ -58,27 +62,37 @@ def test_a_browser_finds_the_runs_and_their_best_values():
     command = "-c", "from soqn.experiments.cli import main; main()", "ui", "--port", port
     with started(*command, stdout=subprocess.PIPE) as ui, sync_playwright() as playwright:
         address = ui.stdout.readline().split()[-1]
-        link = Location.current().how_to_open("1", results[0].run_id)
+        experiment = Logged("study").runs[0].info.experiment_id
+        assert address.startswith(f"{site}#/experiments/{experiment}/runs?")
+        link = Location.current().how_to_open(experiment, results[0].run_id)
         assert link.startswith(f"Open {site}")
         flags = ["--no-sandbox"] * (os.geteuid() == 0)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page = browser.new_page(viewport={"width": 1600, "height": 600})
+        page = browser.new_page(viewport={"width": 1400, "height": 800})
         page.set_default_timeout(300_000)
         # MLflow's assistant would look for language models on this machine.
         page.route(lambda url: not url.startswith(site) or "/assistant/" in url, lambda route: route.abort())
         page.goto(link.split()[-1])
+        # At a first visit MLflow opens its assistant, which leaves room for only the tags.
+        answer = page.get_by_text(",".join(map(str, results[0].thresholds)))
+        answer.wait_for()
+        expect(answer).to_be_in_viewport()
+        expect(page.get_by_role("link", name="lower_1", exact=True)).not_to_be_in_viewport()
+        page.locator("[data-component-id*=assistant][data-component-id*=close]").click()
         headline = page.get_by_text(f"Best thresholds {', '.join(map(str, results[0].thresholds))}, with revenue")
-        headline.wait_for()
+        expect(headline).to_be_in_viewport(timeout=60_000)
         expect(page.get_by_text(f"Switch up to regime 3 ({hostile})")).to_be_visible()
         assert headline.bounding_box()["y"] < page.get_by_text("best.lower_1", exact=True).bounding_box()["y"]
 
-        page.goto(
-            f"{site}#/compare-runs?runs={json.dumps([result.run_id for result in results])}&experiments=[%221%22]"
-        )
-        for key, values in {"costs.switch": [0.3, 2], "best.upper_1": [r.thresholds[1] for r in results]}.items():
-            row = page.locator("tr").filter(has=page.get_by_text(key, exact=True)).last
-            row.wait_for()
-            assert list(map(float, row.locator("td").all_inner_texts())) == values
+        pair = [result.run_id for result in results]
+        page.goto(f"{site}#/compare-runs?runs={json.dumps(pair)}&experiments={json.dumps([experiment])}")
+        costs = page.locator("tr").filter(has=page.get_by_text("costs.switch", exact=True)).last
+        costs.wait_for()
+        assert costs.locator("td").all_inner_texts() == ["0.3", "5.0"]
+        metrics = page.get_by_title("Plot chart")
+        shown = metrics.filter(has_text="best.lower_2").evaluate(CELLS_BESIDE)
+        assert shown == [str(result.thresholds[2]) for result in results] == ["4", "5"]
+        assert all(name.startswith("best.") for name in metrics.all_inner_texts()[:7])
 
         page.goto(f"{address}&searchFilter=params.repetition%3D'1'")
         page.get_by_role("gridcell").filter(has=page.get_by_role("link", name="study")).locator("button").first.click()
@@ -94,4 +108,4 @@ def test_a_browser_finds_the_runs_and_their_best_values():
         ui.terminate()
         assert ui.wait() == 143
     assert not answers(port)
-    assert f"`soqn ui --port {port}`" in Location.current().how_to_open("1", results[0].run_id)
+    assert f"`soqn ui --port {port}`" in Location.current().how_to_open(experiment, results[0].run_id)

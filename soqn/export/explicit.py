@@ -1,5 +1,7 @@
 """The Markov chain of one policy, written out state by state for use in other tools."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from functools import cached_property
@@ -9,22 +11,25 @@ import numpy as np
 import pandas as pd
 from scipy import io, sparse
 
-from .arrays import Floats, Integers, frozen
-from .chain.fit import require_fit
-from .chain.lattice import build_lattice
-from .chain.layout import Layout, all_states, lay_out, strips_of_slots, transitions
-from .chain.size import count_states
-from .chain.tables import Tables, tables_of
-from .errors import InputError, suggest
-from .evaluation import check_method, check_model, evaluate
-from .machine import in_bytes, in_figures, machine_memory
-from .model.cut import Cut, cut_in_words
-from .model.network import Model
-from .policy import check_thresholds
+from ..arrays import Floats, Integers, frozen
+from ..chain.fit import require_fit
+from ..chain.lattice import build_lattice
+from ..chain.layout import Layout, all_states, lay_out, strips_of_slots, transitions
+from ..chain.size import count_states
+from ..chain.tables import Tables, tables_of
+from ..errors import InputError, suggest
+from ..evaluation import check_method, check_model, evaluate
+from ..files.spreadsheets import csv_of
+from ..files.writing import check_output_file, write_file, writing
+from ..machine import in_bytes, in_figures, machine_memory
+from ..model.cut import Cut, cut_in_words
+from ..model.network import Model
+from ..policy import check_thresholds
+from ..solvers.stationary import solve
 from .prism import prism_program
-from .solvers.stationary import solve
 
 FORMATS = {"prism": (".prism", ".pm", ".sm"), "mtx": (".mtx",)}
+_ROWS_AT_ONCE = 100_000
 _INPUT_ENDINGS = (".toml", ".yaml", ".yml", ".json", ".csv", ".tsv", ".log", ".gz")  # a slip must not overwrite one
 
 
@@ -77,28 +82,37 @@ class Chain:
         probabilities[~unvisited] = solved.distribution[_sorted_states(self._tables, solved.layout)[0]]
         return frozen(probabilities)
 
-    def export(self, path: str | os.PathLike[str], format: str | None = None) -> list[Path]:
+    def export(self, path: str | os.PathLike[str], format: str | None = None, *, revenue: bool = True) -> list[Path]:
         """Write "prism", or "mtx": the generator in Matrix Market, and the states in NAME.states.csv beside it.
 
-        By default the file's ending tells the format. Returns the files written.
+        By default the file's ending tells the format. Returns the files written. PRISM before 4.10 allows no negative
+        reward: for it, `revenue=False` leaves that one out, and "income" less "cost" takes its place.
         """
         path = Path(path)
         named = next((name for name, endings in FORMATS.items() if path.suffix.lower() in endings), "")
         format = format or named
         if format in FORMATS and format != named and (named or path.suffix.lower() in _INPUT_ENDINGS):
             raise InputError(f"{path} is the name of another kind of file. End it in {FORMATS[format][0]}.")
-        if format == "prism":
-            path.write_text(self._prism_text(), encoding="utf-8")
-            return [path]
-        if format != "mtx":
+        if format == "mtx" and not revenue:
+            raise InputError("--no-revenue (revenue=False) is for PRISM, and a matrix has no rewards. Leave it out.")
+        if format not in FORMATS:
             problem = f"There is no format '{format}'" if format else f"The ending of {path} names no format"
             raise InputError(f"{problem}. {suggest(format, FORMATS)}")
-        generator, state_list = self.generator, path.with_suffix(".states.csv")
-        with path.open("wb") as file:
-            io.mmwrite(
-                file, generator, f" The generator of a CTMC. Its states: {state_list.name!a}", symmetry="general"
-            )
-        self.states.set_axis(pd.RangeIndex(1, len(self.states) + 1, name="state")).to_csv(state_list)
+
+        check_output_file(path, may_make_folders=False)
+        if format == "prism":
+            write_file(path, self._prism_text(revenue))
+            return [path]
+        state_list = check_output_file(path.with_suffix(".states.csv"))
+        generator, states = self.generator, self.states.copy(deep=False)
+        states.insert(0, "state", np.arange(1, len(states) + 1))
+        with writing(state_list) as table:  # the two belong together, so neither is replaced unless both are whole
+            for first in range(0, len(states), _ROWS_AT_ONCE):
+                table.write(csv_of(states.iloc[first : first + _ROWS_AT_ONCE], header=not first).encode())
+            table.flush()
+            with writing(path) as matrix:
+                remark = f" The generator of a CTMC. Its states: {state_list.name!a}"
+                io.mmwrite(matrix, generator, remark, symmetry="general")
         return [path, state_list]
 
     @cached_property
@@ -106,9 +120,9 @@ class Chain:
         require_fit(tables := tables_of(self.model, Cut(**self.cut)), self.thresholds)
         return tables
 
-    def _prism_text(self) -> str:
+    def _prism_text(self, revenue: bool) -> str:
         remark = f"// Written with {cut_in_words(self.cut)}. The rest doesn't show in six digits.\n" * bool(self.cut)
-        return remark + prism_program(Cut(**self.cut).applied_to(self.model), self.thresholds)
+        return remark + prism_program(Cut(**self.cut).applied_to(self.model), self.thresholds, revenue)
 
     @cached_property
     def _layout(self) -> Layout:
