@@ -91,7 +91,7 @@ def plan(
 def _say_plan(found: "PoolPlan") -> None:
     from ...pool.wording import rows
 
-    say(f"Read {found._log.source}.", "", "This assumes:", *(f"  - {line}" for line in found.assumptions()), "")
+    say(*found._log.describe(), "", "This assumes:", *(f"  - {line}" for line in found.assumptions()), "")
     if found.recommended == "thresholds":
         thresholds = ",".join(map(str, found.candidates["thresholds"].rules["thresholds"]))
         say(f"Thresholds, a lower and an upper one from each count of replicas to the next: {thresholds}", "")

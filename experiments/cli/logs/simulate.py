@@ -73,7 +73,7 @@ def simulate(
     if arrivals is None:
         say(f"Simulated {estimates.events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
     else:
-        say(f"Read {arrivals.source}.", *_describe_replay(network, arrivals, estimates.events // len(arrivals)))
+        say(*arrivals.describe(), *_describe_replay(network, arrivals, estimates.events // len(arrivals)))
     _say_measures(network, estimates, exact, names, cells, at_odds)
     if exact and assumed:
         say(f"The exact values assume: {', '.join(assumed)}.")
