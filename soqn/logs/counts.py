@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
 from . import table as tables
 from .names import words_of
@@ -17,24 +18,13 @@ from .timeline import Timeline
 from .units import SECONDS
 
 _COUNT_WORDS = {
-    *("count", "counts", "cnt", "num", "number", "volume", "anzahl", "offered", "arrivals", "hits", "calls"),
+    *("count", "counts", "cnt", "volume", "anzahl", "offered", "arrivals", "hits", "calls"),
     *("requests", "orders", "visits", "visitors", "contacts", "invocations", "jobs", "tickets", "anrufe", "events"),
 }
 _SUM_WORDS = {"n", "sum", "value", "values", "total"}  # a count in a report, but a price in a list of orders
 _FILLERS = {
-    "n",
-    "no",
-    "of",
-    "per",
-    "http",
-    "request",
-    "call",
-    "arrival",
-    "order",
-    "event",
-    "sample",
-    "interval",
-    "incoming",
+    *("no", "num", "number", "of", "per", "http", "incoming", "interval"),
+    *("request", "call", "arrival", "order", "event", "sample"),
 }
 _NO_COUNTS = {"rate", "average", "avg", "mean", "rps", "qps", "maximum", "minimum"}
 _SLACK = 0.2  # of an interval: how far a scrape may be off its schedule
@@ -62,7 +52,8 @@ def ask_about_counts(table: Table, timeline: Timeline, taken: Collection[int], l
 
     `taken` columns can't hold the counts, and `labels` may tell queues apart.
     """
-    candidates = [column for column in range(len(table.kinds)) if column not in taken and _may_count(table, column)]
+    free = [column for column in range(len(table.kinds)) if column not in (*taken, *table.stamp_fields)]
+    candidates = [column for column in free if _may_count(table, column)]
     first = timeline.rows < len(table.sample)
     if not candidates or timeline.from_gaps or first.sum() < 3:
         return
@@ -116,7 +107,9 @@ def spread_counts(
             "The counts hardly ever fall from one interval to the next, so they may be a running total. "
             "Say which with --running-total or --per-interval (running_total=True or False)."
         )
-    notes = _notes_on_intervals(times[np.isfinite(counts)], length, bool(running))
+    notes = _notes_on_intervals(times, length, bool(running))
+    if blank := np.isnan(counts).sum():
+        notes.append(f"{blank:,} of {len(counts):,} rows have no count, and are taken to have no arrivals.")
     if running:  # a counter that falls was reset, and has counted from 0 since
         counts, starts, lengths = np.where(rises < 0, counts, rises), -np.nan_to_num(steps), np.nan_to_num(steps)
     counts = np.nan_to_num(counts)
@@ -139,6 +132,11 @@ def spread_counts(
     for note in notes:
         warnings.warn(note, SoqnWarning, stacklevel=4)
     return timeline.shifted(places, shifts), in_words
+
+
+def parse_counts(cells: list[str], lines: Integers, decimal: str | None) -> Floats:
+    """Counts tend to be whole, so 1.250 is in doubt even if no whole number stands beside it."""
+    return parse_numbers([*cells, "0"], lines, decimal)[:-1]
 
 
 def around_means(means: Floats) -> Floats:
@@ -176,9 +174,10 @@ def _tick(times: Floats) -> float | None:
     return tick if np.mean(off <= _SLACK) >= 0.95 and np.median(off) <= _SLACK / 4 else None
 
 
-def _one_row_a_tick(seconds: Floats, tick: float, groups: list[Flags]) -> bool:
+def _one_row_a_tick(seconds: Floats, tick: float, groups: list[Any]) -> bool:
     """Whether rows fill the grid more evenly than single arrivals on a coarse clock would, which often share a tick."""
-    frame = pd.DataFrame({"tick": np.round((seconds - seconds.min()) / tick), "all": 0} | dict(enumerate(groups)))
+    frame = pd.DataFrame({"tick": np.round((seconds - seconds.min()) / tick), "all": 0})
+    frame = frame.assign(**{f"label {place}": group for place, group in enumerate(groups)})
     keys = list(frame.columns[1:])
     sizes = frame.groupby([*keys, "tick"]).size()
     steps = sizes.reset_index().groupby(keys)["tick"].diff().dropna()
@@ -225,7 +224,7 @@ def _notes_on_intervals(times: Floats, length: float, running: bool) -> list[str
     distinct, notes = np.unique(times), []
     if missing := int((np.round(np.diff(distinct) / length) - 1).clip(0).sum()):
         notes.append(
-            f"{missing:,} of {missing + len(distinct):,} intervals have no count, and are taken to have no arrivals. "
+            f"{missing:,} of {missing + len(distinct):,} intervals have no row, and are taken to have no arrivals. "
             "If the recording stopped or the service was closed then, pick a window with --start and --end."
         )
     if len(distinct) < len(times):

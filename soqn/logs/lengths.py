@@ -137,11 +137,11 @@ class LengthColumn:
         name, label, time_unit = self.table.name(self.column), self.table.label(self.column), options.time_unit
         numbers = parse_numbers(written, cells.lines, options.decimal)
         others = np.flatnonzero(np.isnan(numbers))
-        stated = self.unit or meaning_of(name).unit
-        spans = parse_spans([written[row] for row in others], stated) / SECONDS[time_unit]
-        for cell in (
-            [] if stated else [written[row] for row in others[:1000] if re.fullmatch(r"\d+:\d\d", written[row])]
-        ):
+        stated = self.unit or (meaning_of(name).unit if name.casefold() != "d" else None)
+        last_part = self.unit or {"mm:ss": "seconds", "hh:mm": "minutes"}.get(name.casefold().strip(")]")[-5:])
+        spans = parse_spans([written[row] for row in others], last_part) / SECONDS[time_unit]
+        unclear = [written[row] for row in others[np.isnan(spans)][:1000] if re.fullmatch(r"\d+:\d\d", written[row])]
+        for cell in [] if last_part else unclear:
             raise InputError(
                 f"{cell} in {label} may count minutes or hours. Name the unit of its last part, with "
                 "--duration-unit seconds or --duration-unit minutes (duration_unit=)."
@@ -150,7 +150,8 @@ class LengthColumn:
             if np.isfinite(spans).any():
                 raise InputError(f"--duration-scale doesn't apply: {label} holds times, not amounts. Leave it out.")
             return numbers * self.scale, f"from {label}, at {self.scale:g} {time_unit} for each unit"
-        unit = stated or (timeline.unit if timeline.numeric and not timeline.moments else time_unit)
+        is_plain = timeline.numeric and not timeline.moments and timeline.unit != "days"  # a spreadsheet's dates
+        unit = stated or (timeline.unit if is_plain else time_unit)
         if not stated and (numbers > 0).any():
             if _AMOUNTS & set(words_of(name)):
                 note = f"The numbers in {label} are read as {unit}. Give the time for each unit with --duration-scale."
