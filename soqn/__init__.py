@@ -96,4 +96,4 @@ __all__ = [
     "simulate",
     "to_keda",
 ]
-__version__ = "1.0.0"
+__version__ = "1.1.0"
