@@ -14,6 +14,7 @@ from .openings import focused_space
 from .results import Origin, StopReason
 from .searchers import Bayes, Guided, Local, Nevergrad, Tpe
 from .searchers.base import Converged, Insight, Search, name_of
+from .searchers.guided import start_guided
 from .spaces.space import Policy, PolicySpace
 
 STALL = 50  # repeats in a row, after which the loop draws an unseen policy
@@ -84,7 +85,7 @@ class Loop:
             insight = Insight(
                 plan.problem, space, plan.may_stop, lambda policy: ledger.trials[policy].measures, ledger.stop_if_late
             )
-            return searcher._start_inside(insight, rng)
+            return start_guided(insight, rng)
         search = searcher.start(space, rng, plan.budget - len(ledger.trials))
         if not all(hasattr(search, method) for method in ("ask", "tell")):
             raise InputError(

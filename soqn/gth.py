@@ -11,7 +11,11 @@ from .arrays import Floats
 
 
 def invert_in_place(rates: Floats, exits: Floats) -> None:
-    """Turn rates[i, j] into the mean time spent in j, from i, before an exit. Overwrites `exits`."""
+    """Overwrite `rates` with T = (D - rates)^-1, where the diagonal D holds each state's total rate out, with exits.
+
+    `rates` is n by n, and `exits` holds the n rates of leaving these states altogether. T[i, j] is the mean time spent
+    in j before an exit, starting from i. `exits` is overwritten too.
+    """
     size = len(exits)
     for pivot in range(size):
         row = rates[pivot]

@@ -1,7 +1,8 @@
 """Rules out boxes of policies, the most promising first, until none is left.
 
-Here a gain is the value with the sign that makes more better. Rounds have a fixed size and are
-applied in order, so the proof doesn't depend on the number of workers.
+A *gain* is the value with the sign that makes more better. Each round bounds the open boxes with the highest gains. A
+box that can't beat the best policy is closed, a box of one policy is evaluated, and any other is split. Rounds have a
+fixed size and are applied in order, so the proof doesn't depend on the number of workers.
 """
 
 import heapq
@@ -15,19 +16,19 @@ from functools import lru_cache
 from itertools import chain, compress, count
 
 from soqn import SoqnWarning
+from soqn.bounds.box import BoxBounder
+from soqn.bounds.joint import JointBound, JointBounder
 from soqn.chain.tables import tables_of
 from soqn.machine import machine_memory
 from soqn.measures.result import SIX_DIGITS
 from soqn.model.cut import Cut
 from soqn.objective import chosen_model
 from soqn.progress import threads
-from soqn.solvers.bounds import BoxBounds
-from soqn.solvers.joint_bounds import JointBound, JointBounds
 
 from ..ledger import Ledger, Stop
 from ..results import Proof
 from ..spaces.box import Box
-from .branching import likeliest_policy, parts_of
+from .branching import likeliest_policy, split_box
 from .scope import USE_THE_GRID, best_single_regime, cut_for_bounds
 
 DEFAULT_TOLERANCE = 1e-7
@@ -35,13 +36,15 @@ _ROUND = 16
 _ROUNDING_MARGIN = 4  # a converged bound still wavers by a few times its rounding
 _MEMORY_FOR_STARTS = 2**30
 
+Choice = tuple[int, ...] | None  # the regimes chosen from a menu, or None without a menu
+
 
 @dataclass(order=True)
-class _Part:
-    """A box that is still open. `start` is the bound of the box that it was cut from."""
+class _OpenBox:
+    """A box that is not yet ruled out. `start` is the bound of the box that it was split from."""
 
     priority: tuple[float, int]
-    regimes: tuple[int, ...] | None = field(compare=False)
+    regimes: Choice = field(compare=False)
     box: Box = field(compare=False)
     start: JointBound | None = field(compare=False)
 
@@ -51,27 +54,28 @@ class _Part:
 
 
 class Prover:
-    """`proof` is replaced after each round, so it holds wherever the work is cut short."""
+    """One proof, which `run` carries out. `proof` is replaced after each round, so it holds if the work ends early."""
 
     def __init__(self, ledger: Ledger, workers: int) -> None:
         self._ledger, self._workers, self._problem = ledger, workers, ledger.plan.problem
-        self._bounds: Callable[[tuple[int, ...] | None], JointBounds] = lru_cache(maxsize=4 * _ROUND)(self._bounds_for)
+        self._bounder: Callable[[Choice], JointBounder] = lru_cache(maxsize=4 * _ROUND)(self._bounder_for)
         self._order = count()
-        self._open: list[_Part] = []
-        self._roots: dict[tuple[int, ...] | None, JointBound] = {}
-        self._closed_gain, self._closed_policies = -math.inf, 0
+        self._open: list[_OpenBox] = []
+        self._roots: dict[Choice, JointBound] = {}  # the bound on each choice's whole box
+        self._closed_gain, self._closed_policies = -math.inf, 0  # the highest bound and the size of all closed boxes
         # A box with a bound this low holds no feasible policy.
-        self._least_gains: dict[tuple[int, ...] | None, float] = {}
+        self._least_gains: dict[Choice, float] = {}
         self._boxes = self._start_bytes = self._choices = 0
         self._rounding = 0.0
         self._models = self._problem.objective.scenarios.models
-        self._cuts: dict[tuple[int, ...] | None, list[Cut]] = {}  # for each scenario
+        self._cuts: dict[Choice, list[Cut]] = {}  # for each scenario
         self._known_gain = self._best_gain()
         self._cancelled = threading.Event()
+        self._single_regime: tuple[int, float] | tuple[None, None] = None, None
         self.proof: Proof | None = None
 
     def run(self) -> bool:
-        """Whether the proof was finished. A time limit or a callback raises Stop."""
+        """Work until every box is closed, and return whether all were. A time limit or a callback raises Stop."""
         space = self._problem.space
         self._warn_of_fine_limits()
         self._single_regime = best_single_regime(self._problem, self._ledger.out_of_time)
@@ -101,11 +105,11 @@ class Prover:
         self._warn_of_wide_tolerance()
         return True
 
-    def _bound_all(self, parts: list[_Part], executor: Executor) -> tuple[list[_Part], list[JointBound]]:
+    def _bound_all(self, parts: list[_OpenBox], executor: Executor) -> tuple[list[_OpenBox], list[JointBound]]:
         """The parts that were bounded, with their bounds. Once the time is up, those not yet begun stay open."""
         to_beat = self._best_gain() + self._tolerance()
 
-        def in_time(part: _Part) -> JointBound | None:
+        def in_time(part: _OpenBox) -> JointBound | None:
             return self._tighten(to_beat, part) if part is parts[0] or not self._ledger.out_of_time() else None
 
         bounds = list(executor.map(in_time, parts))
@@ -113,14 +117,14 @@ class Prover:
             self._push(part.regimes, part.box, part.start)
         return list(compress(parts, bounds)), [bound for bound in bounds if bound]
 
-    def _bounds_for(self, regimes: tuple[int, ...] | None) -> JointBounds:
+    def _bounder_for(self, regimes: Choice) -> JointBounder:
         problem, models = self._problem, [chosen_model(model, regimes) for model in self._models]
         tables = map(tables_of, models, self._cuts_for(regimes) or map(Cut.first, models))
-        each = [BoxBounds(one, problem.name, -problem.sign, problem.requirements, self._known_gain) for one in tables]
-        return JointBounds(problem.objective.scenarios, each)
+        each = [BoxBounder(one, problem.name, -problem.sign, problem.requirements, self._known_gain) for one in tables]
+        return JointBounder(problem.objective.scenarios, each)
 
-    def _cuts_for(self, regimes: tuple[int, ...] | None) -> list[Cut]:
-        """One for each scenario, or none if any scenario is unstable with these regimes."""
+    def _cuts_for(self, regimes: Choice) -> list[Cut]:
+        """Where each scenario's infinite room or orbit is cut. Empty if any is unstable with these regimes."""
         if regimes not in self._cuts:
             found = [cut_for_bounds(self._problem, chosen_model(model, regimes)) for model in self._models]
             cuts, best = [cut for cut in found if cut] if all(found) else [], self._ledger.best
@@ -143,23 +147,26 @@ class Prover:
     def _tolerance(self) -> float:
         return max(self._wanted_tolerance(), _ROUNDING_MARGIN * self._rounding)
 
-    def _cutoff(self, regimes: tuple[int, ...] | None, to_beat: float) -> float:
-        if regimes not in self._least_gains:
-            self._least_gains[regimes] = self._bounds(regimes).least_gain
-        return max(to_beat, self._least_gains[regimes])
+    def _cutoff(self, regimes: Choice, to_beat: float) -> float:
+        """A box whose bound is this low is ruled out: it can't beat the best policy, or holds no feasible one."""
+        return max(to_beat, self._least_gain(regimes))
 
-    def _tighten(self, to_beat: float, part: _Part) -> JointBound:
+    def _least_gain(self, regimes: Choice) -> float:
+        if regimes not in self._least_gains:
+            self._least_gains[regimes] = self._bounder(regimes).least_gain
+        return self._least_gains[regimes]
+
+    def _tighten(self, to_beat: float, part: _OpenBox) -> JointBound:
         cutoff = self._cutoff(part.regimes, to_beat)
         if part.start is not None and part.gain <= cutoff:
             return part.start
-        return self._bounds(part.regimes).tighten(
-            (part.box.low, part.box.high),
-            cutoff,
-            part.start,
-            give_up=lambda: self._cancelled.is_set() or self._ledger.out_of_time(),
-        )
+        return self._bounder(part.regimes).tighten((part.box.low, part.box.high), cutoff, part.start, self._must_stop)
 
-    def _apply(self, parts: list[_Part], bounds: list[JointBound]) -> None:
+    def _must_stop(self) -> bool:
+        return self._cancelled.is_set() or self._ledger.out_of_time()
+
+    def _apply(self, parts: list[_OpenBox], bounds: list[JointBound]) -> None:
+        """Close, evaluate or split each box of a round, by its bound."""
         for part, bound in zip(parts, bounds, strict=True):
             self._boxes += bound is not part.start
             if part.start is None:
@@ -169,14 +176,14 @@ class Prover:
         to_beat, policies, single_gains = self._best_gain() + self._tolerance(), [], []
         for part, bound in zip(parts, bounds, strict=True):
             if bound.gain <= (cutoff := self._cutoff(part.regimes, to_beat)):
-                if bound.gain > self._least_gains[part.regimes]:
+                if bound.gain > self._least_gain(part.regimes):
                     self._closed_gain = max(self._closed_gain, bound.gain)
                 self._closed_policies += part.box.size
             elif bound.regrets is None:  # a single policy
                 policies.append((part.regimes or ()) + part.box.low)
                 single_gains.append(bound.gain)
             else:
-                for half in parts_of(part.box, bound.regrets, bound.gain - cutoff):
+                for half in split_box(part.box, bound.regrets, bound.gain - cutoff):
                     self._push(part.regimes, half, bound)
         # A better policy rules out more, and the searcher's may have been poor.
         if self._open and (top := self._open[0]).start and top.start.regrets and top.gain > to_beat:
@@ -189,22 +196,23 @@ class Prover:
             raise
         self._closed_policies += len(single_gains)
 
-    def _push(self, regimes: tuple[int, ...] | None, box: Box, start: JointBound | None) -> None:
+    def _push(self, regimes: Choice, box: Box, start: JointBound | None) -> None:
         if start is not None and self._start_bytes > min(_MEMORY_FOR_STARTS, machine_memory() // 4):
             start = start.with_biases_of(self._roots[regimes])  # slower, but shared by all
-        part = _Part((-math.inf if start is None else -start.gain, next(self._order)), regimes, box, start)
+        part = _OpenBox((-math.inf if start is None else -start.gain, next(self._order)), regimes, box, start)
         self._start_bytes += self._bytes_held(part)
         heapq.heappush(self._open, part)
 
-    def _pop(self) -> _Part:
+    def _pop(self) -> _OpenBox:
         part = heapq.heappop(self._open)
         self._start_bytes -= self._bytes_held(part)
         return part
 
-    def _bytes_held(self, part: _Part) -> int:
+    def _bytes_held(self, part: _OpenBox) -> int:
         return 0 if part.start is None else part.start.bytes_beyond(self._roots[part.regimes])
 
     def _value_is_noise(self) -> bool:
+        """Whether the best value is too small for bounds to resolve. If so, this warns and withdraws the proof."""
         floor = _ROUNDING_MARGIN * self._rounding
         if abs(self._best_gain()) >= floor:
             return False
@@ -218,7 +226,7 @@ class Prover:
     def _warn_of_fine_limits(self) -> None:
         menu = self._problem.space.menu
         for requirement in () if self._ledger.exhausted else self._problem.requirements:
-            if any(requirement in bounds.too_fine for bounds in self._bounds(menu[-1] if menu else None).each):
+            if any(requirement in each.too_fine for each in self._bounder(menu[-1] if menu else None).bounders):
                 _warn(
                     f"The limit on {requirement.measure} is below the bound's rounding error, so the policies near it "
                     "are solved one by one. The proof can then take longer than --searcher grid."
@@ -233,6 +241,7 @@ class Prover:
             )
 
     def _report(self) -> None:
+        """Replace `proof` with the present state of the work, and tell the callbacks."""
         space, best = self._problem.space, self._best_gain()
 
         def as_value(gain: float) -> float | None:

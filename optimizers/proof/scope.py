@@ -26,7 +26,7 @@ def obstacle_to_proof(problem: PosedProblem) -> str | None:
     every = [tables_of(chosen_model(model, space.menu and space.menu[-1])) for model in objective.scenarios.models]
     for tables in every:
         require_fit(tables, space.box.low, space.box.high)
-    from soqn.solvers.bounds import obstacle_to_bounds  # loads numba
+    from soqn.bounds.box import obstacle_to_bounds  # loads numba
 
     is_mean = len(every) > 1 and not objective.scenarios.worst
     if space.menu:  # whether a share is a ratio depends on the demand in the regimes chosen

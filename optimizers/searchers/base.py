@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol, runtime_checkable
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from soqn import Measures
 
 from ..problem import PosedProblem
 from ..spaces.space import Policy, PolicySpace
+
+_T = TypeVar("_T")
+Asking = Generator[list[Policy], None, _T]  # a step of a search: it yields the policies whose scores it needs
 
 
 class Score(NamedTuple):

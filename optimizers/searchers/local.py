@@ -6,20 +6,18 @@ The methods are generators: they yield the policies whose scores they need, and 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 import numpy as np
 
 from ..spaces.moves import Move, band_moves, end_moves, evenly_spread, regime_moves
 from ..spaces.space import Policy, PolicySpace
-from .base import Score, Search
+from .base import Asking, Score, Search
 
-_T = TypeVar("_T")
-_Asking = Generator[list[Policy], None, _T]
 _FIRST_STEP, _RESTART_STEP, _OUTSIDE_STEP = 6, 4, 10  # the space's reach is divided by these
 _FINES = [0.5 * 1.5**round_ for round_ in range(8)]  # as shares of what missing the requirements was seen to gain
 _RUNNERS_UP = 4
@@ -69,12 +67,12 @@ class Descents:
             yield [start := space.sample(self._rng)]  # even if known: repeats tell the loop that few policies are left
             yield from self._descend(start, space.reach // _RESTART_STEP)
 
-    def _descend(self, here: Policy, step: int) -> _Asking[None]:
+    def _descend(self, here: Policy, step: int) -> Asking[None]:
         here = yield from self._settle(here, step)
         while (traded := (yield from self._trade(here))) != here:
             here = yield from self._settle(traded, 1)
 
-    def _settle(self, here: Policy, step: int) -> _Asking[Policy]:
+    def _settle(self, here: Policy, step: int) -> Asking[Policy]:
         yield from self._score(here)
         while step > 1:
             here = yield from self._sweep(here, step, self._single)
@@ -84,7 +82,7 @@ class Descents:
             before, here = here, (yield from self._sweep(here, 1, self._all))
         return here
 
-    def _come_from_outside(self) -> _Asking[None]:
+    def _come_from_outside(self) -> Asking[None]:
         """Single moves only crawl along the edge of the requirements. So allow a miss, at a fine that rises."""
         scores, own = self._scores, self._scores[self._best()]
         richest = min(scores.values(), key=lambda score: score.loss)
@@ -102,7 +100,7 @@ class Descents:
 
     def _sweep(
         self, here: Policy, step: int, moves: Sequence[Move], rank: Callable[[Score], Score] = lambda score: score
-    ) -> _Asking[Policy]:
+    ) -> Asking[Policy]:
         """Repeat each move for as long as it gains, first in the way that gained last."""
         for move in moves:
             before, first = here, self._last_way.get(move, -1)
@@ -113,7 +111,7 @@ class Descents:
                     break
         return here
 
-    def _trade(self, here: Policy) -> _Asking[Policy]:
+    def _trade(self, here: Policy) -> Asking[Policy]:
         """At the edge of the requirements: step over it for a gain, and come back by another move that costs less."""
         scores, own = self._scores, self._scores[here]
         near = {(move, way): move(here, way) for move, way in product(self._single, (-1, 1))}
@@ -128,7 +126,7 @@ class Descents:
                 outside = there
         return here
 
-    def _look_around(self) -> _Asking[None]:
+    def _look_around(self) -> Asking[None]:
         """A better policy may lie just behind a slightly worse one."""
         best = self._best()
         for _ in range(_RUNNERS_UP):
@@ -138,7 +136,7 @@ class Descents:
                 yield from self._descend(self._best(), 1)
                 return
 
-    def _leap(self) -> _Asking[None]:
+    def _leap(self) -> Asking[None]:
         """Push a band to the bottom or the top, which all but drops a regime. Rival optima are often of that kind."""
         best, far = self._best(), self._space.capacity
         ends = (move(best, way) for move, way in product(self._bands, (-far, far)))
@@ -148,11 +146,11 @@ class Descents:
             self._leapt_to.add(start := min(starts, key=self._scores.__getitem__))
             yield from self._descend(start, self._space.reach // _RESTART_STEP)
 
-    def _score(self, policy: Policy) -> _Asking[Score]:
+    def _score(self, policy: Policy) -> Asking[Score]:
         yield from self._score_all([policy])
         return self._scores[policy]
 
-    def _score_all(self, policies: Iterable[Policy]) -> _Asking[None]:
+    def _score_all(self, policies: Iterable[Policy]) -> Asking[None]:
         """At once, so that several cores can share them."""
         if unknown := [policy for policy in dict.fromkeys(policies) if policy not in self._scores]:
             yield unknown

@@ -1,4 +1,4 @@
-"""The closed class of a policy's chain: the states that it never leaves for good."""
+"""The closed class of a policy's chain: the states that reach each other, and that the chain never leaves."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .layout import Layout, all_states, transitions
 
 
 def closed_class(layout: Layout) -> Floats:
-    """1 at its states, else 0. A valid model has exactly one closed class under every policy."""
+    """[slot]: 1 at the states of the closed class, else 0. A valid model has exactly one under every policy."""
     exists = all_states(layout)
     source, target, _ = transitions(layout, exists)
     return _closed_class(source, target, int(np.flatnonzero(exists)[-1]), len(exists))
@@ -16,7 +16,10 @@ def closed_class(layout: Layout) -> Floats:
 
 @kernel
 def _closed_class(source: Integers, target: Integers, state: int, slots: int) -> Floats:
-    """Moves on from `state` until all that it reaches can also return to it."""
+    """Search forward and backward from `state`. If it reaches a state that can't return, start again from that one.
+
+    Once every state reached can return, the states reached are the closed class.
+    """
     onward, back = _adjacent(source, target, slots), _adjacent(target, source, slots)
     while True:
         (is_reached, reached), (can_return, _) = _search(*onward, state), _search(*back, state)

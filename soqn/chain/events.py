@@ -78,7 +78,7 @@ def attempts(modes: Modes, rate: ArrayLike, node: int, kind: Kind) -> Events:
 
 
 def joined(tables: list[Events]) -> Events:
-    """Rows are copied as plain bytes, which NumPy does many times faster than column by column."""
+    """Concatenate tables of events. Rows are copied as bytes, which is many times faster than column by column."""
     return np.concatenate([table.view(f"V{table.itemsize}") for table in tables]).view(tables[0].dtype)
 
 
@@ -93,7 +93,7 @@ def relabel(events: Events, chosen: Flags, old: Kind, new: Kind) -> None:
 
 
 def split_by_entry(departures: Events, shares: Floats) -> Iterator[Events]:
-    """Each departure once for each node at which the user who takes the free place may enter."""
+    """Copies of the departures in which a user from outside takes the place, at node k with the chance shares[k]."""
     for node in np.flatnonzero(shares):
         events = departures.copy()
         events["rate"] *= shares[node]
@@ -102,6 +102,6 @@ def split_by_entry(departures: Events, shares: Floats) -> Iterator[Events]:
 
 
 def rate_curves(events: Events, users: Integers) -> Floats:
-    """[event, n]: its rate with users[n] users at its origin."""
+    """[event, n]: the event's rate when its origin holds users[n] users."""
     taking_part = np.maximum(np.minimum(users, events["reach"][:, None]) - events["skipped"][:, None], 0)
     return np.asarray(events["rate"][:, None] * np.where(events["origin"][:, None] == OUTSIDE, 1, taking_part))

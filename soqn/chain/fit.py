@@ -1,4 +1,4 @@
-"""Whether this machine holds a chain, and if not, what it would hold."""
+"""Whether a chain fits in this machine's memory, and if not, which smaller model would."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -45,7 +45,7 @@ def fits(tables: Tables, low: Corner, high: Corner, copies: int = 1) -> bool:
 
 @lru_cache(maxsize=64)
 def _all_policies_fit(tables: Tables, memory: int) -> bool:
-    """Saves a count for each policy. The answer holds for this `memory` only."""
+    """If so, no policy's size needs to be counted. `memory` is an argument only so that the cache depends on it."""
     return fits(tables, *widest_box(tables))
 
 
@@ -59,6 +59,7 @@ def growth_in_words(growth: Growth) -> str:
 
 
 def _smaller_part(tables: Tables, growth: Growth, low: Corner, high: Corner) -> str:
+    """A sentence on how much a feature adds to the chain, and on the largest value of its setting that would fit."""
     cause = growth_in_words(growth)
     if growth.setting is None:
         return f"{cause}. "
@@ -69,6 +70,8 @@ def _smaller_part(tables: Tables, growth: Growth, low: Corner, high: Corner) -> 
 
 
 def _lower_capacity(tables: Tables, low: Corner, high: Corner) -> str:
+    """A sentence on the largest capacity that would fit."""
+
     def at(capacity: int) -> Tables:
         return _changed(tables, {"capacity": capacity})
 
@@ -84,7 +87,7 @@ def _lower_capacity(tables: Tables, low: Corner, high: Corner) -> str:
 
 
 def _changed(tables: Tables, keys: dict[str, Any]) -> Tables:
-    """For a model with other keys, cut in the same places. They stay out of the cache of tables."""
+    """The tables of the model with these keys replaced, and with the same cut. They are not cached."""
     model = tables.model.replace(**keys)
     return Tables(model, features_of(model, tables.cut), tables.cut)
 

@@ -1,8 +1,11 @@
 """The states of a policy, or of a box of policies, and the links between them.
 
-A strip is one line of the lattice in one mode. A vector over the states holds the strips end to end, each padded
-with zeros to whole chunks of WIDTH slots. A link is one move, made from every state of a strip. The thresholds only
-decide which strips exist and where a link leads.
+A *strip* is one line of the lattice in one mode. A vector over the states holds the strips end to end, each padded with
+zeros to whole *chunks* of WIDTH entries. The entries are called *slots*, and point p of a strip has the slot
+start[strip] + p.
+
+A *link* is one move, made from every state of a strip. The thresholds only decide which strips exist and where a link
+leads. docs/architecture.md lays out a small example.
 """
 
 from collections.abc import Sequence
@@ -11,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import kernel
+from ..compiled import inlined, kernel
 from .events import OUTSIDE
 from .lattice import NO_LINE, Lattice
 from .lines import WIDTH
@@ -19,8 +22,8 @@ from .tables import Control, Moves
 
 Corners = tuple[Sequence[int], Sequence[int]]  # the lowest and the highest policy of a box
 
-# A SWITCH link changes the regime in effect. Where a box leaves an order open, the move has two links: a MAY_STAY,
-# and right after it a MAY_ORDER.
+# The kinds of link. A SWITCH changes the regime in effect. Where some policies of a box order another regime and
+# others don't, the order is *open*, and the move has two links: a MAY_STAY, and right after it a MAY_ORDER.
 PLAIN, SWITCH, MAY_STAY, MAY_ORDER = range(4)
 _NO_LIMIT = 2**62
 
@@ -61,25 +64,33 @@ def lay_out(control: Control, moves: Moves, lattice: Lattice, rule: Corners, ext
     a fall to the lower one or below orders the one before.
     """
     strips, index = _list_strips(control, lattice, *_padded(extent or rule))
-    room = _most_links(moves.first_of_mode, strips.mode)  # pages that stay unused cost nothing
-    source, target, move = np.empty((3, room), dtype=np.int32)
-    empty = Layout(control, moves, lattice, strips, Links(source, target, move, np.empty(room, dtype=np.int8)))
+    most = _most_links(moves.first_of_mode, strips.mode)  # pages that stay unused cost nothing
+    source, target, move = np.empty((3, most), dtype=np.int32)
+    empty = Layout(control, moves, lattice, strips, Links(source, target, move, np.empty(most, dtype=np.int8)))
     count = _fill_links(empty, index, *_padded(rule))
     return Layout(control, moves, lattice, strips, Links(*(column[:count] for column in empty.links)))
 
 
 def _padded(box: Corners) -> tuple[Integers, Integers]:
-    """Entries 2l and 2l + 1 are then the band below regime l (from 0), and 2l + 2 and 2l + 3 the band above it."""
+    """The box's corners, with one more band below the first regime and one above the last, which are never crossed.
+
+    For regime l (from 0), entries 2l and 2l + 1 are then the lower and the upper threshold of the band below it.
+    Entries 2l + 2 and 2l + 3 are those of the band above it.
+    """
     least, most = (np.array([-1, -1, *corner, _NO_LIMIT, _NO_LIMIT], dtype=np.int64) for corner in box)
     return least, most
 
 
 @kernel
 def _list_strips(control: Control, lattice: Lattice, least: Integers, most: Integers) -> tuple[Strips, _Index]:
-    """Strips are sorted by front and then by mode. The preconditioner depends on that order."""
+    """The strips of the box with the padded corners `least` and `most`, and an index to find them by mode and line.
+
+    With regime l ordered, a strip exists if least[2l] < level <= most[2l + 3]. A counting sort orders the strips by
+    front plus users in the orbit, and then by mode. The preconditioner depends on that order.
+    """
     modes, capacity = len(control.ordered), len(lattice.first_rank) - 2
     first, stop, offset = np.empty(modes, np.int64), np.empty(modes, np.int64), np.empty(modes, np.int64)
-    ahead = control.away  # a retry then leads to no later front, which takes the solver a third of the steps
+    ahead = control.away  # so no retry leads to a later front, and the solver needs a third of the steps
     next_in_front, count = np.zeros(lattice.front[-1] + ahead.max() + 2, np.int64), 0
     for mode, ordered in enumerate(control.ordered):
         fewest = max(least[2 * ordered] + 1 - control.queued[mode], control.fewest[mode])
@@ -111,19 +122,24 @@ def _list_strips(control: Control, lattice: Lattice, least: Integers, most: Inte
 
 @kernel
 def _most_links(first_of_mode: Integers, mode_of_strip: Integers) -> int:
+    """An upper bound on the number of links: two for each move of each strip."""
     return int(2 * np.diff(first_of_mode)[mode_of_strip].sum())
 
 
 @kernel
 def _fill_links(layout: Layout, index: _Index, least: Integers, most: Integers) -> int:
-    """Write the links of the box from `least` to `most` into the layout's empty ones. Returns how many there are."""
+    """Write the links into the layout's empty arrays, and return their number. `least` and `most` are padded corners.
+
+    A move gets a link that stays in the regime ordered if any policy of the box stays, and a link that orders another
+    regime if any policy does that.
+    """
     control, moves, lattice, strips, (source, target, move_of, kind) = layout
     capacity, count = len(lattice.first_rank) - 2, 0
     for strip in range(len(strips.line)):
         line, mode = np.uint64(strips.line[strip]), np.uint64(strips.mode[strip])
         users, ordered = lattice.users[line], control.ordered[mode]
         for move in range(np.uint64(moves.first_of_mode[mode]), np.uint64(moves.first_of_mode[mode + np.uint64(1)])):
-            onward = lattice.neighbour[line, np.uint64(lattice.step[move])]
+            onward = lattice.neighbour[line, np.uint64(lattice.hop[move])]
             if onward == NO_LINE or (moves.only_when_full[move] and users < capacity):
                 continue
             rank, stay = lattice.rank[np.uint64(onward)], moves.next_mode[move]
@@ -132,11 +148,8 @@ def _fill_links(layout: Layout, index: _Index, least: Integers, most: Integers) 
             level = users + control.queued[mode] + moves.rise[move]
             stays, orders, order = True, False, stay
             if moves.rise[move] > 0:
-                stays, orders, order = (
-                    level <= most[2 * ordered + 3],
-                    level > least[2 * ordered + 3],
-                    control.raised[stay],
-                )
+                stays, orders = level <= most[2 * ordered + 3], level > least[2 * ordered + 3]
+                order = control.raised[stay]
             elif moves.rise[move] < 0:
                 stays, orders, order = level > least[2 * ordered], level <= most[2 * ordered], control.lowered[stay]
             for next_mode, is_taken, if_open in ((stay, stays, MAY_STAY), (order, orders, MAY_ORDER)):
@@ -149,24 +162,36 @@ def _fill_links(layout: Layout, index: _Index, least: Integers, most: Integers) 
     return count
 
 
+@inlined
+def users_along(lattice: Lattice, line: int, origin: int) -> tuple[int, int]:
+    """The users at a move's origin as (first, slope): point p of the line has first + slope * p of them.
+
+    The move's rate at that point is moves.rates[moves.curve[move], first + slope * p].
+    """
+    return (0, 0) if origin == OUTSIDE else (lattice.counts[line, origin], lattice.slope[origin])
+
+
 @kernel
 def transitions(layout: Layout, live: Floats) -> tuple[Integers, Integers, Floats]:
-    """A policy's links from the `live` states, state by state: source slot, target slot, and rate over the unit."""
+    """The transitions out of the `live` states of one policy, as three arrays: source slot, target slot and rate.
+
+    Rates count in multiples of `moves.unit`.
+    """
     _, moves, lattice, strips, links = layout
-    room = 0
+    most = 0
     for strip in links.source:
-        room += lattice.length[strips.line[strip]]
-    sources, targets, rates = np.empty(room, dtype=np.int32), np.empty(room, dtype=np.int32), np.empty(room)
+        most += lattice.length[strips.line[strip]]
+    sources, targets, rates = np.empty(most, dtype=np.int32), np.empty(most, dtype=np.int32), np.empty(most)
     count = 0
     for link in range(len(links.source)):
         strip, move = links.source[link], links.move[link]
-        line, origin = strips.line[strip], moves.origin[move]
+        line = strips.line[strip]
+        users, slope = users_along(lattice, line, moves.origin[move])
         for point in range(lattice.length[line]):
-            users = 0 if origin == OUTSIDE else lattice.counts[line, origin] + lattice.slope[origin] * point
-            rates[count] = moves.rates[moves.curve[move], users]
+            rates[count] = moves.rates[moves.curve[move], users + slope * point]
             if rates[count] > 0 and live[strips.start[strip] + point]:
                 sources[count] = strips.start[strip] + point
-                targets[count] = strips.start[links.target[link]] + point + lattice.shift[line, lattice.step[move]]
+                targets[count] = strips.start[links.target[link]] + point + lattice.shift[line, lattice.hop[move]]
                 count += 1
     return sources[:count], targets[:count], rates[:count]
 
@@ -178,13 +203,12 @@ def add_switch_rates(layout: Layout, distribution: Floats, rates: Floats) -> Non
     for link in range(len(links.kind)):
         if links.kind[link] == SWITCH:
             strip, move, flow = links.source[link], links.move[link], 0.0
-            line, origin = strips.line[strip], moves.origin[move]
-            for point in range(lattice.length[line]):
-                users = 0 if origin == OUTSIDE else lattice.counts[line, origin] + lattice.slope[origin] * point
-                flow += distribution[strips.start[strip] + point] * moves.rates[moves.curve[move], users]
-            rates[control.regime[strips.mode[strip]], control.regime[strips.mode[links.target[link]]]] += (
-                flow * moves.unit
-            )
+            users, slope = users_along(lattice, strips.line[strip], moves.origin[move])
+            for point in range(lattice.length[strips.line[strip]]):
+                rate = moves.rates[moves.curve[move], users + slope * point]
+                flow += distribution[strips.start[strip] + point] * rate
+            before, after = control.regime[strips.mode[strip]], control.regime[strips.mode[links.target[link]]]
+            rates[before, after] += flow * moves.unit
 
 
 @kernel
@@ -216,7 +240,7 @@ def spread(layout: Layout, per_strip: Floats) -> Floats:
 
 @kernel
 def matching_slots(narrow: Strips, wide: Strips, length: Integers) -> tuple[Integers, Integers]:
-    """The slots of a box's states, and those of the same states in a larger box. `length` is that of each line.
+    """The slots of a box's states, and the slots of the same states in a larger box. `length` is that of each line.
 
     The smaller box's strips are some of the larger one's, in the same order.
     """

@@ -33,7 +33,10 @@ def plain_modes(phases: int, regimes: int, nodes: int, more: Columns) -> Modes:
 
 
 def with_each(modes: Modes, **values: Any) -> Modes:
-    """Each mode once for each entry of `values`, by column. After the first column, one value may serve for all."""
+    """Repeat each mode once for each entry of the first keyword, and write each keyword into its column.
+
+    So queued=[0, 1, 2] triples the modes. A later keyword may give one value for all copies.
+    """
     count = len(next(iter(values.values())))
     copies = np.repeat(modes, count).reshape(len(modes), count)
     for column, entries in values.items():

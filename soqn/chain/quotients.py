@@ -13,14 +13,18 @@ from .rewards import Rewards
 
 
 class Followed(NamedTuple):
-    """The rate of accepted attempts with this outcome at that time. With an infinite time, the sum of their waits."""
+    """A sum that is found by following one user through the second chain (see soqn/tagged).
+
+    It is the rate of accepted attempts that have this outcome at that time after they came. With an infinite time, it
+    is the sum of their waits, per unit of time.
+    """
 
     outcome: Outcome
     time: float
 
 
 class Sum(NamedTuple):
-    """A weight for each row of `Rewards`, and for some sums that need the second chain."""
+    """A long-run mean: weights @ (the rows of `Rewards`), plus each followed sum times its weight."""
 
     weights: Floats
     followed: dict[Followed, float]
@@ -33,9 +37,9 @@ class Sum(NamedTuple):
 
 
 class Quotients(NamedTuple):
-    """The constant, plus each sum over the row that is its key, plus the percentiles, which are no sums.
+    """A formula, written as constant + sum(sums[d] / row d of `Rewards`) + sum(weight * percentile).
 
-    The key None stands for no divisor.
+    The key d = None stands for the divisor 1.
     """
 
     sums: dict[int | None, Sum]
@@ -44,7 +48,7 @@ class Quotients(NamedTuple):
 
 
 def quotients_of(rewards: Rewards, formula: Formula) -> Quotients:
-    """For a formula whose terms have been checked."""
+    """Group the formula's terms by their divisors. The terms must have been checked against the model."""
     quotients = Quotients({}, {}, formula.constant)
 
     def sum_over(divisor: int | None) -> Sum:
@@ -68,16 +72,17 @@ def quotients_of(rewards: Rewards, formula: Formula) -> Quotients:
 
 
 def as_quotient(rewards: Rewards, wait: Wait) -> tuple[Followed, int]:
-    """The sum, and the row that divides it. Not for a percentile."""
+    """A wait that is no percentile, as a followed sum and the row of `Rewards` that divides it."""
     if wait.measure == "service_level":
         return Followed("answered", wait.argument), rewards.row("attempts" if rewards.model.orbit else "arrival_rate")
     return Followed("waiting", math.inf if wait.measure == "mean_wait" else 0.0), rewards.row("accepted")
 
 
 def limit_as_quotients(rewards: Rewards, formula: Formula, limit: float) -> tuple[Quotients, float]:
-    """With a limit that they pass in the same direction as the formula passes `limit`.
+    """Quotients q and a limit c such that q <= c exactly if formula <= limit, and likewise for >=.
 
-    A percentile lies below a time if, and only if, few enough users are still there then. That is a ratio.
+    Most formulas keep their limit. A lone percentile becomes a ratio: the p-th percentile is at most t exactly if at
+    most the share 1 - p/100 of the users is still there at time t.
     """
     quotients = quotients_of(rewards, formula)
     if quotients.sums or len(quotients.percentiles) != 1 or not (weight := next(iter(quotients.percentiles.values()))):
@@ -90,7 +95,7 @@ def limit_as_quotients(rewards: Rewards, formula: Formula, limit: float) -> tupl
 
 
 def single_quotient(rewards: Rewards, quotients: Quotients) -> tuple[Sum, int | None] | None:
-    """The whole as one sum over one divisor, if it can be written so."""
+    """The formula as one sum and the row that divides it, or None if it has a percentile or several divisors."""
     if quotients.percentiles or len(quotients.sums) > 1:
         return None
     divisor, top = next(iter(quotients.sums.items()), (None, Sum(np.zeros(rewards.size), {})))

@@ -1,8 +1,13 @@
 """Measures as reward vectors.
 
-The events that measures count depend on a state in few different ways, such as "the users in service at node 2, in
-mode 5". Each such way is a *gauge*. One pass over a distribution reads all gauges, and a sparse table turns those
-readings into every sum. The same table, read backwards, gives any weighted sum of measures its reward in each state.
+The rate of each event that a measure counts is a constant times a simple function of the state, such as "the users in
+service at node 2 if the mode is 5, else 0". Such a function is a *gauge*, and many events share one. With the matrix
+G[state, gauge] of their values and a sparse table T[sum, gauge] of the constants,
+
+    the long-run sums are                    T @ (distribution @ G),
+    the reward of weights w over the sums is G @ (w @ T).
+
+G is never stored. Switches are counted beside the gauges, by pair of regimes.
 """
 
 from typing import NamedTuple
@@ -22,7 +27,7 @@ _GAUGE_COLUMNS = ("mode", "origin", "when", "skipped", "reach")
 
 
 class _Gauges(NamedTuple):
-    """Events of rate 1, sorted by mode."""
+    """The gauges, sorted by mode. Each is the rate of an event with these columns and `rate` 1 (see events.py)."""
 
     first_of_mode: Integers
     origin: Integers
@@ -77,7 +82,7 @@ class Rewards:
         return self._rows[name] if name in self._rows else self.entries.index(name)
 
     def weights_of(self, row: int | None) -> Floats:
-        """The weights over the rows that give this one. For None, they give the constant 1."""
+        """[row]: the weights that pick this row alone. For None, they pick the regimes' shares, whose sum is 1."""
         weights = np.zeros(self.size)
         weights[self.entries.spans["p_regime"] if row is None else row] = 1
         return weights
@@ -103,7 +108,7 @@ class Rewards:
         return means
 
     def reward(self, layout: Layout, weights: Floats) -> Reward:
-        """Of a weighted sum of the rows."""
+        """The reward whose long-run mean is weights @ (the rows)."""
         entries, in_tables = self.entries, weights[self._table_rows]
         by_level = weights[entries.spans["p_users_by_regime"]].reshape(entries.regimes, -1)
         by_level = by_level + np.pad(weights[entries.spans["p_users"]], (0, entries.queued), "edge")
@@ -111,14 +116,14 @@ class Rewards:
         return Reward(per_state, (in_tables @ self._by_switch).reshape(entries.regimes, -1))
 
     def _gauge_spans(self, mode: Integers) -> Floats:
-        """The largest reward of any mode, were all of its gauges at their largest at once."""
+        """[table row]: an upper bound on the reward of a state, from all gauges of its mode at their largest."""
         gauges = self._gauges
         most = np.maximum(np.minimum(gauges.reach, self.model.capacity) - gauges.skipped, 0)
         by_mode = sparse.csr_array((np.where(gauges.origin == OUTSIDE, 1.0, most), (np.arange(len(mode)), mode)))
         return np.asarray((self._by_gauge @ by_mode).max(axis=1).toarray()).ravel()
 
     def _switch_spans(self, tables: Tables, moves: Moves) -> Floats:
-        """Likewise, were every move that can switch the regime to do so."""
+        """[table row]: an upper bound on a state's rate of reward from switches, were every move to switch that can."""
         control, regimes = tables.control, self.model.regimes
         mode = np.repeat(np.arange(len(control.regime)), np.diff(moves.first_of_mode))
         fastest = moves.rates.max(axis=1)[moves.curve] * moves.unit
@@ -174,11 +179,8 @@ def _reward_of_states(layout: Layout, gauges: _Gauges, by_gauge: Floats, by_leve
             if weight == 0 or gauges.when[gauge] == excluded:
                 continue
             first = 1 if origin == OUTSIDE else users if origin == NETWORK else lattice.counts[line, origin]
-            skipped, reach, slope = (
-                gauges.skipped[gauge],
-                gauges.reach[gauge],
-                lattice.slope[origin] if origin >= 0 else 0,
-            )
+            skipped, reach = gauges.skipped[gauge], gauges.reach[gauge]
+            slope = lattice.slope[origin] if origin >= 0 else 0
             if slope == 0:
                 constant += weight * max(min(first, reach) - skipped, 0)
             for point in range(length if slope else np.uint64(0)):

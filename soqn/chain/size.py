@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Integers
-from .lines import WIDTH, choose_direction
+from .lines import WIDTH, choose_axes
 from .tables import Tables
 
 Corner = Sequence[int] | None
@@ -23,6 +23,11 @@ class Footprint(NamedTuple):
     slots: int  # the length of a vector
 
 
+class DirectCost(NamedTuple):
+    operations: float  # in floating point
+    memory: float  # bytes
+
+
 def widest_box(tables: Tables) -> tuple[list[int], list[int]]:
     """Corners between which every policy lies, so that a size for them holds for each."""
     count = 2 * tables.model.regimes - 2
@@ -30,25 +35,25 @@ def widest_box(tables: Tables) -> tuple[list[int], list[int]]:
 
 
 def count_states(tables: Tables, low: Corner = None, high: Corner = None) -> int:
-    """The states laid out, reachable or not."""
+    """The number of states that are laid out, reachable or not."""
     fewest, most = _users_by_mode(tables, low, high)
     started = tables.modes["started"].sum(axis=1)  # the places of these users are fixed
     return _count_points(tables.model.nodes, fewest - started, most - started)
 
 
 def footprint(tables: Tables, low: Corner = None, high: Corner = None) -> Footprint:
-    """Of one iterative solve. The weights are the sizes of the solver's arrays, checked against peak memory."""
+    """What one iterative solve takes. The factors are the sizes of the solver's arrays, checked against peak memory."""
     model, users, moves = tables.model, _users_by_mode(tables, low, high), moves_per_state(tables)
     nodes = int(model.visited.sum())
-    strips = choose_direction(model, model.visited).stride * _count_points(max(nodes - 1, 1), *users)
+    strips = choose_axes(model, model.visited).stride * _count_points(max(nodes - 1, 1), *users)
     slots = _count_points(nodes, *users) + (WIDTH - 1) * strips
     curves = model.regimes * moves * (model.arrivals.phases + sum(growth.factor for growth in tables.growths))
     shared = 40 * curves * model.capacity + 1500 * moves * len(tables.modes)
     return Footprint(slots * (130 + 2 * moves) + strips * (20 * moves + 16 * model.nodes) + shared, slots)
 
 
-def direct_cost(tables: Tables, low: Corner, high: Corner = None) -> tuple[float, float]:
-    """The floating-point operations and the bytes of a direct solve, whose blocks hold equal totals of users."""
+def direct_cost(tables: Tables, low: Corner, high: Corner = None) -> DirectCost:
+    """What a direct solve takes. A block of b states costs 2 b^3 operations and 8 b^2 bytes (see solvers/blocks.py)."""
     model, (fewest, most) = tables.model, _users_by_mode(tables, low, high)
     exists = fewest <= most
     outside = (tables.modes["queued"] + tables.modes["away"])[exists]
@@ -58,7 +63,7 @@ def direct_cost(tables: Tables, low: Corner, high: Corner = None) -> tuple[float
     for axis in range(1, int(model.visited.sum())):
         blocks *= (np.minimum(np.arange(totals), model.capacity) + axis) / axis
     memory = 8 * blocks @ blocks + 80 * moves_per_state(tables) * blocks.sum()
-    return 2 * float(blocks @ blocks**2), float(memory)
+    return DirectCost(2 * float(blocks @ blocks**2), float(memory))
 
 
 def _users_by_mode(tables: Tables, low: Corner, high: Corner) -> tuple[Integers, Integers]:
@@ -84,6 +89,7 @@ def _count_points(nodes: int, fewest: Integers, most: Integers) -> int:
 
 
 def moves_per_state(tables: Tables) -> int:
+    """An estimate of the number of moves out of a state, for estimates of memory."""
     model, arrivals = tables.model, tables.model.arrivals
     changes = np.count_nonzero(arrivals.marked) + np.count_nonzero(arrivals.hidden)
     plain = model.nodes + np.count_nonzero(model.routing_by_regime.any(axis=0)) + changes // arrivals.phases

@@ -13,11 +13,11 @@ NETWORK = -2  # as an origin: the users of all nodes count
 
 
 class Sums(NamedTuple):
-    """By name. A sum's mean is the long-run rate of its `events`, plus that of the switches, weighted.
+    """The long-run sums of a model, by name.
 
-    An occupancy is written as an event too: the mean number of users is the rate of something that each does at
-    rate 1. `switches` holds what a switch counts, by [regime before, regime after].
-    A measure in `divisors` is its own sum over the sum named there.
+    A sum is the rate of its `events`, plus the rate of switches weighted by switches[regime before, regime after]. An
+    occupancy is written as an event too: the mean number of users is the rate of something that each user does at
+    rate 1. A measure in `divisors` is its own sum over the sum that is named there.
     """
 
     events: dict[str, list[Events]]
@@ -26,7 +26,7 @@ class Sums(NamedTuple):
 
 
 def sums_of(tables: Tables) -> Sums:
-    """All but the distribution of the number of users, which is counted directly."""
+    """The sums of all measures but the distribution of the number of users, which `Rewards` counts directly."""
     sums = Sums(defaultdict(list), {}, {})
     _add_occupancies(sums, tables)
     _add_flows(sums, tables)
@@ -61,7 +61,10 @@ def _add_flows(sums: Sums, tables: Tables) -> None:
     events = tables.events_at(model.visited)
 
     def add_share(name: str, chosen: Flags, node: int = OUTSIDE) -> None:
-        """Of all arrivals, or of those at one node. Where their rate is known beforehand, a share stays linear."""
+        """Add the chosen events as a share of all arrivals, or of those at one node.
+
+        If the rate of arrivals is the same under every policy, it divides the rates here, and the share is no ratio.
+        """
         counted = events[chosen]
         if model.has_varying_demand:
             sums.divisors[name] = "arrival_rate" if node == OUTSIDE else f"arrivals[{node + 1}]"

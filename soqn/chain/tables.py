@@ -20,7 +20,10 @@ from .modes import Modes, plain_modes, rows_of
 
 
 class Control(NamedTuple):
-    """The columns of the modes that decide where each exists, and what an order makes of it. All are by mode."""
+    """What the layout must know of each mode: at which levels it exists, and which mode an order turns it into.
+
+    Each array is indexed by mode. modes.py explains the fields that are columns of the modes.
+    """
 
     ordered: Integers
     regime: Integers
@@ -33,6 +36,8 @@ class Control(NamedTuple):
 
 
 class Moves(NamedTuple):
+    """The moves of a model. With n users at its origin, move m has the rate unit * rates[curve[m], n]."""
+
     first_of_mode: Integers  # the moves are sorted by the mode that they start in
     origin: Integers
     destination: Integers
@@ -53,7 +58,7 @@ class Tables:
 
     @cached_property
     def modes(self) -> Modes:
-        """Sorted so that states which the chain moves between most often lie close together in memory."""
+        """The table of modes, sorted so that states which the chain moves between most often lie close in memory."""
         model = self.model
         columns = {name: shape for feature in self.features for name, shape in feature.columns().items()}
         modes = plain_modes(model.arrivals.phases, model.regimes, model.nodes, columns)
@@ -69,6 +74,7 @@ class Tables:
 
     @cached_property
     def events(self) -> Events:
+        """The table of events. Each feature first adds its own, and then rewrites those of all."""
         events = joined([table for feature in self.features for table in feature.events(self.modes)])
         for feature in self.features:
             events = feature.rewrite(self.modes, events)
@@ -83,12 +89,15 @@ class Tables:
         return Control(*(np.array(column, dtype=np.int64, order="C") for column in every))
 
     def events_at(self, nodes: Flags) -> Events:
-        """Those that involve no other nodes."""
+        """The events whose origin and destination are among the flagged nodes, or outside."""
         is_kept = np.append(nodes, True)  # OUTSIDE is the last entry
         return np.asarray(self.events[is_kept[self.events["origin"]] & is_kept[self.events["destination"]]])
 
     def moves(self, events: Events, merged: bool = True) -> Moves:
-        """Unless they are `merged`, move i is event i, and the events must be sorted by mode."""
+        """The moves of these events. Events with the same effect become one move, and those with no effect are dropped.
+
+        With merged=False, move i is event i instead, and the events must be sorted by mode.
+        """
         next_mode = rows_of(self.modes, events["after"])
         assert next_mode.min() >= 0, "an event leads to a mode that no feature has listed"
         has_effect = (next_mode != events["mode"]) | (events["origin"] != events["destination"])
@@ -106,6 +115,7 @@ class Tables:
         return Moves(first_of_mode, origin, destination, next_mode, when_full, rise, curve, rates / unit, unit)
 
     def _reordered(self, step: int) -> Integers:
+        """[mode]: the mode that follows when the regime ordered changes by `step`, or -1 if there is no such regime."""
         after = self.modes.copy()
         after["ordered"] = np.clip(after["ordered"] + step, 0, self.model.regimes - 1)
         self._settle(after)
@@ -117,7 +127,7 @@ class Tables:
 
 
 def tables_of(model: Model, cut: Cut | None = None) -> Tables:
-    """An infinite room or orbit gets the places of `cut`, by default those that a solve tries first."""
+    """The model's tables, cached. An infinite room or orbit ends at `cut`, by default where a solve first tries."""
     return _shared_tables(model, cut or Cut.first(model))
 
 
@@ -138,9 +148,10 @@ def distinct_rows(columns: Sequence[Events]) -> tuple[list[Events], Integers]:
 
 
 def _summed_curves(events: Events, move_of_event: Integers, capacity: int) -> tuple[Integers, Floats]:
-    """For each move a row of the second result, which sums its events' rates over 0 to N users at the origin.
+    """`Moves.curve` and `Moves.rates`: rates[curve[m], n] sums the rates of move m's events with n users at the origin.
 
-    Moves whose events have the same rates share a row, so the rows stay few however many modes there are.
+    A *ramp* is one event's rate as a function of n. Moves with the same ramps share a curve, so the curves stay few
+    however many modes there are.
     """
     _, ramp = distinct_rows([events["origin"], events["rate"], events["skipped"], events["reach"]])
     order = np.lexsort([ramp, move_of_event])

@@ -31,20 +31,21 @@ class Folds(NamedTuple):
 
 
 def new_folds(chain: LumpedChain, policy: Integers, most_regimes: int) -> Folds:
-    """For a chain with a first index for the scenario. `most_regimes` is how many regimes can share a level."""
+    """Folds around a first policy, none of them worked out yet. `most_regimes` is how many regimes can share a level.
+
+    The chain's arrays must have a first index for the scenario.
+    """
     scenarios, levels, _, classes, _, rewards = chain.rewards.shape
     lumps = most_regimes * classes
-    tables, work = (
-        np.zeros((scenarios, 2, levels, lumps, rewards + lumps)),
-        np.zeros((2, 2 * lumps, rewards + 2 * lumps)),
-    )
+    tables = np.zeros((scenarios, 2, levels, lumps, rewards + lumps))
+    work = np.zeros((2, 2 * lumps, rewards + 2 * lumps))
     scales, done = np.zeros(tables.shape[:3], dtype=np.int64), np.tile([0, levels - 1], (scenarios, 1))
     return Folds(policy.copy(), tables, scales, done, work)
 
 
 @kernel
 def adopt(folds: Folds, policy: Integers) -> None:
-    """Make it the current policy."""
+    """Make `policy` the current one. The folds that this outdates are worked out again when they are next needed."""
     first, last = _changed_levels(folds.policy, policy)
     for done in folds.done:
         done[_BELOW], done[_ABOVE] = min(done[_BELOW], first), max(done[_ABOVE], last)
@@ -54,7 +55,12 @@ def adopt(folds: Folds, policy: Integers) -> None:
 
 @kernel
 def mean_rewards(chain: LumpedChain, folds: Folds, scenario: int, policy: Integers, means: Floats) -> None:
-    """Set `means` to the long-run mean of each of the scenario's rewards under the policy."""
+    """Set means[reward] to the long-run mean of each of the scenario's rewards under the policy.
+
+    All levels are folded into one, and its lumps into the first. What remains is the reward and the time of a cycle
+    from that lump back to itself, and the mean is their ratio. It is the same whichever policy is current, but the
+    nearer that one is, the less work it takes.
+    """
     first, last = _changed_levels(folds.policy, policy)
     tables, scales, done, work = folds.tables[scenario], folds.scales[scenario], folds.done[scenario], folds.work
     rates, rewards = chain.rates[scenario], chain.rewards[scenario]
@@ -88,7 +94,10 @@ def mean_rewards(chain: LumpedChain, folds: Folds, scenario: int, policy: Intege
 def _fold(
     rates: Floats, rewards: Floats, policy: Integers, level: int, step: int, fold: Floats, scale: int, matrix: Floats
 ) -> tuple[int, int]:
-    """From the fold at `level`, put that at level + step in the corner of `matrix`. Returns its scale and its rows."""
+    """Eliminate the lumps of `level`, given its `fold`, to get the fold at level + step. `step` is 1 or -1.
+
+    The result is left in the top left corner of `matrix`. Returns its scale and its number of rows.
+    """
     classes, columns = rates.shape[2], rewards.shape[4]
     (lowest, size), (next_lowest, kept) = _lumps_at(policy, level, classes), _lumps_at(policy, level + step, classes)
     for row in range(kept + size):
@@ -112,7 +121,10 @@ def _fold(
 
 @inlined
 def _changed_levels(one: Integers, other: Integers) -> tuple[int, int]:
-    """Outside this range, and at its two ends, both policies have the same lumps. For equal ones, it is one level."""
+    """The first and the last level between which two policies differ. For equal policies, these are the same level.
+
+    Outside this range, and at its two ends, both policies have the same lumps.
+    """
     first, last = 2**62, -1
     for index in range(len(one)):
         if one[index] != other[index]:
@@ -142,6 +154,7 @@ def _order(policy: Integers, level: int, regime: int, step: int) -> int:
 
 @inlined
 def _add_fold(fold: Floats, factor: float, size: int, columns: int, matrix: Floats, offset: int) -> None:
+    """Add a fold's rewards, times `factor`, and its rates to the `size` lumps of `matrix` from `offset` on."""
     for row in range(size):
         for column in range(columns):
             matrix[offset + row, column] += factor * fold[row, column]
@@ -153,6 +166,7 @@ def _add_fold(fold: Floats, factor: float, size: int, columns: int, matrix: Floa
 def _add_rewards(
     rewards: Floats, policy: Integers, level: int, lowest: int, size: int, factor: float, matrix: Floats, offset: int
 ) -> None:
+    """Add `factor` times what the lumps of `level` earn under the policy to the rows of `matrix` from `offset` on."""
     classes = rewards.shape[2]
     for regime in range(lowest, lowest + size // classes):
         fall, rise = STAY - 1 + _order(policy, level, regime, -1), STAY + 1 + _order(policy, level, regime, 1)
@@ -175,7 +189,10 @@ def _add_moves(
     row: int,
     column: int,
 ) -> None:
-    """Add the rates from the lumps of `level` to those of level + step. Regime 0 would begin at `column` there."""
+    """Add the rates from the lumps of `level` to those of level + step, in the rows of `matrix` from `row` on.
+
+    The rate to class c of regime l goes into the column `column` + l * classes + c.
+    """
     classes = rates.shape[2]
     for regime in range(lowest, lowest + size // classes):
         order = _order(policy, level, regime, step)
@@ -187,7 +204,10 @@ def _add_moves(
 
 @inlined
 def _eliminate(matrix: Floats, columns: int, size: int, kept: int) -> None:
-    """Fold the last lumps into the first `kept`. The rates begin after `columns` rewards."""
+    """Eliminate all lumps but the first `kept`, the last one first. The rates begin after `columns` rewards.
+
+    Eliminating lump k adds rate(i, k) / (the sum of k's rates to earlier lumps) times row k to each earlier row i.
+    """
     for pivot in range(size - 1, kept - 1, -1):
         leaving = 1e-200
         for column in range(np.uint64(columns), np.uint64(columns + pivot)):

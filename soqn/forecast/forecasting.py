@@ -1,4 +1,4 @@
-"""Forecasts of some measures for every policy of a box, from one anchor."""
+"""Forecasts of some measures for every policy of a box, from one solved policy: the *anchor*."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -7,20 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..chain.blueprint import Blueprint
 from ..chain.layout import Corners
-from ..chain.operators import Operators
 from ..chain.quotients import limit_as_quotients, quotients_of
-from ..chain.size import direct_cost
 from ..compiled import kernel
 from ..policy import Thresholds
-from ..solvers.bias import MOST_TO_FACTOR, Effort, Poisson
-from ..solvers.decisions import Decisions
+from ..solvers.bias import Effort, PoissonEquation
+from ..solvers.decisions import RateMatrix
 from ..solvers.phases import slow_groups
 from ..solvers.stationary import solve
 from ..solvers.stencil import palette_of
 from ..tagged.distributions import Distributions
-from .lumping import LEAK, LumpedChain, Lumping, Term
-from .pieces import Anchor, Cutter
+from .lumping import LEAK, CorrectedReward, LumpedChain, Lumping
+from .pieces import Anchor, PieceMaker
 
 _ACCURACY = 1e-3  # of a bias: the range of r + Q h, as a share of the mean reward
 _TINY = 1e-10  # of a reward's span: the bias of a smaller mean drowns in rounding
@@ -36,12 +35,12 @@ class Forecast(NamedTuple):
 
     chain: LumpedChain  # with a first index for the scenario
     constants: Floats  # [scenario, question]
-    limits: Floats  # [question]: in the terms of that value
+    limits: Floats  # [question]: the limit on that value, or 0 for the goal
     owner: Integers  # [piece]: its scenario and its question
     form: Floats  # [piece]: its weight, factor, offset and floor
-    corrected: Integers  # [piece, 0 for the top or 1 for the bottom]
-    plain: Integers
-    at_anchor: Floats
+    corrected: Integers  # [piece, 0 for the top or 1 for the bottom]: a column of the rewards
+    plain: Integers  # likewise
+    at_anchor: Floats  # [piece, top or bottom]: its size at the anchor
 
 
 class Question(NamedTuple):
@@ -81,9 +80,8 @@ def forecast_values(forecast: Forecast, means: Floats, values: Floats) -> None:
         value = _sum_of(means[row, corrected[piece, 0]], means[row, plain[piece, 0]], at_anchor[piece, 0])
         if value:
             value /= _sum_of(means[row, corrected[piece, 1]], means[row, plain[piece, 1]], at_anchor[piece, 1])
-        values[row, owner[piece, 1]] += form[piece, 0] * np.maximum(
-            form[piece, 1] * value + form[piece, 2], form[piece, 3]
-        )
+        weight, factor, offset, floor = form[piece, 0], form[piece, 1], form[piece, 2], form[piece, 3]
+        values[row, owner[piece, 1]] += weight * np.maximum(factor * value + offset, floor)
 
 
 @kernel
@@ -95,22 +93,21 @@ def _sum_of(corrected: float, plain: float, at_anchor: float) -> float:
     """
     if corrected == plain:
         return plain
-    return float(
-        plain * np.exp(min(max((corrected - plain) / max(plain, at_anchor), -_MOST_CORRECTION), _MOST_CORRECTION))
-    )
+    correction = (corrected - plain) / max(plain, at_anchor)
+    return float(plain * np.exp(min(max(correction, -_MOST_CORRECTION), _MOST_CORRECTION)))
 
 
 class Forecaster:
     """For the policies of `box` in one model. `pause` is called between long steps, and may raise to stop."""
 
     def __init__(
-        self, operators: Operators, box: Corners, questions: Sequence[Question], pause: Callable[[], None]
+        self, blueprint: Blueprint, box: Corners, questions: Sequence[Question], pause: Callable[[], None]
     ) -> None:
-        self._operators, self._box, self._pause = operators, box, pause
-        self._lumping = Lumping(operators, box)
-        self._cutter = Cutter(operators, box, self._lumping.layout)
-        self._effort = Effort(direct_cost(operators.tables, *box)[0] <= MOST_TO_FACTOR)
-        rewards, self._quotients, limits = operators.rewards, [], []
+        self._blueprint, self._box, self._pause = blueprint, box, pause
+        self._lumping = Lumping(blueprint, box)
+        self._piece_maker = PieceMaker(blueprint, box, self._lumping.layout)
+        self._effort = Effort.for_box(blueprint.tables, box)
+        rewards, self._quotients, limits = blueprint.rewards, [], []
         for measure, limit in questions:
             formula = rewards.entries.formula(measure)
             quotients, own_limit = (
@@ -121,17 +118,20 @@ class Forecaster:
         self._limits = np.array(limits)
 
     def forecast(self, thresholds: Thresholds | None, method: str = "auto") -> Forecast:
-        """Without an anchor's thresholds, all states of a lump weigh the same. That is exact if each has only one."""
+        """The forecast from the anchor with these thresholds, which is solved with `method`.
+
+        Without an anchor, all states of a lump weigh the same. That is exact if each lump has only one state.
+        """
         lumping, anchor, bias_of, noise = self._lumping, None, None, 1e-14
         no_bias = distribution = np.zeros_like(lumping.live)
         if thresholds is not None:
-            solved = solve(self._operators.tables, thresholds, method)
+            solved = solve(self._blueprint.tables, thresholds, method)
             self._pause()
             distribution, noise = lumping.embedded(solved), 1e-240 if solved.readings.method == "direct" else noise
             anchor = Anchor(distribution, solved.sums[0], cache(lambda: Distributions(solved, thresholds)))
             bias_of = self._bias_solver(thresholds, distribution)
-        each = [self._cutter.pieces(quotients, anchor) for quotients in self._quotients]
-        pieces, terms = [piece for own in each for piece in own], list[Term]()
+        each = [self._piece_maker.pieces(quotients, anchor) for quotients in self._quotients]
+        pieces, terms = [piece for own in each for piece in own], list[CorrectedReward]()
         corrected, plain = np.zeros((2, len(pieces), 2), dtype=np.int64)  # column 0 is the constant 1
         at_anchor = np.ones((len(pieces), 2))
         for place, piece in enumerate(pieces):
@@ -141,7 +141,7 @@ class Forecaster:
                     biases = [bias_of(*reward, size)] + [no_bias] * (not is_signed)
                 corrected[place, side], plain[place, side] = len(terms) + 1, len(terms) + len(biases)
                 at_anchor[place, side] = size
-                terms += [Term(*reward, bias) for bias in biases]
+                terms += [CorrectedReward(*reward, bias) for bias in biases]
         rates, rewards = lumping.chain(lumping.weights(distribution, noise), terms)
         return Forecast(
             chain=LumpedChain(rates[None], rewards[None]),
@@ -155,23 +155,23 @@ class Forecaster:
         )
 
     def _bias_solver(self, anchor: Thresholds, distribution: Floats) -> Callable[[Floats, Floats, float], Floats]:
-        """For the anchor's rule on all states of the box, also those that the anchor itself never enters."""
-        layout = self._operators.lay_out((anchor, anchor), self._box)
-        decisions = Decisions(layout, palette_of(self._operators), transposed=False)
-        poisson = Poisson(layout, decisions, self._lumping.live, self._effort)
-        groups = slow_groups(self._operators.tables, layout, self._lumping.live)
+        """A function that solves r + Q h = g for h under the anchor's rule, given a reward and the size of its mean.
+
+        h covers all states of the box, also those that the anchor itself never enters.
+        """
+        layout = self._blueprint.lay_out((anchor, anchor), self._box)
+        matrix = RateMatrix.of(layout, palette_of(self._blueprint), transposed=False)
+        equation = PoissonEquation(matrix, self._lumping.live, self._effort)
+        groups = slow_groups(self._blueprint.tables, layout, self._lumping.live)
 
         def bias_of(per_state: Floats, per_switch: Floats, size: float) -> Floats:
-            reward, bias = (
-                per_state + decisions.switch_rewards(per_switch * layout.moves.unit),
-                np.zeros_like(per_state),
-            )
+            reward, bias = per_state + matrix.switch_rewards(per_switch * layout.moves.unit), np.zeros_like(per_state)
             for slots in groups.slots if groups else ():  # h would be huge between slow phases, and no order needs that
                 reward[slots] -= np.average(reward[slots], weights=distribution[slots] + 1e-300)
             width = np.inf
             while width > _ACCURACY * size:
                 self._pause()
-                least, most = poisson.improve(reward, bias, 1e-5)
+                least, most = equation.improve(reward, bias, 1e-5)
                 width = most - least if most - least < width else 0  # it has stopped gaining
             return bias
 

@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..chain.events import OUTSIDE
-from ..chain.layout import Corners, Layout, all_states, levels_of, matching_slots, strips_of_slots
-from ..chain.operators import Operators
+from ..chain.blueprint import Blueprint
+from ..chain.layout import Corners, Layout, all_states, levels_of, matching_slots, strips_of_slots, users_along
 from ..chain.tables import Tables, distinct_rows
 from ..compiled import summing_kernel
 from ..solvers.stationary import Solved
 
-# What a move does to the level, and whether the thresholds order another regime with it.
+# The kinds of move: what it does to the level, and whether the thresholds order another regime with it.
 FALL_AND_ORDER, FALL, STAY, RISE, RISE_AND_ORDER = range(5)
 _BORROWED = 1e-6  # of the weight that the anchor gives the same users under other regimes
 LEAK = 1e-40  # a rate that keeps the lumped chain irreducible where a regime serves or admits nobody
@@ -38,7 +37,7 @@ class LumpedChain(NamedTuple):
     rewards: Floats
 
 
-class Term(NamedTuple):
+class CorrectedReward(NamedTuple):
     """A reward, and the vector h that corrects it. With h = 0, the reward is lumped as it is."""
 
     per_state: Floats
@@ -61,12 +60,12 @@ def is_its_own_lumping(tables: Tables) -> bool:
 class Lumping:
     """The states of all policies in `box`, each with its lump."""
 
-    def __init__(self, operators: Operators, box: Corners) -> None:
-        self.layout = layout = operators.lay_out(box)
+    def __init__(self, blueprint: Blueprint, box: Corners) -> None:
+        self.layout = layout = blueprint.lay_out(box)
         self.live = all_states(layout)
-        modes, classes = operators.tables.modes, classes_of(operators.tables)
+        modes, classes = blueprint.tables.modes, classes_of(blueprint.tables)
         mode, levels = layout.strips.mode, levels_of(layout)
-        self._shape = int(levels.max()) + 1, operators.model.regimes, int(classes.max()) + 1
+        self._shape = int(levels.max()) + 1, blueprint.model.regimes, int(classes.max()) + 1
         self._lump_of_strip = np.ravel_multi_index((levels, modes["ordered"][mode], classes[mode]), self._shape)
         self._slots = np.flatnonzero(self.live)
         strip, point = strips_of_slots(layout, self._slots)
@@ -85,16 +84,19 @@ class Lumping:
         return distribution
 
     def weights(self, distribution: Floats, noise: float) -> Floats:
-        """[slot]: each state's share of its lump. Where the distribution is 0, the state's twins speak for it.
+        """[slot]: each state's share of its lump, by the anchor's distribution.
 
-        `noise` is the distribution's absolute error. States that are less likely than that all weigh the same.
+        A state that the anchor never visits borrows a little weight from its *twins*, the states that differ from it
+        only in their regimes. `noise` is the distribution's absolute error. States less likely than that all weigh the
+        same.
         """
         weights, own = np.zeros_like(self.live), distribution[self._slots]
         weights[self._slots] = own + _BORROWED * np.bincount(self._twin, own)[self._twin] + noise / len(own)
         weights[self._slots] /= np.bincount(self._lump, weights[self._slots])[self._lump]
         return weights
 
-    def chain(self, weights: Floats, terms: list[Term]) -> LumpedChain:
+    def chain(self, weights: Floats, terms: list[CorrectedReward]) -> LumpedChain:
+        """The lumped chain. Its rates are the weighted means of the states' rates, and its rewards those of r + Q h."""
         lumps, classes = int(np.prod(self._shape)), self._shape[2]
         rates, rewards = np.zeros((lumps, 5, classes)), np.zeros((lumps, 5, 1 + len(terms)))
         for column, per_state in enumerate([self.live, *(term.per_state for term in terms)]):
@@ -123,10 +125,10 @@ def _add_links(
     for link in range(len(links.source)):
         source, target, move = links.source[link], links.target[link], links.move[link]
         line, before, after = strips.line[source], strips.mode[source], strips.mode[target]
-        origin, curve, length = moves.origin[move], moves.curve[move], np.uint64(lattice.length[line])
-        users, slope = (0, 0) if origin == OUTSIDE else (lattice.counts[line, origin], lattice.slope[origin])
+        curve, length = moves.curve[move], np.uint64(lattice.length[line])
+        users, slope = users_along(lattice, line, moves.origin[move])
         here = np.uint64(strips.start[source])
-        there = np.uint64(strips.start[target] + lattice.shift[line, lattice.step[move]])
+        there = np.uint64(strips.start[target] + lattice.shift[line, lattice.hop[move]])
         total = 0.0
         for point in range(length):
             flows[point] = weights[here + point] * moves.rates[curve, np.uint64(users + slope * np.int64(point))]

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..chain.blueprint import Blueprint
 from ..chain.layout import Corners, Layout
-from ..chain.operators import Operators
 from ..chain.quotients import Followed, Quotients
 from ..chain.rewards import Reward
 from ..measures.waits import Wait
@@ -21,8 +21,12 @@ from ..tagged.distributions import Distributions
 from ..tagged.rewards import BoxWaits
 
 
-class Part(NamedTuple):
-    """The top or the bottom of a piece. `size` sums its terms' sizes at the anchor, and `span` their ranges."""
+class Operand(NamedTuple):
+    """The top or the bottom of a piece.
+
+    `size` is the sum of its terms' absolute means at the anchor, and `span` the sum of their ranges. If `is_signed`,
+    some term is subtracted.
+    """
 
     reward: Reward
     size: float
@@ -31,10 +35,10 @@ class Part(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """weight * max(factor * top / bottom + offset, floor). Without a bottom, that is 1."""
+    """weight * max(factor * top / bottom + offset, floor), where a missing bottom counts as 1."""
 
-    top: Part
-    bottom: Part | None
+    top: Operand
+    bottom: Operand | None
     weight: float = 1.0
     factor: float = 1.0
     offset: float = 0.0
@@ -49,26 +53,26 @@ class Anchor(NamedTuple):
     waits: Callable[[], Distributions]
 
 
-class Cutter:
-    """For one box, whose states `layout` holds."""
+class PieceMaker:
+    """Takes formulas apart into pieces, whose rewards cover the states of one box. `layout` is that box's."""
 
-    def __init__(self, operators: Operators, box: Corners, layout: Layout) -> None:
-        self._operators, self._rewards, self._box, self._layout = operators, operators.rewards, box, layout
+    def __init__(self, blueprint: Blueprint, box: Corners, layout: Layout) -> None:
+        self._blueprint, self._rewards, self._box, self._layout = blueprint, blueprint.rewards, box, layout
         self._stand_ins: dict[Followed, Floats] = {}
 
     def pieces(self, quotients: Quotients, anchor: Anchor | None) -> list[Piece]:
-        """All but the constant. Waits need an anchor."""
+        """Pieces that add up to the formula, less its constant. A formula with waits needs an anchor."""
         pieces = []
         for divisor, (weights, followed) in quotients.sums.items():
-            bottom = None if divisor is None else self._part(self._rewards.weights_of(divisor), anchor)
+            bottom = None if divisor is None else self._operand(self._rewards.weights_of(divisor), anchor)
             if weights.any():
-                pieces.append(Piece(self._part(weights, anchor), bottom))
+                pieces.append(Piece(self._operand(weights, anchor), bottom))
             for each, weight in followed.items():
                 assert anchor is not None
                 piece = self._late(each, bottom, anchor)
                 if each.outcome == "answered":  # all attempts, less the late ones and the refused
-                    everyone = self._operators.model.arrivals.rate if divisor is None else 1.0
-                    refused = self._part(self._rewards.weights_of(self._rewards.row("p_refused")), anchor)
+                    everyone = self._blueprint.model.arrivals.rate if divisor is None else 1.0
+                    refused = self._operand(self._rewards.weights_of(self._rewards.row("p_refused")), anchor)
                     pieces.append(Piece(refused, bottom, -weight, offset=-everyone))
                 pieces.append(piece._replace(weight=-weight if each.outcome == "answered" else weight))
         for percentile, weight in quotients.percentiles.items():
@@ -76,28 +80,35 @@ class Cutter:
             pieces.append(self._percentile(percentile, anchor)._replace(weight=weight))
         return pieces
 
-    def _part(self, weights: Floats, anchor: Anchor | None) -> Part:
+    def _operand(self, weights: Floats, anchor: Anchor | None) -> Operand:
         size = 0.0 if anchor is None else float(np.abs(weights) @ anchor.means)
         span = float(np.abs(weights) @ self._rewards.spans)
-        return Part(self._rewards.reward(self._layout, weights), size, span, bool(weights.min() < 0))
+        return Operand(self._rewards.reward(self._layout, weights), size, span, bool(weights.min() < 0))
 
-    def _late(self, followed: Followed, bottom: Part | None, anchor: Anchor) -> Piece:
-        """The sum itself. For "answered", the rate of the accepted attempts that are not, as that is the small one."""
-        accepted = self._part(self._rewards.weights_of(self._rewards.row("accepted")), anchor)
+    def _late(self, followed: Followed, bottom: Operand | None, anchor: Anchor) -> Piece:
+        """The stand-in for a followed sum, scaled to be exact at the anchor.
+
+        For the outcome "answered", it is instead the rate of accepted attempts that are answered too late or never.
+        That is the smaller number, so it is forecast better.
+        """
+        accepted = self._operand(self._rewards.weights_of(self._rewards.row("accepted")), anchor)
         if followed not in self._stand_ins:
             self._stand_ins[followed] = self._waits.reward(followed, 1)
         per_state, exact = self._stand_ins[followed], anchor.waits().sum_of(followed).value
         if followed.outcome == "answered":
             per_state, exact = np.maximum(accepted.reward.per_state - per_state, 0), max(accepted.size - exact, 0)
         size = float(anchor.distribution @ per_state)
-        top = Part(accepted.reward._replace(per_state=per_state), size, float(per_state.max()), is_signed=False)
+        top = Operand(accepted.reward._replace(per_state=per_state), size, float(per_state.max()), is_signed=False)
         return Piece(top, bottom, factor=exact / size if min(size, exact) > 1e-12 * accepted.size else 1.0)
 
     def _percentile(self, percentile: Wait, anchor: Anchor) -> Piece:
-        """The anchor's percentile t moves by the change in the share beyond t, over the density there."""
+        """A percentile, to first order around the anchor's value t: t + scale * (share beyond t / share allowed - 1).
+
+        Here `scale` is the time in which the anchor's tail falls by the factor e.
+        """
         waits, outcome, beyond = anchor.waits(), percentile.outcome, 1 - percentile.argument / 100
         time = waits.measure(percentile).value
-        bottom = self._part(self._rewards.weights_of(self._rewards.row("accepted")), anchor)
+        bottom = self._operand(self._rewards.weights_of(self._rewards.row("accepted")), anchor)
         step = 0.01 * (time or anchor.means[self._rewards.row("mean_time")] / bottom.size)
         here, later = (waits.share(outcome, moment).value for moment in (time, time + step))
         scale = step / math.log(here / later) if here > later > 0 else step  # in which the tail falls by a factor e
@@ -106,4 +117,4 @@ class Cutter:
 
     @cached_property
     def _waits(self) -> BoxWaits:
-        return BoxWaits(self._operators.tables, self._box, takes_orders=False)
+        return BoxWaits(self._blueprint.tables, self._box, takes_orders=False)

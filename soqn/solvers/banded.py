@@ -8,8 +8,7 @@ a probability comes near that. It also gives up on wider blocks.
 import numpy as np
 
 from ..arrays import Floats
-from ..chain.events import OUTSIDE
-from ..chain.layout import Layout
+from ..chain.layout import Layout, users_along
 from ..compiled import kernel
 from .blocks import number_states
 
@@ -19,9 +18,10 @@ _LEAST_PROBABILITY, _LEAST_PIVOT = 1e-240, 1e-40  # so that a flow which underfl
 
 @kernel
 def solve_banded(layout: Layout, live: Floats, distribution: Floats) -> float:
-    """Set `distribution`, by slot, and return the residual as a share of the total flow. NaN if it gives up.
+    """Write the stationary distribution into `distribution`, by slot. Returns its residual, or NaN on giving up.
 
-    rates[i, width + j - i] is the rate from state i to state j.
+    The band is stored by rows: rates[i, width + j - i] is the rate from state i to state j. Eliminating state k adds
+    rate(i, k) * rate(k, j) / (the sum of k's rates to lower states) to rate(i, j), for all i and j below k.
     """
     _, moves, lattice, strips, links = layout
     slots, _, bounds, state_at = number_states(layout, live)
@@ -31,11 +31,11 @@ def solve_banded(layout: Layout, live: Floats, distribution: Floats) -> float:
     rates, lowest = np.zeros((states, 2 * width + 1)), np.arange(states)
     for link in range(len(links.source)):
         strip, move = links.source[link], links.move[link]
-        line, origin = strips.line[strip], moves.origin[move]
-        there = strips.start[links.target[link]] + lattice.shift[line, lattice.step[move]]
+        line = strips.line[strip]
+        users, slope = users_along(lattice, line, moves.origin[move])
+        there = strips.start[links.target[link]] + lattice.shift[line, lattice.hop[move]]
         for point in range(lattice.length[line]):
-            users = 0 if origin == OUTSIDE else lattice.counts[line, origin] + lattice.slope[origin] * point
-            rate = moves.rates[moves.curve[move], users]
+            rate = moves.rates[moves.curve[move], users + slope * point]
             if rate > 0 and live[strips.start[strip] + point]:
                 i, j = state_at[strips.start[strip] + point], state_at[there + point]
                 rates[i, width + j - i] += rate
@@ -73,6 +73,7 @@ def solve_banded(layout: Layout, live: Floats, distribution: Floats) -> float:
 
 @kernel
 def _residual(rates: Floats, probabilities: Floats) -> float:
+    """The 1-norm of x Q as a share of the total flow, where `rates` holds the band of Q."""
     width = np.uint64(rates.shape[1] // 2)
     imbalance, total = np.zeros(len(rates) + rates.shape[1]), 0.0
     for state in range(np.uint64(len(rates))):

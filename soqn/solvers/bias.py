@@ -11,43 +11,49 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..chain.layout import Layout
+from ..chain.layout import Corners
+from ..chain.size import direct_cost
+from ..chain.tables import Tables
 from ..compiled import kernel
-from .decisions import Decisions
+from .decisions import RateMatrix
 from .factored import FactoredSystem
 from .iterative import rough_distribution
 from .system import EPSILON, SETTINGS, System
 
-MOST_TO_FACTOR = 3e10  # operations; sparse LU takes about as many as the direct solver
+_MOST_FOR_LU = 3e10  # operations; sparse LU takes about as many as the direct solver
 
 
 @dataclass
 class Effort:
     """How hard the equation has proved on one chain. It only rises, so a method that failed is not tried again."""
 
-    may_factor: bool
-    factors: bool = False  # whether sparse LU has taken the iteration's place
-    setting: int = 0  # of the iteration
+    may_use_lu: bool
+    uses_lu: bool  # whether sparse LU has taken the iteration's place
+    setting: int = 0  # the iteration's place in SETTINGS
+
+    @classmethod
+    def for_box(cls, tables: Tables, box: Corners, uses_lu: bool = False) -> "Effort":
+        return cls(direct_cost(tables, *box).operations <= _MOST_FOR_LU, uses_lu)
 
 
-class Poisson:
-    """The equation for one generator Q, as `decisions` has it now. Vectors are by slot, and `live` is 1 at states.
+class PoissonEquation:
+    """The equation for the generator Q of one rule, and any reward. Vectors are by slot, and `live` is 1 at states.
 
     Rates count in multiples of the layout's unit, so h counts in its inverse.
     """
 
-    def __init__(self, layout: Layout, decisions: Decisions, live: Floats, effort: Effort) -> None:
-        self._layout, self._live, self._effort = layout, live, effort
-        self._stencil, self._rates = decisions.stencil, decisions.rates
+    def __init__(self, matrix: RateMatrix, live: Floats, effort: Effort) -> None:
+        self._layout, self._live, self._effort = matrix.layout, live, effort
+        self._stencil, self._rates = matrix.stencil, matrix.rates
         self._system = System(self._stencil, self._rates, live, effort.setting)
         self._fastest = self._system.outflow.max()
-        self._terms = int(np.diff(layout.moves.first_of_mode).max()) + 8  # in one entry of r + Q h
+        self._terms = int(np.diff(self._layout.moves.first_of_mode).max()) + 8  # in one entry of r + Q h
 
     def gain_range(self, reward: Floats, bias: Floats) -> tuple[float, float]:
         """The least and the largest entry of r + Q h."""
-        return self._range(self.gains(reward, bias))
+        return _range_where(self._live, self._gains(reward, bias))
 
-    def gains(self, reward: Floats, bias: Floats) -> Floats:
+    def _gains(self, reward: Floats, bias: Floats) -> Floats:
         """r + Q h"""
         gains = self._system.times(bias)
         gains += reward
@@ -58,25 +64,30 @@ class Poisson:
         return float(self._terms * EPSILON * (largest_reward + largest_bias * self._fastest))
 
     def improve(self, reward: Floats, bias: Floats, reduction: float) -> tuple[float, float]:
-        """Improve h in place, aiming to cut its residual to that share. Returns the range that then holds g."""
-        effort, gains = self._effort, self.gains(reward, bias)
-        least, most = self._range(gains)
+        """Improve h in place, aiming to multiply its residual by `reduction`. Returns a range that holds g.
+
+        A correction is kept if it narrows the range of r + Q h by 30% or more. If it doesn't, the next try is more
+        careful: first a smaller reduction, then sparse LU if the chain is small, and else the iteration's safer
+        settings.
+        """
+        effort, gains = self._effort, self._gains(reward, bias)
+        least, most = _range_where(self._live, gains)
         noise = self.rounding(np.abs(reward).max(), np.abs(bias).max())
         while most - least > noise:
             uneven = (gains - (least + most) / 2) * self._live
             with np.errstate(all="ignore"):
-                better = bias + self._cancel(uneven, reduction)
-                better -= sum(self._range(better)) / 2 * self._live  # a constant adds nothing but rounding
+                better = bias + self._solve_correction(uneven, reduction)
+                better -= sum(_range_where(self._live, better)) / 2 * self._live  # a constant only adds rounding
                 low, high = self.gain_range(reward, better)
             if high - low < 0.7 * (most - least):
                 bias[:] = better
                 return low, high
-            if effort.factors:
+            if effort.uses_lu:
                 break
             if reduction > 1e-4:  # the iteration measures the residual in another norm
                 reduction /= 100
-            elif effort.may_factor and most - least > 1000 * noise:
-                effort.factors = True
+            elif effort.may_use_lu and most - least > 1000 * noise:
+                effort.uses_lu = True
             elif effort.setting + 1 < len(SETTINGS):
                 effort.setting += 1
                 self._system = System(self._stencil, self._rates, self._live, effort.setting)
@@ -84,33 +95,30 @@ class Poisson:
                 break
         return least, most
 
-    def distribution(self, transpose: Decisions) -> Floats:
-        """The stationary one, roughly and without an error bound. `transpose` must be decided like Q."""
+    def distribution(self, transpose: RateMatrix) -> Floats:
+        """The stationary distribution, roughly and with no error bound. `transpose` is this rule's Q, transposed."""
         with np.errstate(all="ignore"):
-            if self._effort.factors:
+            if self._effort.uses_lu:
                 rough = self._factored.distribution()
             else:
-                rough = rough_distribution(
-                    self._layout, self._system.transposed(transpose.stencil, transpose.rates), 1e-4
-                )
+                balance = self._system.transposed(transpose.stencil, transpose.rates)
+                rough = rough_distribution(self._layout, balance, 1e-4)
         return np.asarray(np.nan_to_num(rough).clip(0, 1))
 
     @cached_property
     def _factored(self) -> FactoredSystem:
         return FactoredSystem(self._stencil, self._rates, self._system.outflow, np.flatnonzero(self._live))
 
-    def _cancel(self, uneven: Floats, reduction: float) -> Floats:
-        if self._effort.factors:
-            return self._factored.cancel(uneven)
-        return self._system.cancel(uneven, reduction, "the bias", up_to_a_constant=True)
-
-    def _range(self, vector: Floats) -> tuple[float, float]:
-        return _range_where(self._live, vector)
+    def _solve_correction(self, uneven: Floats, reduction: float) -> Floats:
+        """An x for which uneven + Q x is nearly constant."""
+        if self._effort.uses_lu:
+            return self._factored.solve_correction(uneven)
+        return self._system.solve_correction(uneven, reduction, "the bias", up_to_a_constant=True)
 
 
 @kernel
 def _range_where(live: Floats, vector: Floats) -> tuple[float, float]:
-    """The least and the largest entry at the live slots. NaN if any is."""
+    """The least and the largest entry at the live slots, or two NaN if the vector holds a NaN."""
     least, most, is_number = np.inf, -np.inf, True
     for slot in range(len(vector)):
         value = vector[slot]

@@ -21,7 +21,7 @@ def _blas() -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The last digits of a product depend on how BLAS splits it, and searches bring their own threads."""
+    """Within the block, BLAS uses one thread, because the last digits of a product depend on how it is split up."""
     with _blas_lock:
         _blas_limits.append(_blas().limit(limits=1, user_api="blas"))
     try:

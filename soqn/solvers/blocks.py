@@ -13,6 +13,8 @@ from ..compiled import kernel
 
 
 class Rows(NamedTuple):
+    """A sparse matrix. Row i has the entries from first[i] to first[i + 1] of `column` and `rate`."""
+
     first: Integers
     column: Integers
     rate: Floats
@@ -32,7 +34,7 @@ class Blocks(NamedTuple):
 
 @kernel
 def block_sizes(layout: Layout, live: Floats) -> tuple[Integers, Integers]:
-    """[total of users]: the live states with that many. And [strip]: its total."""
+    """For each total of users, the number of live states that have it. And for each strip, its total."""
     control, _, lattice, strips, _ = layout
     totals = np.empty(len(strips.line), np.int64)
     for strip, line in enumerate(strips.line):
@@ -46,18 +48,14 @@ def block_sizes(layout: Layout, live: Floats) -> tuple[Integers, Integers]:
 
 @kernel
 def number_states(layout: Layout, live: Floats) -> tuple[Integers, Integers, Integers, Integers]:
-    """The first three fields of `Blocks`, and the state at each live slot."""
+    """Number the live states block by block. Returns the first three fields of `Blocks`, and each slot's state."""
     lattice, strips, (sizes, totals) = layout.lattice, layout.strips, block_sizes(layout, live)
     lowest, count = np.argmax(sizes > 0), np.count_nonzero(sizes)
     bounds = np.zeros(count + 1, np.int64)
     for n in range(count):
         bounds[n + 1] = bounds[n] + sizes[lowest + n]
-    slots, block, state_at = (
-        np.empty(bounds[-1], np.int64),
-        np.empty(bounds[-1], np.int64),
-        np.empty(len(live), np.int32),
-    )
-    next_in_block = bounds.copy()
+    slots, block = np.empty(bounds[-1], np.int64), np.empty(bounds[-1], np.int64)
+    state_at, next_in_block = np.empty(len(live), np.int32), bounds.copy()
     for strip, total in enumerate(totals):
         for slot in range(strips.start[strip], strips.start[strip] + lattice.length[strips.line[strip]]):
             if live[slot]:
@@ -69,6 +67,7 @@ def number_states(layout: Layout, live: Floats) -> tuple[Integers, Integers, Int
 
 @kernel
 def sort_into_blocks(layout: Layout, live: Floats) -> Blocks:
+    """Sort the transitions by whether they lead to the block below, the same block or the block above."""
     slots, block, bounds, state_at = number_states(layout, live)
     stored = np.zeros_like(bounds)
     for n in range(len(bounds) - 1):
@@ -86,9 +85,5 @@ def sort_into_blocks(layout: Layout, live: Floats) -> Blocks:
         change = block[target[entry]] - block[state] + 1
         columns[change, first[change, state + 1]], rates[change, first[change, state + 1]] = target[entry], rate[entry]
         first[change, state + 1] += 1
-    down, across, up = (
-        Rows(first[0], columns[0], rates[0]),
-        Rows(first[1], columns[1], rates[1]),
-        Rows(first[2], columns[2], rates[2]),
-    )
-    return Blocks(slots, block, bounds, stored, down, across, up)
+    down, across = Rows(first[0], columns[0], rates[0]), Rows(first[1], columns[1], rates[1])
+    return Blocks(slots, block, bounds, stored, down, across, Rows(first[2], columns[2], rates[2]))

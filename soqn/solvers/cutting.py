@@ -1,9 +1,13 @@
-"""Solves a model whose room or orbit is infinite, by cutting it where the rest no longer shows.
+"""Solves a model whose room or orbit is infinite, by cutting it off where the rest no longer shows in any measure.
 
 A user who would pass the cut is dropped, and counts as neither blocked nor abandoned. The error that this leaves in a
-measure is about proportional to the *loss*: the cut times the flow of such users. So two solves, with the losses a and
-then b, put the second one's error at b / (a - b) times the measure's change. Twice that is added to its error bound.
-While that shows in any measure, the cut moves on to where the losses, if they keep falling as they did, will be enough.
+measure is about proportional to the *spill*: the size of the cut times the flow of such users. So after two solves,
+with the spills a and then b,
+
+    the second one's error is about b / (a - b) times the measure's change.
+
+Twice that is added to its error bound. While that shows in any measure, the cut moves on, as far as is needed if the
+spill keeps falling at the same pace.
 """
 
 import math
@@ -26,7 +30,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.2, 4.0
 
 
 def solve_model(model: Model, thresholds: Thresholds, method: str) -> Solved:
-    """For checked thresholds of a model whose first cut fits in memory."""
+    """Solve one policy of any model. The thresholds must have been checked, and the first cut must fit in memory."""
     require_stable(model, thresholds)
     solved, growth = solve(tables_of(model), thresholds, method), 2.0
     while solved.readings.cut.sizes():
@@ -34,10 +38,10 @@ def solve_model(model: Model, thresholds: Thresholds, method: str) -> Solved:
         cut = before.readings.cut.moved_on(model, np.where(flows >= _NEGLIGIBLE * flows.max(), growth, 1))
         require_fit(tables := tables_of(model, cut), thresholds)
         solved = solve(tables, thresholds, method)
-        (loss_before, doubt_before), (loss, doubt) = _loss(before), _loss(solved)
-        fall = loss / (loss_before - doubt_before) if loss_before > doubt_before else 1.0
-        # A loss too small to see may not have fallen, so all of the change is then taken for error.
-        share = 2 * fall / (1 - fall) if fall < 0.5 else 1.0 if loss <= doubt else math.inf
+        (spill_before, doubt_before), (spill, doubt) = _spill(before), _spill(solved)
+        fall = spill / (spill_before - doubt_before) if spill_before > doubt_before else 1.0
+        # A spill too small to see may not have fallen, so all of the change is then taken for error.
+        share = 2 * fall / (1 - fall) if fall < 0.5 else 1.0 if spill <= doubt else math.inf
         errors, excess = _errors(before.readings, solved.readings, share, len(Entries.of(model).names))
         if excess <= 1:
             return solved._replace(readings=solved.readings._replace(errors=errors))
@@ -46,8 +50,8 @@ def solve_model(model: Model, thresholds: Thresholds, method: str) -> Solved:
     return solved
 
 
-def _loss(solved: Solved) -> Floats:
-    """The loss, and its error bound."""
+def _spill(solved: Solved) -> Floats:
+    """The spill, and its error bound."""
     return np.asarray(solved.overflow @ [size or 0 for size in solved.readings.cut])
 
 

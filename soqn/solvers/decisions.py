@@ -9,48 +9,62 @@ from ..chain.layout import MAY_ORDER, MAY_STAY, SWITCH, Layout, levels_of
 from ..chain.lines import WIDTH
 from ..compiled import kernel, summing_kernel
 from .lanes import any_positive, filled, load, store, where_greater
-from .stencil import Palette, Stencil, Switches, assemble
+from .stencil import Palette, Stencil, SwitchEntries, assemble
 
 
 class Regrets(NamedTuple):
     """What a rule loses, to first order, if a threshold must be at most, or at least, some value.
 
-    Each is indexed by [threshold, value].
+    Both arrays are indexed by [threshold, value], and count reward per unit of time.
     """
 
     at_most: Floats
     at_least: Floats
 
 
-class Decisions:
-    """A layout's generator (or its transpose) as `stencil` and `rates`, which `decide` rewrites in place."""
+class RateMatrix(NamedTuple):
+    """The off-diagonal part of a layout's generator Q, or of its transpose.
 
-    def __init__(self, layout: Layout, palette: Palette, transposed: bool) -> None:
-        self._layout, self._shared = layout, len(palette.rates)
-        self.stencil, self._switches = assemble(layout, palette, transposed)
-        self._all_rates = np.concatenate([palette.rates, np.empty(WIDTH * len(self._switches.run))])
-        self.rates = self._all_rates[: self._shared]
+    As first assembled, it holds both links of each open order. `decided` keeps one of the two in each state.
+    """
 
-    def decide(self, bias: Floats, per_switch: Floats) -> None:
-        """Give each open order where that leads to more bias plus reward. `per_switch` is by pair of regimes."""
-        used = _decide(self.stencil, self._switches, self._all_rates, self._shared, bias, per_switch.ravel())
-        self.rates = self._all_rates[:used]
+    layout: Layout
+    stencil: Stencil
+    switches: SwitchEntries
+    rates: Floats  # the palette's runs, and after them those that `decided` adds
+
+    @classmethod
+    def of(cls, layout: Layout, palette: Palette, transposed: bool) -> "RateMatrix":
+        return cls(layout, *assemble(layout, palette, transposed), palette.rates)
+
+    def decided(self, bias: Floats, per_switch: Floats) -> "RateMatrix":
+        """A copy that gives an open order wherever h[order] + the switch's reward > h[stay].
+
+        `bias` is h, by slot. `per_switch` is the reward by [regime before, regime after].
+        """
+        stencil = self.stencil._replace(runs=self.stencil.runs.copy())
+        rates = np.empty(len(self.rates) + WIDTH * len(self.switches.run))
+        rates[: len(self.rates)] = self.rates
+        used = _decide(stencil, self.switches, rates, len(self.rates), bias, per_switch.ravel())
+        return self._replace(stencil=stencil, rates=rates[:used])
 
     def switch_rewards(self, per_switch: Floats) -> Floats:
         """[slot]: the sum of rate times reward over the switches that are made from each state."""
-        return _switch_rewards(self.stencil, self._switches, self.rates, per_switch.ravel(), self._layout.strips.slots)
+        return _switch_rewards(self.stencil, self.switches, self.rates, per_switch.ravel(), self.layout.strips.slots)
 
     def regrets(self, distribution: Floats, bias: Floats, per_switch: Floats, limit: int) -> Regrets:
-        """Under the distribution of the rule that `bias` decides. Thresholds lie below `limit`."""
-        layout, links = self._layout, self._layout.links
-        advantages = _advantages(
-            self._switches, self._all_rates, distribution, bias, per_switch.ravel(), len(links.kind)
-        )
+        """The regrets of the rule that `bias` decides, given that rule's distribution. Thresholds lie below `limit`.
+
+        Reversing the decision in one state loses its probability times the move's rate times
+        |h[order] + reward - h[stay]|. A regret sums that over all decisions that the limit on the threshold reverses.
+        """
+        layout, links = self.layout, self.layout.links
+        advantages = _advantages(self.switches, self.rates, distribution, bias, per_switch.ravel(), len(links.kind))
         is_open = np.flatnonzero(links.kind == MAY_ORDER)
         advantages, strip = advantages[:, is_open], links.source[is_open]
         upward = layout.moves.rise[links.move[is_open]] > 0
         regime, level = layout.control.ordered[layout.strips.mode[strip]], levels_of(layout)[strip]
-        # An upper threshold of at least n stays at a rise to n. A lower one gives its order at a fall to n.
+        # Staying at a rise to level n needs an upper threshold >= n. Ordering at a fall to n needs a lower one >= n.
         levels, thresholds = limit + 1, 2 * len(per_switch) - 2
         place = np.where(upward, (2 * regime + 1) * levels + level + 1, (2 * regime - 2) * levels + level - 1)
         wants_high, wants_low = (
@@ -61,7 +75,9 @@ class Decisions:
 
 
 @kernel
-def _decide(stencil: Stencil, switches: Switches, rates: Floats, used: int, bias: Floats, per_switch: Floats) -> int:
+def _decide(
+    stencil: Stencil, switches: SwitchEntries, rates: Floats, used: int, bias: Floats, per_switch: Floats
+) -> int:
     """Keep each open entry's rate in the lanes where it is the better of its pair, and make it 0 in the others.
 
     An entry whose lanes disagree gets a run of its own in `rates`, from `used` on. Returns the new `used`.
@@ -70,10 +86,8 @@ def _decide(stencil: Stencil, switches: Switches, rates: Floats, used: int, bias
         kind, run = switches.kind[index], switches.run[index]
         if kind == SWITCH:
             continue
-        rate, if_ordered = (
-            load(rates, run),
-            load(bias, switches.order[index]) + filled(per_switch[switches.pair[index]]),
-        )
+        rate = load(rates, run)
+        if_ordered = load(bias, switches.order[index]) + filled(per_switch[switches.pair[index]])
         ordering = where_greater(if_ordered, load(bias, switches.stay[index]), rate)
         kept, dropped = (ordering, rate - ordering) if kind == MAY_ORDER else (rate - ordering, ordering)
         is_mixed = any_positive(kept) & any_positive(dropped)
@@ -84,7 +98,7 @@ def _decide(stencil: Stencil, switches: Switches, rates: Floats, used: int, bias
 
 
 @kernel
-def _switch_rewards(stencil: Stencil, switches: Switches, rates: Floats, per_switch: Floats, slots: int) -> Floats:
+def _switch_rewards(stencil: Stencil, switches: SwitchEntries, rates: Floats, per_switch: Floats, slots: int) -> Floats:
     total = np.zeros(slots)
     for index in range(len(switches.kind)):
         run, source = stencil.runs[switches.entry[index]], switches.source[index]
@@ -95,18 +109,18 @@ def _switch_rewards(stencil: Stencil, switches: Switches, rates: Floats, per_swi
 
 @summing_kernel
 def _advantages(
-    switches: Switches, rates: Floats, distribution: Floats, bias: Floats, per_switch: Floats, links: int
+    switches: SwitchEntries, rates: Floats, distribution: Floats, bias: Floats, per_switch: Floats, links: int
 ) -> Floats:
-    """For each open link, what its states gain by staying (first row) and by ordering (second), per unit of time."""
+    """[2, link]: the sums of flow * max(-d, 0) and of flow * max(d, 0) over the states of each MAY_ORDER link.
+
+    Here flow is probability times rate, and d = h[order] + reward - h[stay]. So the first row is what the rule gains
+    where it stays, and the second is what it gains where it orders.
+    """
     advantages = np.zeros((2, links))
     for index in range(len(switches.kind)):
         if switches.kind[index] == MAY_ORDER:
-            run, source, stay, order = (
-                switches.run[index],
-                switches.source[index],
-                switches.stay[index],
-                switches.order[index],
-            )
+            run, source = switches.run[index], switches.source[index]
+            stay, order = switches.stay[index], switches.order[index]
             staying = ordering = 0.0
             for lane in range(np.uint32(WIDTH)):
                 gain = bias[order + lane] + per_switch[switches.pair[index]] - bias[stay + lane]

@@ -1,8 +1,14 @@
 """The stationary distribution by block elimination, without a subtraction.
 
-From the top block down, T[n] is the mean time spent in each state of block n before the chain
-first falls below it. From the bottom up, x[n] = x[n-1] Up T[n]. Only sums and products of positive
-numbers occur, so even the smallest probability keeps its relative accuracy.
+Let Down[n], Across[n] and Up[n] hold the rates from block n to the blocks n - 1, n and n + 1 (see blocks.py). Let
+T[n][i, j] be the mean time spent in state j of block n, starting from its state i, before the chain first falls below
+the block. From the top block down, and then from the bottom up,
+
+    T[n] = (D - Across[n] - Up[n] T[n + 1] Down[n + 1])^-1,
+    x[n] = x[n - 1] Up[n - 1] T[n],
+
+where the diagonal D holds each state's total rate out. gth.py inverts with sums and products of positive numbers alone,
+so even the smallest probability keeps its relative accuracy.
 """
 
 import math
@@ -23,7 +29,7 @@ from .blas import one_blas_thread
 from .blocks import Blocks, Rows, sort_into_blocks
 from .solution import Solution
 
-RELATIVE_ERROR = 1e-10  # generous: the error grows like the number of levels times the unit roundoff
+RELATIVE_ERROR = 1e-10  # generous: the error grows like the number of blocks times the unit roundoff
 SMALLEST = 1e-250  # below this, underflow may have touched a probability
 _PANEL = 64
 WORK_AT_A_STRETCH = 5e9  # multiplications in one kernel call, after which Python can report and be interrupted
@@ -33,7 +39,7 @@ register_jitable(invert_in_place)
 
 
 def solve_direct(layout: Layout, live: Floats) -> Solution:
-    """`live` must mark the chain's one closed class."""
+    """The stationary distribution. `live` is 1 at the slots of the chain's one closed class, and 0 elsewhere."""
     distribution = np.zeros(len(live))
     if not math.isnan(residual := solve_banded(layout, live, distribution)):
         return Solution(distribution, SMALLEST, RELATIVE_ERROR, residual, "direct")
@@ -90,9 +96,9 @@ def _eliminate_safely(blocks: Blocks, precision: type[np.floating[Any]]) -> Floa
 
 
 def _eliminate(blocks: Blocks, store: Floats, floor: Any, remaining: int, most_work: float) -> int:
-    """Work out T[n] in `store`, down from the block below `remaining`. Returns the blocks left after `most_work`.
+    """Work out T[n] in `store` for n = remaining - 1, remaining - 2, ..., and return how many blocks still remain.
 
-    `floor` is added to every rate within a block.
+    It returns early after `most_work` multiplications. `floor` is added to every rate within a block.
     """
     _, _, bounds, stored, down, across, up = blocks
     size = bounds[remaining + 1] - bounds[remaining] if remaining + 1 < len(bounds) else 0
@@ -107,7 +113,7 @@ def _eliminate(blocks: Blocks, store: Floats, floor: Any, remaining: int, most_w
             visit[:] = 0
             for entry in range(up.first[state], up.first[state + 1]):
                 _accumulate(visit, up.rate[entry], above[up.column[entry] - stop])
-            _spill(row, start, visit, stop, down)
+            _add_product(row, start, visit, stop, down)
             for entry in range(across.first[state], across.first[state + 1]):
                 row[across.column[entry] - start] += across.rate[entry]
             for entry in range(down.first[state], down.first[state + 1]):
@@ -122,17 +128,19 @@ def _eliminate(blocks: Blocks, store: Floats, floor: Any, remaining: int, most_w
 
 
 def _substitute(blocks: Blocks, store: Floats) -> tuple[Floats, Integers]:
-    """Each block's probabilities, and the power of two by which they are scaled."""
+    """x[n] = x[n - 1] Up[n - 1] T[n] for every block, given the T[n] in `store`.
+
+    Returns within[state] and exponents[block]. The distribution is proportional to within * 2^exponent.
+    """
     _, _, bounds, stored, _, _, up = blocks
-    levels = len(bounds) - 1
-    within, exponents = np.zeros(bounds[-1], dtype=store.dtype), np.zeros(levels, dtype=np.int64)
-    for n in range(levels):
+    within, exponents = np.zeros(bounds[-1], dtype=store.dtype), np.zeros(len(bounds) - 1, dtype=np.int64)
+    for n in range(len(exponents)):
         start, stop = bounds[n], bounds[n + 1]
         entering, here = np.zeros(stop - start, dtype=store.dtype), within[start:stop]
         if n == 0:
             entering[0] = 1
         else:
-            _spill(entering, start, within[bounds[n - 1] : start], bounds[n - 1], up)
+            _add_product(entering, start, within[bounds[n - 1] : start], bounds[n - 1], up)
         block = store[stored[n] : stored[n + 1]].reshape(stop - start, stop - start)
         for state in range(stop - start):
             _accumulate(here, entering[state], block[state])
@@ -150,8 +158,8 @@ def _accumulate(total: Floats, factor: Any, vector: Floats) -> None:
         total[i] += factor * vector[i]
 
 
-def _spill(total: Floats, first_column: int, weights: Floats, first_row: int, rows: Rows) -> None:
-    """total += weights @ rows, between two levels."""
+def _add_product(total: Floats, first_column: int, weights: Floats, first_row: int, rows: Rows) -> None:
+    """total += weights @ rows, for the rows from `first_row` on. total[0] belongs to the column `first_column`."""
     for i in range(len(weights)):
         for entry in range(np.uint64(rows.first[first_row + i]), np.uint64(rows.first[first_row + i + 1])):
             total[np.uint64(rows.column[entry] - first_column)] += weights[i] * rows.rate[entry]
@@ -186,5 +194,5 @@ def _invert(rates: Floats, exits: Floats) -> None:
                 _accumulate(exits[top:bottom], 1.0, np.dot(factors, lost))
 
 
-for _helper in (_accumulate, _spill, _invert):
+for _helper in (_accumulate, _add_product, _invert):
     register_jitable(_helper)  # compiled inside the kernel, plain Python in extended precision

@@ -10,7 +10,10 @@ from .stencil import Stencil
 
 
 class FactoredSystem:
-    """The generator over `states`, with the first one's column given to the mean reward instead."""
+    """The LU factors of [Q without its first column, a column of ones], over the slots in `states`.
+
+    Q is singular. Fixing h = 0 in the first state frees its column for the unknown mean reward.
+    """
 
     def __init__(self, stencil: Stencil, rates: Floats, outflow: Floats, states: Integers) -> None:
         lanes, slots = np.arange(WIDTH), len(outflow)
@@ -26,7 +29,7 @@ class FactoredSystem:
         except RuntimeError:  # singular in floating point
             self._factors = None
 
-    def cancel(self, residual: Floats) -> Floats:
+    def solve_correction(self, residual: Floats) -> Floats:
         """An x that makes residual + Q x a constant."""
         step = np.zeros_like(residual)
         if self._factors is not None:

@@ -1,4 +1,12 @@
-"""BiCGStab on the preconditioned system, in single or double precision."""
+"""BiCGStab (van der Vorst) on the preconditioned system of sweeps.py, in single or double precision.
+
+With B for that system's matrix, r for the residual, p for the search direction and s for the first residual, which is
+called the shadow, one step is
+
+    v = B p,    alpha = (r . s) / (v . s),    r -= alpha v,
+    t = B r,    omega = (t . r) / (t . t),    x += alpha p + omega r,    r -= omega t,
+    p = r + beta (p - omega v),    where beta = (alpha / omega) (r . s now) / (r . s before the step).
+"""
 
 from typing import NamedTuple
 
@@ -16,12 +24,12 @@ _PATIENCE = 150  # steps without a new best residual before a restart is better
 
 
 class Preconditioned(NamedTuple):
-    """A, as the sweeps take it, in one precision."""
+    """The matrix A in the form that the sweeps take, with all numbers in one precision."""
 
     stencil: Stencil
     rates: Floats
     scale: Floats
-    excess: Floats
+    diagonal: Floats
 
 
 @summing_kernel
@@ -47,6 +55,7 @@ def _add(target: Floats, factor: float, vector: Floats) -> None:
 
 @summing_kernel
 def _advance(solution: Floats, residual: Floats, direction: Floats, image: Floats, alpha: float, omega: float) -> None:
+    """x += alpha p + omega r, and r -= omega t, where `image` is t."""
     along, across = solution.dtype.type(alpha), solution.dtype.type(omega)
     for i in range(len(solution)):
         solution[i] += along * direction[i] + across * residual[i]
@@ -55,6 +64,7 @@ def _advance(solution: Floats, residual: Floats, direction: Floats, image: Float
 
 @summing_kernel
 def _turn(direction: Floats, residual: Floats, image: Floats, beta: float, omega: float) -> None:
+    """p = r + beta (p - omega v), where `image` is v."""
     kept, across = direction.dtype.type(beta), direction.dtype.type(omega)
     for i in range(len(direction)):
         direction[i] = residual[i] + kept * (direction[i] - across * image[i])
@@ -70,8 +80,9 @@ def _total(vector: Floats) -> float:
 
 @kernel
 def _apply(system: Preconditioned, border: Floats, given: Floats, pair: Floats, image: Floats) -> None:
+    """image = B given + sum(given) * border. `pair` is room for the sweeps, and `border` may be empty."""
     sweep_back(system.stencil, system.rates, system.scale, given, pair[len(given) :])
-    sweep_forward(system.stencil, system.rates, system.scale, system.excess, given, pair, image)
+    sweep_forward(system.stencil, system.rates, system.scale, system.diagonal, given, pair, image)
     if len(border):
         _add(image, _total(given), border)
 
@@ -105,16 +116,16 @@ _RHO, _SIZE, _BEST, _BEST_STEP = range(4)
 def _begin(
     system: Preconditioned, wanted: Floats, offset: Floats, work: Floats, border: Floats, state: Floats
 ) -> float:
-    """Returns the size of the first residual."""
+    """Precondition `wanted` into the first residual, and `offset` into `border`. Returns the residual's size."""
     residual, scaled, pair = work[_RESIDUAL], work[_SECOND], work[_PAIR:].reshape(2 * len(wanted))
     if len(border):
         for i in range(len(wanted)):
             scaled[i] = offset[i] * system.scale[i]
-        sweep_forward(system.stencil, system.rates, system.scale, system.excess, scaled, pair, border)
+        sweep_forward(system.stencil, system.rates, system.scale, system.diagonal, scaled, pair, border)
         border *= work.dtype.type(1 / _total(border))
     for i in range(len(wanted)):
         scaled[i] = wanted[i] * system.scale[i]
-    sweep_forward(system.stencil, system.rates, system.scale, system.excess, scaled, pair, residual)
+    sweep_forward(system.stencil, system.rates, system.scale, system.diagonal, scaled, pair, residual)
     for i in range(len(wanted)):
         work[_SHADOW, i] = work[_DIRECTION, i] = residual[i]
     state[_RHO] = state[_SIZE] = state[_BEST] = _dots(residual, residual)[1]
@@ -123,13 +134,13 @@ def _begin(
 
 @kernel
 def _iterate(
-    system: Preconditioned, work: Floats, border: Floats, state: Floats, goal: float, first: int, stop: int
+    system: Preconditioned, work: Floats, border: Floats, state: Floats, small_enough: float, first: int, stop: int
 ) -> bool:
-    """Take the steps from `first` to `stop`. Returns whether the iteration has ended before that."""
+    """Take the steps from `first` to `stop`. Returns True if the iteration has converged, stalled or broken down."""
     residual, shadow, direction, image = work[_RESIDUAL], work[_SHADOW], work[_DIRECTION], work[_IMAGE]
     second, solution, pair = work[_SECOND], work[_SOLUTION], work[_PAIR:].reshape(2 * work.shape[1])
     for step in range(first, stop):
-        if not state[_SIZE] > goal or step - state[_BEST_STEP] > _PATIENCE:
+        if not state[_SIZE] > small_enough or step - state[_BEST_STEP] > _PATIENCE:
             return True
         _apply(system, border, direction, pair, image)
         alpha = state[_RHO] / _dots(image, shadow)[0]
@@ -150,6 +161,7 @@ def _iterate(
 
 @kernel
 def _finish(system: Preconditioned, work: Floats, answer: Floats) -> None:
+    """Undo the right half of the preconditioner: answer = (I - U/D)^-1 x."""
     sweep_back(system.stencil, system.rates, system.scale, work[_SOLUTION], work[_PAIR])
     for i in range(len(answer)):
         answer[i] = work[_PAIR, i]

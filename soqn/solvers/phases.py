@@ -23,13 +23,14 @@ class PhaseGroups(NamedTuple):
     leaving: float  # the highest rate at which a group is left, in multiples of the layout's unit
 
     def rescale(self, distribution: Floats) -> None:
+        """Scale each group's probabilities, in place, so that they sum to its share."""
         for slots, share in zip(self.slots, self.shares, strict=True):
             part = distribution[slots]
             distribution[slots] = part * (share / part.sum()) if part.any() else share / len(slots)
 
 
 def slow_groups(tables: Tables, layout: Layout, live: Floats) -> PhaseGroups | None:
-    """None if all phases reach each other quickly."""
+    """The groups of phases that are joined by fast changes, or None if all phases form one group."""
     arrivals = tables.model.arrivals
     changes = (arrivals.hidden + arrivals.marked.sum(axis=0)) * (1 - np.eye(arrivals.phases)) / layout.moves.unit
     if not ((changes > 0) & (changes < _SLOW)).any():

@@ -7,11 +7,11 @@ than a network with an endless backlog gets rid of them for good.
 import math
 from functools import lru_cache
 
+from ..chain.blueprint import Blueprint
 from ..chain.classes import closed_class
 from ..chain.features import features_of_network
 from ..chain.features.backlog import Backlog
 from ..chain.features.orbit import Retries
-from ..chain.operators import Operators
 from ..chain.size import direct_cost
 from ..chain.tables import Tables
 from ..errors import UnstableError
@@ -27,7 +27,7 @@ _MOST_DIRECT = 2e9  # operations
 
 
 def require_stable(model: Model, thresholds: Thresholds = ()) -> None:
-    """Raises UnstableError if they grow without end. Without thresholds, if they do so in the last regime."""
+    """Raise UnstableError if the room or the orbit grows without end. Without thresholds, the last regime is judged."""
     if (part := _part_that_may_grow(model)) is None:
         return
     has_finite_room = model.waiting_room is None or math.isfinite(model.waiting_room.size)
@@ -44,7 +44,10 @@ def require_stable(model: Model, thresholds: Thresholds = ()) -> None:
 
 
 def _part_that_may_grow(model: Model) -> str | None:
-    """A part with impatience, or one that refused users leave, empties faster the fuller it is."""
+    """The name of the part that could grow without end, or None.
+
+    A part whose users give up, or leave after a refusal, can't: it empties faster the fuller it is.
+    """
     room, orbit = model.waiting_room, model.orbit
     orbit_keeps_all = orbit is not None and math.isinf(orbit.size) and not orbit.impatience
     if not model.demand.all() and not model.has_delays and orbit is None:
@@ -58,6 +61,10 @@ def _part_that_may_grow(model: Model) -> str | None:
 
 @lru_cache(maxsize=64)
 def _load_and_most_carried(model: Model, dips: bool) -> tuple[float, float]:
+    """The rate at which users join an endless backlog, and the rate at which the network gets rid of them for good.
+
+    `dips` says that each departure crosses the last lower threshold for an instant (see `Backlog`).
+    """
     room, orbit, features = model.waiting_room, model.orbit, features_of_network(model)
     features.append(Backlog(model, features.copy() if dips else ()))
     joining, returning = 1.0, 0.0  # the shares of the arrivals, and of those who give up, that end up in the backlog
@@ -67,17 +74,17 @@ def _load_and_most_carried(model: Model, dips: bool) -> tuple[float, float]:
         joining = 1.0 if room is not None and math.isinf(room.size) else orbit.join
         returning = orbit.join_after_abandoning * orbit.retry_rate / (orbit.retry_rate + orbit.impatience)
     tables, low = Tables(model, features, Cut()), tuple(index // 2 for index in range(2 * model.regimes - 2))
-    operators = Operators(tables)
-    layout = operators.lay_out((low, low))
+    blueprint = Blueprint(tables)
+    layout = blueprint.lay_out((low, low))
     live = closed_class(layout)
-    if direct_cost(tables, low)[0] <= _MOST_DIRECT:
+    if direct_cost(tables, low).operations <= _MOST_DIRECT:
         solution = solve_direct(layout, live)
     else:
-        solution = next(solve_iterative(layout, palette_of(operators), live, slow_groups(tables, layout, live)))
-    if solution.absolute_error > 1e-6:  # then only the cut can tell, by never settling
+        solution = next(solve_iterative(layout, palette_of(blueprint), live, slow_groups(tables, layout, live)))
+    if solution.absolute_error > 1e-6:  # too rough to tell. An unstable model's cut then grows until it is refused
         return 0.0, math.inf
-    means = operators.rewards.expected(layout, solution.distribution)
+    means = blueprint.rewards.expected(layout, solution.distribution)
     arriving, served, lost = (
-        means[operators.rewards.row(name)] for name in ("arrival_rate", "throughput", "abandoned_rate")
+        means[blueprint.rewards.row(name)] for name in ("arrival_rate", "throughput", "abandoned_rate")
     )
     return float(joining * arriving), float(served + (1 - returning) * lost)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..chain.blueprint import Blueprint, blueprint_of
 from ..chain.classes import closed_class
 from ..chain.layout import Layout, all_states
-from ..chain.operators import Operators, operators_of
 from ..chain.size import count_states, direct_cost, footprint, widest_box
 from ..chain.tables import Tables
 from ..compiled import kernel
@@ -50,13 +50,16 @@ class Solved(NamedTuple):
 
 
 def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
-    """For checked thresholds of a model that fits. The result depends on these three arguments alone."""
+    """Solve one policy. The thresholds must have been checked, and the model must fit in memory.
+
+    The result depends on these three arguments alone.
+    """
     try:
         with solving(lambda: f"{count_states(tables, thresholds):,} states"):
             return _solve(tables, thresholds, method)
     except MemoryError:
         states = count_states(tables, thresholds)
-        needed = direct_cost(tables, thresholds)[1] if method == "direct" else footprint(tables, thresholds).memory
+        needed = (direct_cost if method == "direct" else footprint)(tables, thresholds).memory
         raise OutOfMemoryError(
             f"The memory ran out while solving {states:,} states, which take about {in_bytes(needed)}. Close other "
             "programs, use fewer --workers, lower the capacity, or use --method iterative, which takes the least."
@@ -64,6 +67,11 @@ def solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
 
 
 def _solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
+    """Choose the solver, and solve.
+
+    "auto" solves directly at once where that is cheap. Otherwise it iterates, and then solves directly if the iteration
+    has no trusted result, or if a measure lacks six digits and the direct solve is affordable.
+    """
     work, memory = _cost_of_any_policy(tables)
     if work > _FIRST_CHOICE:
         work, memory = direct_cost(tables, thresholds)
@@ -72,23 +80,23 @@ def _solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
             f"The direct method would take {in_bytes(memory)} here, and this machine can give "
             f"{in_bytes(machine_memory())}. Lower the capacity, or do without very small probabilities."
         )
-    operators = operators_of(tables)
-    layout = operators.lay_out((thresholds, thresholds))
+    blueprint = blueprint_of(tables)
+    layout = blueprint.lay_out((thresholds, thresholds))
     exists = all_states(layout)
     # The layout leaves out nodes that no user reaches, and the count that users see does not.
     states = int(np.count_nonzero(exists)) if tables.model.visited.all() else count_states(tables, thresholds)
-    live = closed_class(layout) if operators.may_strand_states else exists
+    live = closed_class(layout) if blueprint.may_strand_states else exists
     may_go_direct = method == "auto" and memory <= machine_memory()
 
     if method != "direct" and not (may_go_direct and work <= max(_FIRST_CHOICE, _FIRST_CHOICE_PER_STATE * states)):
         falls_back, solved = may_go_direct and work <= _AS_FALLBACK, None
-        for solution in solve_iterative(layout, palette_of(operators), live, slow_groups(tables, layout, live)):
+        for solution in solve_iterative(layout, palette_of(blueprint), live, slow_groups(tables, layout, live)):
             if solution.absolute_error <= (_TRUSTED if falls_back else _USABLE):
                 try:
-                    solved = _measure(operators, layout, solution, live, states)
+                    solved = _measure(blueprint, layout, solution, live, states)
                 except SolveError:  # a closer solution, or the direct solver, may still pass the self-checks
                     continue
-                if _has_six_digits(operators, solved.readings):
+                if _has_six_digits(blueprint, solved.readings):
                     return solved
         if solved and not (may_go_direct and work <= FOR_SMALL_MEASURES):
             return solved
@@ -105,42 +113,42 @@ def _solve(tables: Tables, thresholds: Thresholds, method: str) -> Solved:
             "the iteration can't vouch for six digits here",
             "To do without, use --method iterative, which accepts an error of up to 1e-7, or lower the capacity.",
         )
-    if tables.growths and live is exists:  # features can strand states too, which only the iteration can bear
+    if tables.growths and live is exists:  # features can add transient states, and the direct solver allows none
         live = closed_class(layout)
     solution = solve_direct(layout, live)
-    return _measure(operators, layout, solution, live, states)
+    return _measure(blueprint, layout, solution, live, states)
 
 
 @lru_cache(maxsize=16)
 def _cost_of_any_policy(tables: Tables) -> tuple[float, float]:
-    """At most, for the direct solver. On the smallest chains, counting each policy would take a tenth of its time."""
+    """An upper bound on the cost of a direct solve. Counting it for each policy would slow tiny solves by a tenth."""
     return direct_cost(tables, *widest_box(tables))
 
 
 def warn_of_long_direct_solve(work: float, memory: float, reason: str, remedy: str) -> None:
-    """For one that the user didn't ask for."""
+    """Warn of a direct solve that the user didn't ask for, if its `work`, in operations, will take long."""
     if work > _LONG:
         size = f"about {max(round(work / _OPERATIONS_A_SECOND / 60), 1)} min and {in_bytes(memory)}"
         warnings.warn(f"Solving directly, which takes {size}, because {reason}. {remedy}", SoqnWarning, stacklevel=2)
 
 
-def _has_six_digits(operators: Operators, readings: Readings) -> bool:
-    """In all listed measures but the distribution, whose tails are nearly always too small."""
-    entries = operators.rewards.entries
+def _has_six_digits(blueprint: Blueprint, readings: Readings) -> bool:
+    """Whether all listed measures have six digits, apart from the distribution, whose tails are nearly always tiny."""
+    entries = blueprint.rewards.entries
     before = entries.spans["p_users"].start
-    return not (doubtful_entries(Measures(operators.model, readings))[:before] & entries.is_listed[:before]).any()
+    return not (doubtful_entries(Measures(blueprint.model, readings))[:before] & entries.is_listed[:before]).any()
 
 
-def _measure(operators: Operators, layout: Layout, solution: Solution, live: Floats, states: int) -> Solved:
+def _measure(blueprint: Blueprint, layout: Layout, solution: Solution, live: Floats, states: int) -> Solved:
     """Every measure with its error bound. Raises SolveError if the solution fails a self-check."""
-    rewards, at = operators.rewards, operators.rewards.row
+    rewards, at = blueprint.rewards, blueprint.rewards.row
     values = rewards.expected(layout, solution.distribution)
     errors = solution.absolute_error * rewards.spans + solution.relative_error * np.abs(values)
     net_rise, net_rise_error = values[at("net_rise")], errors[at("switch_rate")]
     if np.count_nonzero(values[rewards.earned]) < len(rewards.earned):
         errors[rewards.expected(layout, live) == 0] = 0  # no state of the class earns these
-    if not operators.model.has_varying_demand:
-        values[at("arrival_rate")], errors[at("arrival_rate")] = operators.model.arrivals.rate, 0
+    if not blueprint.model.has_varying_demand:
+        values[at("arrival_rate")], errors[at("arrival_rate")] = blueprint.model.arrivals.rate, 0
     if not values[at("accepted")] > 2 * errors[at("accepted")]:
         raise SolveError("Too few users are admitted for this solve to count them. Lower the load.")
     sums = np.array([values, errors])
@@ -159,16 +167,18 @@ def _measure(operators: Operators, layout: Layout, solution: Solution, live: Flo
     overflow = sums[:, [at("past_room"), at("past_orbit")]]
     values, errors = values[: rewards.entries.size], errors[: rewards.entries.size]
     np.minimum(values, 1, out=values, where=rewards.entries.is_probability)
-    readings = Readings(values, errors, states, solution.residual, solution.method, operators.tables.cut)
-    return Solved(operators.tables, layout, live, solution, readings, sums, overflow)
+    readings = Readings(values, errors, states, solution.residual, solution.method, blueprint.tables.cut)
+    return Solved(blueprint.tables, layout, live, solution, readings, sums, overflow)
 
 
 @kernel
 def _divide(values: Floats, errors: Floats, ratios: Integers, divisors: Integers) -> None:
-    """Turn each top into top / bottom, with the error bound (its own + ratio * the bottom's) / (bottom - the bottom's).
+    """Divide values[ratios[i]] by values[divisors[i]], in place, and likewise update their error bounds:
 
-    An exact 0 over anything is 0, and anything else over an exact 0 is infinite. Where the bottom can't be told
-    from 0, nothing is known: the ratio is given as 0, with an infinite error.
+        error of the ratio = (error of the top + ratio * error of the bottom) / (bottom - error of the bottom).
+
+    An exact 0 over anything is 0, and anything else over an exact 0 is infinite. Where the bottom can't be told from 0,
+    nothing is known: the ratio is given as 0, with an infinite error.
     """
     for place, top in enumerate(ratios):
         bottom, doubt = values[divisors[place]], errors[divisors[place]]

@@ -1,7 +1,12 @@
-"""The generator's off-diagonal part, or its transpose, as sparse rows of whole chunks.
+"""The generator's off-diagonal part, or its transpose, as a sparse matrix whose rows are whole chunks.
 
-An entry is two offsets: where its WIDTH neighbours start in a vector, and where their WIDTH rates
-start in a palette. The palette is built once for a model and is small enough to stay in cache.
+One *entry* of this *stencil* serves the WIDTH states of a chunk, its *lanes*, at once. It adds
+
+    rates[run : run + WIDTH] * x[neighbour : neighbour + WIDTH]
+
+to the chunk's part of the product with x, so it consists of just the two offsets `run` and `neighbour`. The array
+`rates` is the *palette*. It lists each *run* of WIDTH rates that occurs in the model, and is small enough to stay in
+cache.
 """
 
 from functools import lru_cache
@@ -10,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..chain.blueprint import Blueprint
 from ..chain.events import OUTSIDE
 from ..chain.layout import MAY_ORDER, MAY_STAY, PLAIN, Layout
 from ..chain.lines import MOST_STRIDE, WIDTH
-from ..chain.operators import Operators
 from ..compiled import kernel
 
 _MARGIN = 2 * MOST_STRIDE  # a shifted chunk can start this far outside the counts 0..N
@@ -25,10 +30,13 @@ class Palette(NamedTuple):
 
 
 class Stencil(NamedTuple):
-    """The entries of chunk c are first[c] to first[c + 1] (earlier), and likewise from `later` on.
+    """The entries of all chunks. `later` is the number of chunks.
 
-    Moves along a line count as earlier, with offsets raised by one vector's length: the sweeps
-    keep two vectors end to end, and these entries read the second.
+    The entries of chunk c that read earlier strips are those from first[c] to first[c + 1]. Those that read later
+    strips are likewise found at first[later + c].
+
+    Moves along a line count as earlier, and their offsets are raised by one vector's length. The sweeps keep two
+    vectors end to end, so these entries read the second.
     """
 
     first: Integers
@@ -37,8 +45,8 @@ class Stencil(NamedTuple):
     runs: Integers
 
 
-class Switches(NamedTuple):
-    """A stencil's entries that switch the regime or might order one. States are the slots of an entry's first lane."""
+class SwitchEntries(NamedTuple):
+    """The entries of a stencil that switch the regime, or might order one. States are the first lane's, as slots."""
 
     link: Integers
     kind: Integers
@@ -51,39 +59,43 @@ class Switches(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def palette_of(operators: Operators) -> Palette:
-    moves, lattice = operators.moves, operators.lattice
-    curves, levels = moves.rates.shape
+def palette_of(blueprint: Blueprint) -> Palette:
+    """The runs of a model. Lane j of the run for a curve and n users is moves.rates[curve, n + j * slope]."""
+    moves, lattice = blueprint.moves, blueprint.lattice
+    curves, counts = moves.rates.shape
     slope = np.zeros(curves, dtype=np.int64)
     slope[moves.curve] = np.where(moves.origin == OUTSIDE, 0, lattice.slope[moves.origin])
-    users = np.arange(-_MARGIN, levels + _MARGIN)
+    users = np.arange(-_MARGIN, counts + _MARGIN)
     # Along a line most rates are constant. Such a run is known by one number, and needs no comparing of rows.
     values, flat_run = np.unique(np.append(0, moves.rates[slope == 0]), return_inverse=True)
-    lanes = np.clip(users[:, None] + slope[slope != 0, None, None] * np.arange(WIDTH), 0, levels - 1)
+    lanes = np.clip(users[:, None] + slope[slope != 0, None, None] * np.arange(WIDTH), 0, counts - 1)
     runs = moves.rates[np.flatnonzero(slope)[:, None, None], lanes].reshape(-1, WIDTH)
     distinct, sloping_run = np.unique(runs.view(f"V{WIDTH * runs.itemsize}"), return_inverse=True)
     run = np.empty((curves, len(users)), dtype=np.uint32)
-    run[slope == 0] = flat_run[1:].reshape(-1, levels)[:, np.clip(users, 0, levels - 1)]
+    run[slope == 0] = flat_run[1:].reshape(-1, counts)[:, np.clip(users, 0, counts - 1)]
     run[slope != 0] = len(values) + sloping_run.reshape(-1, len(users))
     return Palette(np.append(np.repeat(values, WIDTH), distinct.view(float)), run * np.uint32(WIDTH))
 
 
-def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stencil, Switches]:
-    """A link gives one entry for each chunk of its source strip, or in the transpose, of its target strip."""
+def assemble(layout: Layout, palette: Palette, transposed: bool) -> tuple[Stencil, SwitchEntries]:
+    """The stencil of a layout's generator, or of its transpose, and the list of its entries that switch.
+
+    A link gives one entry for each chunk of its source strip or, in the transpose, of its target strip.
+    """
     links = layout.links
     rows, columns = (links.target, links.source) if transposed else (links.source, links.target)
     first, switch_entries = _count_entries(layout, rows, columns)
     # NumPy asks the system for huge pages and kernels don't, which halves the cost of filling a large array.
     neighbours, runs = np.empty((2, first[-1]), dtype=np.uint32)
     stencil = Stencil(first, layout.strips.slots // WIDTH, neighbours, runs)
-    switches = np.empty((len(Switches._fields), switch_entries), dtype=np.uint32)
+    switches = np.empty((len(SwitchEntries._fields), switch_entries), dtype=np.uint32)
     _fill_entries(layout, rows, columns, palette.run, transposed, stencil, switches)
-    return stencil, Switches(*switches)
+    return stencil, SwitchEntries(*switches)
 
 
 @kernel
 def _count_entries(layout: Layout, rows: Integers, columns: Integers) -> tuple[Integers, int]:
-    """`Stencil.first`, and the number of entries in `Switches`. All chunks of a strip have equally many entries."""
+    """`Stencil.first`, and the number of `SwitchEntries`. All chunks of a strip have equally many entries."""
     _, _, lattice, strips, links = layout
     chunks, switch_entries = strips.slots // WIDTH, 0
     entries = np.zeros((len(strips.line), 2), dtype=np.int32)  # [strip, 0 for earlier or 1 for later]
@@ -110,7 +122,7 @@ def _fill_entries(
     stencil: Stencil,
     switches: Integers,
 ) -> None:
-    """Fill in the stencil's `neighbours` and `runs`, and `switches`, which has a row for each field of `Switches`."""
+    """Fill the stencil's `neighbours` and `runs`, and `switches`, with a row for each field of `SwitchEntries`."""
     control, moves, lattice, strips, links = layout
     first, chunks, neighbours, runs = stencil
     regimes, switch_entries = control.regime.max() + 1, 0
@@ -120,7 +132,7 @@ def _fill_entries(
         row, column = np.uint64(rows[link]), np.uint64(columns[link])
         source, move = np.uint64(links.source[link]), np.uint64(links.move[link])
         line = np.uint64(strips.line[source])
-        shift = lattice.shift[line, np.uint64(lattice.step[move])] * (-1 if transposed else 1)
+        shift = lattice.shift[line, np.uint64(lattice.hop[move])] * (-1 if transposed else 1)
         users, slope, origin = _MARGIN, 0, moves.origin[move]
         if origin != OUTSIDE:
             slope = lattice.slope[origin]

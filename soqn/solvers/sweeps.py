@@ -1,9 +1,13 @@
 """Passes over a stencil, a chunk at a time.
 
-Write the negated generator (or its transpose) as A = outflow - L - U - C, with L from earlier strips,
-U from later ones and C along a line. The preconditioner is (D - L) D^-1 (D - U), with diagonal D.
-Eisenstat's trick applies it and A together in one backward and one forward pass.
-`pair` is two vectors end to end. Vectors are 0 in the padding, because `scale` = 1/D is.
+Write the negated generator (or its transpose) as A = outflow - L - U - C. Here L holds the rates that read earlier
+strips, U those that read later ones, and C those along a line. The preconditioner is (D - L) D^-1 (D - U), with a
+diagonal D, so the iteration works on
+
+    B = (I - L/D)^-1 (A/D) (I - U/D)^-1.
+
+Eisenstat's trick multiplies by B in one backward and one forward pass, with no separate product with A. `pair` is two
+vectors end to end. `scale` is 1/D. It is 0 in the padding, which keeps all vectors 0 there.
 """
 
 from typing import Any
@@ -19,6 +23,7 @@ from .stencil import Stencil
 
 @inlined
 def _row(stencil: Stencil, rates: Floats, row: int, vector: Floats) -> Any:
+    """The sum of rates times neighbours over one row of the stencil, for all lanes of its chunk."""
     total = zeros(rates)
     for entry in range(stencil.first[np.uint64(row)], stencil.first[np.uint64(row + 1)]):
         total = total + load(rates, stencil.runs[entry]) * load(vector, stencil.neighbours[entry])
@@ -46,31 +51,31 @@ def sweep_back(stencil: Stencil, rates: Floats, scale: Floats, given: Floats, so
 
 @kernel
 def sweep_forward(
-    stencil: Stencil, rates: Floats, scale: Floats, excess: Floats, given: Floats, pair: Floats, result: Floats
+    stencil: Stencil, rates: Floats, scale: Floats, diagonal: Floats, given: Floats, pair: Floats, result: Floats
 ) -> None:
     """result = (I - L/D)^-1 (A/D) t, where t = (I - U/D)^-1 given is the second half of `pair`.
 
-    `excess` is outflow/D - 2. With t = 0 instead, result = (I - L/D)^-1 given.
+    `diagonal` is outflow/D - 2. With t = 0 instead, result = (I - L/D)^-1 given.
     """
     for chunk in range(stencil.later):
         slot = chunk * WIDTH
         back = load(pair, len(given) + slot)
-        own = load(given, slot) + load(excess, slot) * back
+        own = load(given, slot) + load(diagonal, slot) * back
         forward = load(scale, slot) * _row(stencil, rates, chunk, pair) - own
         store(pair, slot, forward)
         store(result, slot, back - forward)
 
 
 @kernel
-def factorize(stencil: Stencil, rates: Floats, live: Floats, relaxation: float) -> tuple[Floats, Floats]:
-    """Each state's outflow, and 1/D, from the stencil of the generator itself.
+def factorize(stencil: Stencil, rates: Floats, live: Floats, fill_share: float) -> tuple[Floats, Floats]:
+    """Each state's outflow, and 1/D, both by slot. The stencil must be that of the generator, not of its transpose.
 
-    D is the pivot of an incomplete LU that moves a share (`relaxation`) of the fill to the diagonal.
+    D is the pivot of an incomplete LU that moves a share (`fill_share`) of the fill to the diagonal.
     Below 1, that share keeps every pivot positive. The transpose has the same D.
     """
     slots = len(live)
     outflow, scale, onward = np.empty(slots), np.empty(slots), np.zeros(2 * slots)
-    onward[slots:] = relaxation  # a move along a line is all fill
+    onward[slots:] = fill_share  # a move along a line is all fill
     ahead, fill = np.empty(WIDTH), np.empty(WIDTH)
     for chunk in range(stencil.later):
         behind, later = zeros(rates), zeros(rates)
@@ -83,6 +88,6 @@ def factorize(stencil: Stencil, rates: Floats, live: Floats, relaxation: float) 
         store(fill, 0, _row(stencil, rates, chunk, onward))
         for lane in range(WIDTH):
             slot = np.uint64(chunk * WIDTH + lane)
-            scale[slot] = 1 / (outflow[slot] - relaxation * fill[lane]) if outflow[slot] > 0 else 0.0
+            scale[slot] = 1 / (outflow[slot] - fill_share * fill[lane]) if outflow[slot] > 0 else 0.0
             onward[slot] = ahead[lane] * scale[slot]
     return outflow, scale

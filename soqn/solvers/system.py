@@ -13,7 +13,7 @@ from .sweeps import factorize, multiply
 EPSILON = float(np.finfo(float).eps)
 MOST_STEPS = 1000
 
-# (precision, relaxation), from the fastest to the safest. A solve moves on when one stops gaining.
+# (precision, fill_share), from the fastest to the safest. A solve moves on when one stops gaining.
 SETTINGS: tuple[tuple[Any, float], ...] = ((np.float32, 0.95), (np.float64, 0.9), (np.float64, 0.0))
 
 # glibc hands freed memory back to the system, and each solve then faults it in again: a sixth of its time.
@@ -22,18 +22,18 @@ np.empty(31 << 20, dtype=np.uint8)
 
 
 class System:
-    """`live` is 1 at the states that count, and 0 in the padding and at states left for good."""
+    """Q with its preconditioner, in one of SETTINGS. `live` is 1 at the states that count, and 0 at all other slots."""
 
     def __init__(self, stencil: Stencil, rates: Floats, live: Floats, setting: int = 0) -> None:
-        precision, relaxation = SETTINGS[setting]
+        precision, fill_share = SETTINGS[setting]
         self.stencil, self.live, self._rates = stencil, live, rates
-        self.outflow, scale = factorize(stencil, rates, live, relaxation)
+        self.outflow, scale = factorize(stencil, rates, live, fill_share)
         with np.errstate(all="ignore"):  # an overflow shows as a solve that gains nothing
-            excess = (self.outflow * scale - 2).astype(precision)
-            self._parts = Preconditioned(stencil, rates.astype(precision), scale.astype(precision), excess)
+            diagonal = (self.outflow * scale - 2).astype(precision)
+            self._parts = Preconditioned(stencil, rates.astype(precision), scale.astype(precision), diagonal)
 
     def transposed(self, stencil: Stencil, rates: Floats) -> Self:
-        """Given the stencil and rates of the transpose, which shares the preconditioner."""
+        """The system of the transpose, given its stencil and rates. It shares this one's preconditioner."""
         other = copy(self)
         other.stencil, other._rates = stencil, rates
         other._parts = self._parts._replace(stencil=stencil, rates=rates.astype(self._parts.rates.dtype))
@@ -43,8 +43,14 @@ class System:
         """Q x, in double precision."""
         return multiply(self.stencil, self._rates, self.outflow, self.live, np.concatenate([vector, vector]))
 
-    def cancel(self, residual: Floats, reduction: float, stage: str, *, up_to_a_constant: bool = False) -> Floats:
-        """An x that makes residual + Q x about `reduction` times as large, if all goes well."""
+    def solve_correction(
+        self, residual: Floats, reduction: float, stage: str, *, up_to_a_constant: bool = False
+    ) -> Floats:
+        """Solve Q x = -residual roughly, aiming for |residual + Q x| <= reduction * |residual|. Vectors are by slot.
+
+        The caller must check the result. With `up_to_a_constant`, residual + Q x may come out as any constant instead
+        of 0. `stage` names the work in reports of progress.
+        """
         size = max(residual.max(), -residual.min())
         offset = self.live if up_to_a_constant else self.live[:0]
         with np.errstate(all="ignore"):

@@ -1,7 +1,10 @@
-"""The second chain over some of a layout's states, and runs of it.
+"""The second chain over some of a layout's states, and the recursion that gives the chance of an outcome in it.
 
-A run finds, for n = 0, 1, 2, ..., the chance v[n] of some outcome after n steps of the uniformized chain. The number of
-steps within a time t is Poisson with the mean fastest * t, so the outcome's chance at t is a mixture of the v[n].
+The chain is uniformized: it takes *steps* at the constant rate `fastest`, with the matrix P = I + Q / fastest. Let v[n]
+hold, for each state, queue and place, the chance of some outcome after n steps. Then
+
+    v[n + 1] = P v[n],
+    the chance at time t = sum over n of Poisson(n; fastest * t) * v[n].
 """
 
 from collections.abc import Callable
@@ -17,59 +20,70 @@ from ..progress import pause
 from .effects import NONE, Queues
 from .kernels import Places, advance, fill
 from .size import require_time
-from .steps import list_steps
+from .transitions import list_transitions
 
 POISSON_TAIL = 1e-15  # the most that `steps_within` leaves out
 _WORK_AT_A_STRETCH = 2e8  # after which Python can report and be interrupted
 _ENDLESS = 2**40
-_SHORT_RUN, _STILL = 256, 1e-14  # after that many steps, a run ends once its vector can move by no more than this
+_FEW_STEPS, _STILL = 256, 1e-14  # after that many steps, a recursion ends once its vector can move by no more than this
 _EPSILON = float(np.finfo(float).eps)
 
 
 class TaggedChain:
     def __init__(self, queues: Queues, layout: Layout, slots: Integers, takes_orders: bool = True) -> None:
-        """A user who leaves the states at `slots` counts as gone. Without `takes_orders`, no open order is given."""
-        self.queues, steps = queues, list_steps(layout, queues.effects, slots)
-        self.steps = steps if takes_orders else steps._replace(other=steps.target)
-        source = np.repeat(np.arange(len(slots)), np.diff(steps.first))
-        self._outflow = np.bincount(source, steps.rate, len(slots))
+        """The chain on the states at `slots`. If the network leaves those, the tagged user counts as gone.
+
+        Without `takes_orders`, no open order is given.
+        """
+        self.queues, transitions = queues, list_transitions(layout, queues.effects, slots)
+        self.transitions = transitions if takes_orders else transitions._replace(other=transitions.target)
+        source = np.repeat(np.arange(len(slots)), np.diff(transitions.first))
+        self._outflow = np.bincount(source, transitions.rate, len(slots))
         self.fastest = float(self._outflow.max())
         # The states that are left out share the zeros at the front of a vector.
-        margin = int(steps.counts.max()) + 2 * WIDTH
-        ends = margin + np.cumsum(steps.counts, dtype=np.int64).reshape(steps.counts.shape)
-        self._starts, self.size = ends - steps.counts, int(ends[-1, -1]) + margin
+        margin = int(transitions.counts.max()) + 2 * WIDTH
+        ends = margin + np.cumsum(transitions.counts, dtype=np.int64).reshape(transitions.counts.shape)
+        self._starts, self.size = ends - transitions.counts, int(ends[-1, -1]) + margin
         self._starts[-1] = 0
-        self.work = self.size * len(steps.rate) / max(len(slots), 1) + 8 * len(steps.rate)  # of one step
-        self.most_terms = int(np.diff(steps.first).max()) + 1  # in an entry of P v
-        queue = queues.effects.admits[steps.event]
+        self.work = self.size * len(transitions.rate) / max(len(slots), 1) + 8 * len(transitions.rate)  # of one step
+        self.most_terms = int(np.diff(transitions.first).max()) + 1  # in an entry of P v
+        queue = queues.effects.admits[transitions.event]
         self._admissions = np.flatnonzero(queue != NONE)
         self._admitting, self._joined = source[self._admissions], queue[self._admissions]
 
     def places(self, outcome: Outcome) -> Places:
+        """The layout of v. Unless the outcome is "staying", places at a server keep their value: the wait is over."""
         fixed = self.queues.servers * (outcome != "staying")
         return Places(self._starts, fixed, 1 - self._outflow / self.fastest, self.fastest)
 
     def entering(self, distribution: Floats) -> Floats:
         """[state, queue]: the rate at which attempts are accepted that lead to this state and join this queue."""
-        rates = distribution[self.steps.slots[self._admitting]] * self.steps.rate[self._admissions]
-        cells = self.steps.target[self._admissions] * self.steps.counts.shape[1] + self._joined
-        return np.bincount(cells, rates, self.steps.counts.size).reshape(self.steps.counts.shape).astype(float)
+        slots, _, counts, _, _, rate, target, _ = self.transitions
+        rates = distribution[slots[self._admitting]] * rate[self._admissions]
+        cells = target[self._admissions] * counts.shape[1] + self._joined
+        return np.bincount(cells, rates, counts.size).reshape(counts.shape).astype(float)
 
     def reward(self, values: Floats, slots: int) -> Floats:
         """[slot]: over the attempts accepted there, the sum of rate times values[next state, queue joined]."""
-        steps, chosen = self.steps, self._admissions
-        best = np.maximum(values[steps.target[chosen], self._joined], values[steps.other[chosen], self._joined])
-        return np.bincount(steps.slots[self._admitting], steps.rate[chosen] * best, slots).astype(float)
+        transitions, chosen = self.transitions, self._admissions
+        best = np.maximum(*(values[state[chosen], self._joined] for state in (transitions.target, transitions.other)))
+        return np.bincount(transitions.slots[self._admitting], transitions.rate[chosen] * best, slots).astype(float)
 
     def steps_within(self, time: float) -> int:
-        """More steps than this have a chance below POISSON_TAIL, by Bernstein's inequality."""
+        """More steps than this occur within `time` with a chance below POISSON_TAIL, by Bernstein's inequality."""
         mean = min(self.fastest * time, _ENDLESS)
         return int(mean + 12 + np.sqrt(70 * mean + 144)) if time else 0
 
 
-class Run:
-    """`means[n]` is sum(entering * v[n]) over the last places. Each open order makes sign * v[n] as large as it can.
+class Recursion:
+    """v[n + 1] = P v[n] for one outcome. It takes steps on demand, and keeps two summaries of all v[n] so far.
 
+    A new user gets the last place of its queue. With u[n][state, queue] for the value of v[n] at that place,
+
+        means[n] = sum(entering * u[n]),
+        mixture = the sum over n of weights[n] * u[n].
+
+    v[0] is multiplied by `sign`, and each open order makes v as large as it can. So -1 gives the least chance, negated.
     If `most_steps` is known, the places that can't matter until then are skipped.
     """
 
@@ -82,29 +96,30 @@ class Run:
         most_steps: int = _ENDLESS,
     ) -> None:
         self.chain, self._places = chain, chain.places(outcome)
-        self._entering = np.zeros(chain.steps.counts.shape) if entering is None else entering
+        self._entering = np.zeros(chain.transitions.counts.shape) if entering is None else entering
         self._pair = np.zeros((2, chain.size))
         at_fixed, elsewhere = (float(sign), 0.0) if outcome == "answered" else (0.0, float(sign))
         for vector in self._pair:
-            fill(chain.steps, self._places, at_fixed, elsewhere, vector)
+            fill(chain.transitions, self._places, at_fixed, elsewhere, vector)
         # In a step, a waiting user moves up by one place at most, and one user at most joins behind it.
         self._window = 1 if outcome == "answered" else _ENDLESS, _ENDLESS if outcome == "staying" else most_steps
         self.means = np.empty(0)
-        self.mixture = np.zeros(chain.steps.counts.shape)  # [state, queue]: sum(weights[n] * sign * v[n])
+        self.mixture = np.zeros(chain.transitions.counts.shape)  # [state, queue]: sum(weights[n] * sign * v[n])
 
     @property
     def done(self) -> int:
         return len(self.means)
 
     def go_to(self, step: int, weights_of: Callable[[int, int], Floats] | None = None) -> float:
-        """Report v[step] too, unless the vector settles first. Returns how far it may then still move until there.
+        """Go on until the summaries include v[step], and return 0.
 
+        If the vector stops changing before that, return how far it may still move until that step.
         `weights_of(first, count)` gives the weights of a stretch of steps.
         """
         while self.done <= step:
-            if self.done >= _SHORT_RUN and (change := self._last_change()) <= max(_STILL / (step + 1), _EPSILON):
+            if self.done >= _FEW_STEPS and (change := self._last_change()) <= max(_STILL / (step + 1), _EPSILON):
                 return change * min(step + 1 - self.done, 100 * self.done)
-            count = min(max(self.next_stretch(), _SHORT_RUN - self.done), step + 1 - self.done)
+            count = min(max(self.next_stretch(), _FEW_STEPS - self.done), step + 1 - self.done)
             self.go_on(count, weights_of(self.done, count) if weights_of else None, self.done / (step + 1))
         return 0.0
 
@@ -117,16 +132,16 @@ class Run:
         for first in range(0, count, stretch):
             ends = self.done + first, min(self.done + first + stretch, stop)
             reports = self._entering, means[first:], weights[first:], self.mixture
-            advance(chain.steps, chain.queues.effects, self._places, self._pair, ends, self._window, *reports)
+            advance(chain.transitions, chain.queues.effects, self._places, self._pair, ends, self._window, *reports)
             pause("following one user", share_done)
         self.means = np.append(self.means, means)
 
     def next_stretch(self) -> int:
-        """Long enough that looking at the vector in between costs little."""
+        """A number of steps after which it costs little, by comparison, to look at the vector."""
         return max(self.done // 8, 32)
 
     def largest(self) -> float:
-        """Of the latest v[n]."""
+        """The largest entry of the latest v[n], in size."""
         return float(np.abs(self._pair[self.done % 2]).max())
 
     def _last_change(self) -> float:
@@ -134,7 +149,7 @@ class Run:
         return float(np.abs(self._pair[0] - self._pair[1]).max())
 
     def rounding(self) -> float:
-        """As a share of any entry, since only positive terms are added."""
+        """The rounding error so far, as a share of each entry. Only terms of one sign are added, so none cancel."""
         return 8 * _EPSILON * (self.done + 4) * float(np.sqrt(self.chain.most_terms))
 
 

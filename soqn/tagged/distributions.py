@@ -7,15 +7,15 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..arrays import Floats, Integers
+from ..chain.blueprint import blueprint_of
 from ..chain.layout import levels_of, strips_of_slots
-from ..chain.operators import operators_of
 from ..chain.quotients import Followed, as_quotient
 from ..chain.size import moves_per_state
 from ..measures.result import Number
 from ..measures.waits import Outcome, Wait
 from ..policy import Thresholds
 from ..solvers.stationary import Solved
-from .chain import POISSON_TAIL, Run, TaggedChain, poisson_weights
+from .chain import POISSON_TAIL, Recursion, TaggedChain, poisson_weights
 from .effects import queues_of
 from .size import require_memory, require_time
 
@@ -24,11 +24,11 @@ _SETTLED = 1e-10  # of a mean or a chance
 
 
 class Distributions:
-    """The chain runs only as far as the questions need, and later questions go on from there."""
+    """The waits and stays of a solved policy. A recursion goes only as far as a question needs, and is then kept."""
 
     def __init__(self, solved: Solved, thresholds: Thresholds) -> None:
-        self.solved, self._rewards = solved, operators_of(solved.tables).rewards
-        self._runs: dict[Outcome, Run] = {}
+        self.solved, self._rewards = solved, blueprint_of(solved.tables).rewards
+        self._recursions: dict[Outcome, Recursion] = {}
         self._queues = queues = queues_of(solved.tables)
         slots, self._lost = self._likely_states()
         levels = levels_of(solved.layout)[strips_of_slots(solved.layout, slots)[0]]
@@ -53,31 +53,37 @@ class Distributions:
     def _rate(self, outcome: Outcome, time: float) -> Number:
         """The rate of accepted attempts that have this outcome at that time after they came."""
         steps = self._chain.steps_within(time)
-        # Knowing its last step makes a run much cheaper, but it then serves no later time.
-        is_bounded = outcome == "answered"
-        run = Run(self._chain, outcome, self._entering, most_steps=steps) if is_bounded else self._run(outcome)
-        self._require_time(min(steps, 30 * self._typical_steps))
-        unsettled = run.go_to(steps)
-        weights = poisson_weights(self._chain.fastest * time, 0, min(run.done, steps + 1))
-        value = float(weights @ run.means[: len(weights)] + max(1 - weights.sum(), 0) * run.means[len(weights) - 1])
-        largest = float(run.means.max())
-        error = value * run.rounding() + 4 * POISSON_TAIL * largest * (time > 0) + unsettled * self._entering.sum()
+        # Knowing its last step makes a recursion much cheaper, but it then serves no later time.
+        if outcome == "answered":
+            chances = Recursion(self._chain, outcome, self._entering, most_steps=steps)
+        else:
+            chances = self._recursion(outcome)
+        require_time(self._chain.work, min(steps, 30 * self._typical_steps))  # refuse now what would be refused later
+        unsettled = chances.go_to(steps)
+        weights = poisson_weights(self._chain.fastest * time, 0, min(chances.done, steps + 1))
+        value = float(
+            weights @ chances.means[: len(weights)] + max(1 - weights.sum(), 0) * chances.means[len(weights) - 1]
+        )
+        largest = float(chances.means.max())
+        error = value * chances.rounding() + 4 * POISSON_TAIL * largest * (time > 0) + unsettled * self._entering.sum()
         return self._with_errors_of_the_solve(value, error, bool(largest or self._may_happen(outcome)))
 
     def _total_wait(self) -> Number:
-        """The sum of all waits, per unit of time: sum(means) / fastest.
+        """The sum of all waits per unit of time, which is sum(means) / fastest.
 
-        If no user is still waiting after m steps with a chance above c, none waits m / (1 - c) steps on average.
+        The sum is cut off once its rest is negligible. If, from every place, the chance to be still waiting after m
+        steps is at most c, then no mean wait is longer than m / (1 - c) steps. The rest is at most that times the last
+        mean.
         """
-        run = self._run("waiting")
-        self._require_time(self._typical_steps if self._mean("mean_waiting") else 0)
+        chances = self._recursion("waiting")
+        require_time(self._chain.work, self._typical_steps if self._mean("mean_waiting") else 0)
         while True:
-            longest = run.done / (1 - run.largest()) if run.done and run.largest() < 0.9 else np.inf
-            if longest < np.inf and run.means[-1] * longest <= _SETTLED * run.means.sum():
+            longest = chances.done / (1 - chances.largest()) if chances.done and chances.largest() < 0.9 else np.inf
+            if longest < np.inf and chances.means[-1] * longest <= _SETTLED * chances.means.sum():
                 break
-            run.go_on(run.next_stretch())
-        total, fastest = float(run.means.sum()), self._chain.fastest
-        error = (total * run.rounding() + run.means[-1] * longest) / fastest
+            chances.go_on(chances.next_stretch())
+        total, fastest = float(chances.means.sum()), self._chain.fastest
+        error = (total * chances.rounding() + chances.means[-1] * longest) / fastest
         return self._with_errors_of_the_solve(total / fastest, error, self._may_happen("waiting") * longest / fastest)
 
     def percentile(self, outcome: Outcome, percent: float) -> Number:
@@ -104,16 +110,17 @@ class Distributions:
 
         if excess(0.0) <= 0:
             return 0.0
-        self._require_time(self._typical_steps * (outcome == "staying") * -np.log(share))
+        require_time(self._chain.work, self._typical_steps * (outcome == "staying") * -np.log(share))
         early, late = 0.0, 1 / self._chain.fastest
         while excess(late) > 0:
             early, late = late, 1.2 * late + 8 / self._chain.fastest
         return float(brentq(excess, early, late, xtol=1e-300, rtol=1e-14))
 
     def _likely_states(self) -> tuple[Integers, float]:
-        """Their slots, and a bound on the rate of users who are present when the network leaves them.
+        """The slots of the states that the second chain keeps, and a bound on the rate of users lost in the others.
 
-        The flow into a set of states equals the flow out of it, which is at most its probability times `fastest`.
+        The flow into a set of states equals the flow out of it, which is at most its probability times `fastest`. Each
+        time that the network enters the set, all users who are present are lost.
         """
         layout, solution = self.solved.layout, self.solved.solution
         slots = np.flatnonzero(self.solved.live)
@@ -128,12 +135,12 @@ class Distributions:
         return np.sort(slots[order[count:]]), allowed + solution.absolute_error * float(exposure.max())
 
     def _may_happen(self, outcome: Outcome) -> bool:
-        """If nobody ever waits, the errors of the solve can't change that."""
+        """False only for waiting in a chain where nobody can wait. The errors of the solve then add nothing."""
         names = ("mean_waiting", "mean_outside")
         return outcome != "waiting" or any(self.solved.sums[:, self._rewards.row(name)].any() for name in names)
 
     def _with_errors_of_the_solve(self, value: float, error: float, largest: float) -> Number:
-        """For a sum over accepted attempts, each of which adds at most `largest`."""
+        """Add the solve's error to that of a sum over accepted attempts, each of which adds at most `largest`."""
         solved, solution = self.solved, self.solved.solution
         fastest_attempts = self._rewards.spans[self._rewards.row("accepted")]
         # As for other measures, what a cut leaves out is an estimate: it may touch all who are present at an overflow.
@@ -142,23 +149,20 @@ class Distributions:
         return Number(value, float(error + solution.relative_error * value + largest * doubtful_users))
 
     def _share(self, top: Number, row: int) -> Number:
+        """top / (that row of `Rewards`), with its error bound."""
         bottom, doubt = self.solved.sums[:, row].tolist()
         ratio = top.value / bottom
         return Number(ratio, (top.error + ratio * doubt) / (bottom - doubt))
 
-    def _run(self, outcome: Outcome) -> Run:
-        if outcome not in self._runs:
-            self._runs[outcome] = Run(self._chain, outcome, self._entering)
-        return self._runs[outcome]
+    def _recursion(self, outcome: Outcome) -> Recursion:
+        if outcome not in self._recursions:
+            self._recursions[outcome] = Recursion(self._chain, outcome, self._entering)
+        return self._recursions[outcome]
 
     def _mean(self, name: str) -> float:
         return float(self.solved.sums[0, self._rewards.row(name)])
 
     @cached_property
     def _typical_steps(self) -> float:
-        """Those of a mean stay, by Little's law."""
+        """The number of steps in a mean stay, by Little's law."""
         return self._chain.fastest * self._mean("mean_time") / self._mean("accepted")
-
-    def _require_time(self, steps: float) -> None:
-        """Refuses before the first step what is bound to be refused later."""
-        require_time(self._chain.work, steps)

@@ -15,10 +15,11 @@ NONE, NEXT_STAGE = -1, -2  # in the place of a queue
 
 
 class Effects(NamedTuple):
-    """By event. Each user from place skipped + 1 to place `reach` of `queue` causes it at `rate`, and then `goes`.
+    """What each event does to the queues. All arrays are indexed by event.
 
-    It goes to the back of a queue, or away (NONE), or to its NEXT_STAGE of service and so ahead to place skipped + 1.
-    An event without a queue simply happens at `rate`.
+    Each user from place skipped + 1 to place `reach` of `queue` causes the event at `rate`. That user then `goes` to
+    the back of a queue, or away (NONE), or to its NEXT_STAGE of service, and so ahead to place skipped + 1. An event
+    without a queue simply happens at `rate`.
     """
 
     queue: Integers
@@ -59,7 +60,7 @@ class Queues:
         self.fastest = float(np.bincount(events["mode"], fastest_of_event).max())  # no state is left faster
 
     def lay_out(self, rule: Corners, extent: Corners | None = None) -> Layout:
-        """With the same slots as the solvers' layout, and with a move for each event."""
+        """A layout with the same slots as the solvers' one, but with a move for each event."""
         return lay_out(self.tables.control, self._moves, self._lattice, rule, extent)
 
 

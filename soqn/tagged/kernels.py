@@ -1,7 +1,7 @@
 """Steps of the uniformized second chain, backward: v' = P v, with P = I + Q / fastest.
 
 A vector holds a number for each state, queue and place. Place p, counted from 1, is at starts[state, queue] + p.
-A user who has left counts 0, like the first entry. P is never stored: its rows follow from the network's steps.
+A user who has left counts 0, like the first entry. P is never stored: its rows follow from the network's transitions.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from ..chain.lines import WIDTH
 from ..compiled import inlined, kernel
 from ..solvers.lanes import filled, larger, load, store, where_greater, zeros
 from .effects import NEXT_STAGE, NONE, Effects
-from .steps import Steps
+from .transitions import Transitions
 
 
 class Places(NamedTuple):
@@ -25,7 +25,7 @@ class Places(NamedTuple):
 
 @kernel
 def advance(
-    steps: Steps,
+    transitions: Transitions,
     effects: Effects,
     places: Places,
     pair: Floats,
@@ -38,12 +38,14 @@ def advance(
 ) -> None:
     """Take the steps n from stretch[0] to stretch[1]. Before step n, the vector is pair[n % 2].
 
-    Of each such vector, only the values u[state, queue] of the last places are reported, as new users get those:
-    means[i] = sum(entering * u), and mixture += weights[i] * u, where i counts from the start of the stretch.
+    For a user at place p, each transition of the network adds its rate times the old value at the user's next place.
+    That is p - 1 if a user ahead leaves the queue, the back of another queue or none if the user itself does, and else
+    p. Each open order goes the way that gives the higher value. The lanes are WIDTH places in a row.
+
+    `means` and `mixture` are those of `Recursion`. `means` and `weights` are indexed from the start of the stretch.
     Step n skips the places beyond fixed + window[0] + n, and those with more than window[1] - n users behind them.
-    Each open order goes the way that gives the higher value. The lanes are WIDTH places in a row.
     """
-    _, regime, counts, first_step, event_of, rate_of, target_of, other_of = steps
+    _, regime, counts, first, event_of, rate_of, target_of, other_of = transitions
     queue_of, skipped_of, reach_of, each_of, goes_of, lets_in_of, _ = effects
     starts, fixed, idle, fastest = places
     most_fixed = np.array([fixed[:, queue].max() for queue in range(fixed.shape[1])])
@@ -60,17 +62,17 @@ def advance(
                 last = min(count, most_fixed[queue] + window[0] + n)
                 for place in range(max(fixed[regime[state], queue] + 1, count - (window[1] - n)), last + 1, WIDTH):
                     own_places, flow = filled(float(place)) + lane_numbers, zeros(old)
-                    for step in range(np.uint64(first_step[state]), np.uint64(first_step[state + np.uint64(1)])):
-                        event, target, other = event_of[step], target_of[step], other_of[step]
+                    for index in range(np.uint64(first[state]), np.uint64(first[state + np.uint64(1)])):
+                        event, target, other = event_of[index], target_of[index], other_of[index]
                         one, two = starts[target, queue] + place, starts[other, queue] + place
                         unmoved = larger(load(old, one), load(old, two))
                         if queue_of[event] == queue:
                             each, goes, skipped = each_of[event], goes_of[event], skipped_of[event]
                             reach = min(reach_of[event], count)
                         elif queue == room and lets_in_of[event] != NONE:  # the first in the room goes to that node
-                            each, goes, skipped, reach = rate_of[step], lets_in_of[event], 0, 1
+                            each, goes, skipped, reach = rate_of[index], lets_in_of[event], 0, 1
                         else:
-                            flow = flow + filled(rate_of[step]) * unmoved
+                            flow = flow + filled(rate_of[index]) * unmoved
                             continue
 
                         # Of the users who can cause the event: those ahead of the tagged one, those behind, and itself.
@@ -94,15 +96,16 @@ def advance(
 
 @inlined
 def _clipped(lanes: Any, most: int) -> Any:
-    """To the range from 0 to `most`."""
+    """Each lane, clipped to the range from 0 to `most`."""
     nothing = filled(0.0)
     return larger(lanes, nothing) - larger(lanes - filled(float(most)), nothing)
 
 
 @kernel
-def fill(steps: Steps, places: Places, at_fixed: float, elsewhere: float, vector: Floats) -> None:
-    for state in range(len(steps.slots)):
-        for queue, count in enumerate(steps.counts[state]):
-            start, fixed = places.starts[state, queue] + 1, min(places.fixed[steps.regime[state], queue], count)
+def fill(transitions: Transitions, places: Places, at_fixed: float, elsewhere: float, vector: Floats) -> None:
+    """Set `vector` to `at_fixed` at the fixed places of each queue, and to `elsewhere` at its other places."""
+    for state in range(len(transitions.slots)):
+        for queue, count in enumerate(transitions.counts[state]):
+            start, fixed = places.starts[state, queue] + 1, min(places.fixed[transitions.regime[state], queue], count)
             vector[start : start + fixed] = at_fixed
             vector[start + fixed : start + count] = elsewhere

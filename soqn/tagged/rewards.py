@@ -9,7 +9,7 @@ from ..chain.layout import Corners, all_states, levels_of, spread
 from ..chain.quotients import Followed
 from ..chain.size import moves_per_state
 from ..chain.tables import Tables
-from .chain import POISSON_TAIL, Run, TaggedChain, poisson_weights
+from .chain import POISSON_TAIL, Recursion, TaggedChain, poisson_weights
 from .effects import queues_of
 from .size import require_memory
 
@@ -36,19 +36,23 @@ class BoxWaits:
         return self._chain.reward(values + doubt, self._slots)
 
     def _chance(self, followed: Followed, sign: int) -> tuple[Floats, float]:
-        """[state, queue]: for a user who has just joined. And how far it may be off."""
+        """[state, queue]: sign times the outcome's chance for a user who has just joined. Also a bound on its error."""
         chain, steps = self._chain, self._chain.steps_within(followed.time)
-        run = Run(chain, followed.outcome, sign=sign, most_steps=steps)
+        chances = Recursion(chain, followed.outcome, sign=sign, most_steps=steps)
         mean = chain.fastest * followed.time
-        unsettled = run.go_to(steps, lambda first, count: poisson_weights(mean, first, count))
-        if run.done <= steps:  # the latest vector stands for all later ones
-            run.go_on(1, 1 - poisson_weights(mean, 0, run.done).sum(keepdims=True))
-        return run.mixture, unsettled + run.rounding() + 4 * POISSON_TAIL
+        unsettled = chances.go_to(steps, lambda first, count: poisson_weights(mean, first, count))
+        if chances.done <= steps:  # the latest vector stands for all later ones
+            chances.go_on(1, 1 - poisson_weights(mean, 0, chances.done).sum(keepdims=True))
+        return chances.mixture, unsettled + chances.rounding() + 4 * POISSON_TAIL
 
     def _mean_wait(self, sign: int) -> tuple[Floats, float]:
-        """Likewise. Each further stretch of m steps leaves at most the share c still waiting."""
-        run = Run(self._chain, "waiting", sign=sign)
-        while (still_waiting := run.largest()) > _NEARLY_ALL:
-            run.go_on(count := run.next_stretch(), np.full(count, 1 / self._chain.fastest))
-        rest = run.done * still_waiting / (1 - still_waiting) / self._chain.fastest
-        return run.mixture, (sign > 0) * rest + run.rounding() * float(np.abs(run.mixture).max())
+        """[state, queue]: sign times the mean wait of a user who has just joined. Also a bound on its error.
+
+        If at most the share c is still waiting after m steps, the steps not taken add at most m c / (1 - c) to the
+        mean.
+        """
+        chances = Recursion(self._chain, "waiting", sign=sign)
+        while (still_waiting := chances.largest()) > _NEARLY_ALL:
+            chances.go_on(count := chances.next_stretch(), np.full(count, 1 / self._chain.fastest))
+        rest = chances.done * still_waiting / (1 - still_waiting) / self._chain.fastest
+        return chances.mixture, (sign > 0) * rest + chances.rounding() * float(np.abs(chances.mixture).max())

@@ -1,4 +1,4 @@
-"""Whether the second chain is within reach. Work counts the numbers that steps add up."""
+"""Refuses a second chain that would take too much memory or time."""
 
 from ..errors import TooLargeError
 from ..machine import in_bytes, in_figures, machine_memory
@@ -9,7 +9,7 @@ _REMEDY = "Simulate it instead: soqn simulate --measure, or optimize --simulate 
 
 
 def require_memory(states: int, places: int, moves: int) -> None:
-    """For that many states, with that many places in all, and `moves` events in each."""
+    """Raise TooLargeError unless that many states fit in memory, with `places` places in all and `moves` moves each."""
     if (needed := 16 * places + states * (100 + 32 * moves)) > machine_memory():
         raise TooLargeError(
             f"Waits and stays need a second chain with {in_figures(places)} states, which would take about "
@@ -18,7 +18,7 @@ def require_memory(states: int, places: int, moves: int) -> None:
 
 
 def require_time(work: float, steps: float) -> None:
-    """`work` is that of one step."""
+    """Raise TooLargeError if that many steps, of `work` additions each, would take too long."""
     if steps > _MOST_STEPS or work * steps > _MOST_SECONDS * _WORK_A_SECOND:
         raise TooLargeError(
             f"Waits and stays need a second chain, which here is too large or too slow: {in_figures(int(steps))} steps "

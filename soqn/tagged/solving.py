@@ -34,7 +34,7 @@ def solve_with_waits(model: Model, thresholds: Thresholds, method: str, waits: S
 
 @contextmanager
 def distributions_of(model: Model, thresholds: Thresholds, method: str) -> Iterator[Distributions]:
-    """For checked thresholds of a model that fits. Long work within the block reports its progress."""
+    """Solve a checked policy of a model that fits, and give its waits. Long work in the block reports its progress."""
     tables = tables_of(model)
     # Only the solve tells which states are too unlikely to matter, but nobody should wait long for a refusal.
     if (states := count_states(tables, thresholds)) > _QUICK_SOLVE:

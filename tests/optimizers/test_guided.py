@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 
 import soqn
-from soqn.chain.operators import operators_of
+from soqn.chain.blueprint import blueprint_of
 from soqn.chain.tables import tables_of
 from soqn.evaluation import Evaluator, SharedSolves
 from soqn.experiments.campaigns.suite import members
@@ -35,7 +35,7 @@ def assert_finds_the_grids_best(model, space=None, **goal):
 def forecasts(model, anchor, policies, measure="revenue"):
     box = PolicySpace.of(model, overlap=True).box
     forecast = Forecaster(
-        operators_of(tables_of(model)), (box.low, box.high), [Question(measure)], lambda: None
+        blueprint_of(tables_of(model)), (box.low, box.high), [Question(measure)], lambda: None
     ).forecast(anchor)
     folds, means = (
         new_folds(forecast.chain, np.array(box.low), model.regimes),

@@ -1,4 +1,8 @@
-"""The searcher that forecasts every policy's value from the distribution and the bias of a solved one."""
+"""The searcher that forecasts every policy's value from the distribution and the bias of a solved one.
+
+search.py chooses what to solve. outlook.py makes a forecast from a solved policy, and landscape.py searches that
+forecast, by many calls of the compiled pattern search in descent.py.
+"""
 
 from __future__ import annotations
 
@@ -29,14 +33,19 @@ class Guided:
         """It can't work from the space alone, so the search loop starts it with the model at hand instead."""
         raise InputError(NEEDS_THE_MODEL)
 
-    def _start_inside(self, insight: Insight, rng: np.random.Generator) -> Search:
-        from .search import GuidedSearch  # loads numba
 
-        return GuidedSearch(insight, rng)
+def start_guided(insight: Insight, rng: np.random.Generator) -> Search:
+    """Start a guided search. The search loop calls this in the place of `Guided.start`."""
+    from .search import GuidedSearch  # loads numba
+
+    return GuidedSearch(insight, rng)
 
 
 def can_guide(problem: PosedProblem) -> bool:
-    """A subclass with an `assess` of its own may give values that the measures don't foretell."""
+    """Whether the goal and the requirements are all measures of the exact model, and so can be forecast.
+
+    A subclass of Objective with an `assess` of its own is refused, as its values may not follow from the measures.
+    """
     objective = problem.objective
     return (
         isinstance(objective, Objective)

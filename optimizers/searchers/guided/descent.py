@@ -13,7 +13,7 @@ _NOISE = 1e-12  # a smaller share of the loss is no gain
 
 
 class Aim(NamedTuple):
-    """The forecast's first question is the goal, and the others have limits."""
+    """How a forecast's values make a score. The first question is the goal, and the others are the requirements."""
 
     signs: Floats  # [question]: they make the goal a loss, and each limit a ceiling
     weights: Floats  # [scenario]: of the mean loss
@@ -47,7 +47,11 @@ class Leader(NamedTuple):
 
 @kernel
 def score_of(forecast: Forecast, aim: Aim, folds: Folds, policy: Integers, scratch: Scratch) -> tuple[float, float]:
-    """The forecast miss and loss, or infinity where the lumped chain overflows."""
+    """The policy's forecast (miss, loss), or two infinities where the lumped chain overflows.
+
+    The miss sums how far each requirement is passed, as a share of its limit, over all scenarios. The loss is the
+    signed goal's weighted mean over the scenarios, or its worst.
+    """
     means, values = scratch
     for scenario in range(len(means)):
         mean_rewards(forecast.chain, folds, scenario, policy, means[scenario])
@@ -132,6 +136,7 @@ def descend(
 
 @kernel
 def _is_better(score: tuple[float, float], other: tuple[float, float], fine: float) -> bool:
+    """Whether `score` beats `other` by more than rounding, in the order that `descend` describes."""
     if fine < np.inf:
         gain = other[1] - score[1] + fine * (np.log1p(other[0]) - np.log1p(score[0]))
         return bool(gain > _NOISE * (abs(score[1]) + fine * np.log1p(score[0])))
@@ -142,6 +147,7 @@ def _is_better(score: tuple[float, float], other: tuple[float, float], fine: flo
 
 @kernel
 def _offer(leader: Leader, policy: Integers, score: tuple[float, float]) -> None:
+    """Make the policy the leader if it is better."""
     if _is_better(score, (leader.score[0], leader.score[1]), np.inf):
         leader.score[0], leader.score[1] = score
         for index, threshold in enumerate(policy):

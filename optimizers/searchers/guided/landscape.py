@@ -1,4 +1,4 @@
-"""A thorough search of one forecast: descents from random kicks, until these stop gaining."""
+"""A thorough search of one forecast. It *kicks* the best policy to a random place nearby, descends, and repeats."""
 
 from copy import copy
 from itertools import combinations
@@ -33,77 +33,77 @@ class Landscape:
         unit = np.eye(count, dtype=np.int64)
         pairs = [unit[one] + way * unit[other] for one, other in combinations(range(count), 2) for way in (1, -1)]
         bands = [(unit[end], unit[end + 1], unit[end] + unit[end + 1]) for end in range(0, count, 2)]
-        self._near = _array(bands).reshape(3 * count // 2, count)  # each threshold, and each band
-        self._wide = np.vstack([self._near, *pairs])
-        self._region = self._whole  # to which moves are confined
-        self._ends: set[Policy] = set()  # of the latest search's descents
+        self._near = _array(bands).reshape(3 * count // 2, count)  # directions: each threshold alone, and each band
+        self._wide = np.vstack([self._near, *pairs])  # and also each pair of thresholds
 
     def score(self, policy: Policy) -> Score:
         return self._score(_array(policy[len(self._choice) :]))
 
     def eased(self, slack: float) -> "Landscape":
-        """With each limit eased by that share of itself. For a limit such as 0.8, it is a share of the 0.2 left."""
+        """A copy with each limit eased by the share `slack` of itself, or for a limit such as 0.8, of the 0.2 left."""
         limits, other = self._forecast.limits, copy(self)
         sizes = np.where((limits > 0.5) & (limits < 1), 1 - limits, np.abs(limits))
-        other._forecast, other._ends = self._forecast._replace(limits=limits + self._aim.signs * slack * sizes), set()
+        other._forecast = self._forecast._replace(limits=limits + self._aim.signs * slack * sizes)
         return other
 
-    def rivals(self, policy: Policy) -> list[Policy]:
-        """Those one step away in one threshold or two, and those at which a descent has ended."""
+    def neighbours(self, policy: Policy) -> set[Policy]:
+        """The policies that are one step away in one threshold or two."""
         here = _array(policy[len(self._choice) :])
-        self._region = self._whole
         adopt(self._folds, here)  # which makes scoring them quick
-        moved = (self._shifted(here, direction, way) for direction in self._wide for way in (-1, 1))
-        return sorted({*map(self._policy, moved), *self._ends})
+        moved = (_shifted(self._whole, here, direction, way) for direction in self._wide for way in (-1, 1))
+        return set(map(self._policy, moved))
 
-    def best(self, start: Policy, rng: np.random.Generator, radius: int) -> Policy:
-        """Among those with no threshold further than `radius` from the start's."""
+    def search(self, start: Policy, rng: np.random.Generator, radius: int) -> tuple[Policy, set[Policy]]:
+        """The best policy found, and the local optima at which descents ended.
+
+        No threshold moves further than `radius` from the start's. Once kicks stop gaining, a last descent also tries
+        every pair of thresholds.
+        """
         leader, (low, high, rules) = Leader(_array(start[len(self._choice) :]), np.full(2, np.inf)), self._whole
-        self._region = Region(np.maximum(low, leader.policy - radius), np.minimum(high, leader.policy + radius), rules)
-        self._ends.clear()
-        self._descend(leader.policy, self._near, self._reach // 8, np.inf, leader)
-        fair_fine = self._fair_fine(leader)
-        patience = (_PATIENCE + _PATIENCE_PER_THRESHOLD * len(leader.policy)) * (
-            _UNDER_REQUIREMENTS if fair_fine else 1
-        )
+        region = Region(np.maximum(low, leader.policy - radius), np.minimum(high, leader.policy + radius), rules)
+        optima = set()
+
+        def descend_from(thresholds: Integers, directions: Integers, step: int, fine: float) -> Integers:
+            self._pause()
+            adopt(self._folds, thresholds)
+            descend(self._forecast, self._aim, region, self._folds, directions, max(step, 1), fine, leader)
+            optima.add(self._policy(self._folds.policy))
+            return self._folds.policy.copy()
+
+        descend_from(leader.policy, self._near, self._reach // 8, np.inf)
+        fair_fine, patience = 0.0, _PATIENCE + _PATIENCE_PER_THRESHOLD * len(leader.policy)
+        if len(self._aim.signs) > 1:  # there are requirements
+            fair_fine = self._fair_fine(descend_from(leader.policy, self._near, self._reach // 8, 0.0), leader)
+            patience *= _UNDER_REQUIREMENTS if fair_fine else 1
         idle, polished = 0, None
         while idle < patience or polished != tuple(leader.score):
             before = Score(*leader.score)
             if idle < patience:
                 fine = fair_fine * 10 ** rng.uniform(-0.5, 1.5) or np.inf
-                kicked, step = self._kicked(leader.policy, rng)
-                self._descend(kicked, self._near, step, fine, leader)
+                kicked, step = self._kicked(region, leader.policy, rng)
+                end = descend_from(kicked, self._near, step, fine)
                 if fine < np.inf:
-                    self._descend(self._folds.policy, self._near, 1, np.inf, leader)
+                    descend_from(end, self._near, 1, np.inf)
             else:
-                self._descend(leader.policy, self._wide, 1, np.inf, leader)
+                descend_from(leader.policy, self._wide, 1, np.inf)
                 polished = tuple(leader.score)
             idle = 0 if clearly_beats(Score(*leader.score), before) else idle + 1
-        return self._policy(leader.policy)
+        return self._policy(leader.policy), optima
 
-    def _fair_fine(self, leader: Leader) -> float:
-        """The fine at which ignoring the requirements earns as much as meeting them. It is 0 if they don't bind."""
-        if len(self._aim.signs) == 1:
-            return 0.0
-        self._descend(leader.policy, self._near, self._reach // 8, 0.0, leader)
-        richest = self._score(self._folds.policy)
+    def _fair_fine(self, unconstrained: Integers, leader: Leader) -> float:
+        """The fine at which the leader ties with the best policy that ignores the requirements, or 0 if none binds."""
+        richest = self._score(unconstrained)
         gain = (leader.score[1] - richest.loss) / np.log1p(richest.miss) if 0 < richest.miss < np.inf else 0
         return float(max(gain, 0)) if np.isfinite(gain) else 0.0
 
-    def _kicked(self, policy: Integers, rng: np.random.Generator) -> tuple[Integers, int]:
-        """A policy with a few thresholds or bands thrown far or near, and a first step that suits the throw."""
+    def _kicked(self, region: Region, policy: Integers, rng: np.random.Generator) -> tuple[Integers, int]:
+        """The policy with up to three thresholds or bands moved at random, and a first step to suit the distance."""
         size = int(np.exp(rng.uniform(np.log(2), np.log(max(self._reach, 3)))))
         for direction in rng.choice(self._near, rng.integers(1, 4)) if len(policy) else ():
             is_dropped = rng.random() < 0.1  # a band at the bottom or the top all but drops a regime
             distance = max(self._box.high) if is_dropped else rng.integers(1, size + 1)
-            policy = self._shifted(policy, direction, int(distance * rng.choice([-1, 1])))
+            policy = _shifted(region, policy, direction, int(distance * rng.choice([-1, 1])))
         return policy, size // 3
-
-    def _descend(self, start: Integers, directions: Integers, step: int, fine: float, leader: Leader) -> None:
-        self._pause()
-        adopt(self._folds, start)
-        descend(self._forecast, self._aim, self._region, self._folds, directions, max(step, 1), fine, leader)
-        self._ends.add(self._policy(self._folds.policy))
 
     def _score(self, thresholds: Integers) -> Score:
         return Score(*score_of(self._forecast, self._aim, self._folds, thresholds, self._scratch))
@@ -111,14 +111,15 @@ class Landscape:
     def _policy(self, thresholds: Integers) -> Policy:
         return (*self._choice, *thresholds.tolist())
 
-    def _shifted(self, policy: Integers, direction: Integers, step: int) -> Integers:
-        moved = np.empty_like(policy)
-        shift(self._region, policy, direction, step, moved)
-        return moved
+
+def _shifted(region: Region, policy: Integers, direction: Integers, step: int) -> Integers:
+    moved = np.empty_like(policy)
+    shift(region, policy, direction, step, moved)
+    return moved
 
 
 def clearly_beats(score: Score, other: Score) -> bool:
-    """By more than a solve's error, so that a plateau keeps no search going."""
+    """Whether `score` is better than `other` by more than a solve's error, so that a plateau keeps no search going."""
     if score.miss or other.miss:
         return bool(score.miss < other.miss * (1 - 1e-9))
     return bool(score.loss < other.loss - 1e-9 * abs(score.loss))

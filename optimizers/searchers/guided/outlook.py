@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from soqn.chain.blueprint import blueprint_of
 from soqn.chain.fit import fits
-from soqn.chain.operators import operators_of
 from soqn.chain.tables import Tables, tables_of
 from soqn.forecast.forecasting import Forecaster, Question, side_by_side
 from soqn.forecast.lumping import is_its_own_lumping
@@ -20,7 +20,10 @@ from .landscape import Landscape
 
 
 class Outlook:
-    """If `is_exact`, the lumped chain is the model's own, and one landscape serves for every anchor."""
+    """Makes a landscape, which is a forecast that can be searched, around any anchor.
+
+    If `is_exact`, the lumped chain is the model's own chain, and one landscape serves for every anchor.
+    """
 
     def __init__(self, insight: Insight, choice: tuple[int, ...]) -> None:
         """`choice` holds the regimes chosen from a menu, and is empty without one."""
@@ -43,7 +46,7 @@ class Outlook:
         )
 
     def landscape(self, anchor: Policy) -> Landscape:
-        """Around a policy, which must have been evaluated unless the outlook is exact."""
+        """The landscape around a policy, which must have been evaluated unless the outlook is exact."""
         key = None if self.is_exact else anchor
         if key not in self._landscapes:
             if self.is_exact:
@@ -59,10 +62,10 @@ class Outlook:
         return self._landscapes[key]
 
     def _forecasters_of(self, scenarios: list[Tables], box: Box) -> list[Forecaster]:
-        """Only the latest are kept, as they hold vectors over all states."""
+        """A forecaster for each scenario. Only the latest are kept, as they hold vectors over all states."""
         self._forecasters = {
             (tables, box): self._forecasters.get((tables, box))
-            or Forecaster(operators_of(tables), (box.low, box.high), self._questions, self._insight.pause)
+            or Forecaster(blueprint_of(tables), (box.low, box.high), self._questions, self._insight.pause)
             for tables in scenarios
         }
         return [self._forecasters[tables, box] for tables in scenarios]

@@ -3,8 +3,7 @@
 The methods are generators, like those of `local`: they yield the policies whose scores they need.
 """
 
-from collections.abc import Generator, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,13 +12,10 @@ from soqn.policy import Thresholds
 
 from ...spaces.moves import evenly_spread, nearby_choices
 from ...spaces.space import Policy
-from ..base import Converged, Insight, Score
+from ..base import Asking, Converged, Insight, Score
 from ..local import Descents
 from .landscape import Landscape, clearly_beats
 from .outlook import Outlook
-
-_T = TypeVar("_T")
-_Asking = Generator[list[Policy], None, _T]
 
 _MOST_FAILURES = 3  # forecast winners that miss a requirement, or disappoint even a single step away
 _RUNNERS_UP = 4  # solved side by side
@@ -31,7 +27,8 @@ class GuidedSearch:
     def __init__(self, insight: Insight, rng: np.random.Generator) -> None:
         self._insight, self._space, self._rng = insight, insight.space, rng
         self._scores: dict[Policy, Score] = {}
-        self._finisher: Descents | None = None
+        self._optima: dict[Landscape, set[Policy]] = {}  # the local optima that the latest search of each found
+        self._finisher: Descents | None = None  # the searcher `local`, which spends any budget that is left
         self._proposals = self._course()
 
     def ask(self) -> list[Policy]:
@@ -49,33 +46,33 @@ class GuidedSearch:
             yield from self._search_menu(start)
             if self._insight.may_stop and np.isfinite(self._scores[self._best()].miss):
                 raise Converged
-        except SolveError:  # of a forecast, not of an evaluation, so a search that needs none can still go on
+        except SolveError:  # a forecast failed, but the local search below needs none
             pass
         self._finisher = Descents(self._space, self._rng)
         for policy, score in self._scores.items():
             self._finisher.tell(policy, score)
         yield self._finisher.ask()
 
-    def _search_menu(self, start: Policy) -> _Asking[None]:
+    def _search_menu(self, start: Policy) -> Asking[None]:
         """Each choice of regimes is a problem of its own. The search moves on to a nearby choice while that gains."""
         untried, tried = [self._split(start)[0]], set()
         while untried:
             tried.add(choice := untried[0])
-            outlook = Outlook(self._insight, choice)
+            outlook, self._optima = Outlook(self._insight, choice), {}
             thresholds = self._split(self._best() if self._scores else start)[1]
             best = yield from self._follow_forecasts(outlook, choice + thresholds)
             while best == self._best() and (rival := (yield from self._check_runners_up(outlook, best))):
                 best = yield from self._follow_forecasts(outlook, rival)
             untried = [other for other in nearby_choices(self._space, self._best()) if other not in tried]
 
-    def _follow_forecasts(self, outlook: Outlook, anchor: Policy) -> _Asking[Policy]:
+    def _follow_forecasts(self, outlook: Outlook, anchor: Policy) -> Asking[Policy]:
         """Solve the winner of the anchor's forecast and make it the anchor, until none is new. Returns the best.
 
         A winner that disappoints has gone too far, so the next may go only half as far.
         """
         if outlook.is_exact:  # then one forecast tells all, and a choice that can't lead needs no solve
             landscape = outlook.landscape(anchor)
-            winner = landscape.best(anchor, self._rng, outlook.trust)
+            winner, self._optima[landscape] = landscape.search(anchor, self._rng, outlook.trust)
             if not self._scores or clearly_beats(landscape.score(winner), self._scores[self._best()]):
                 yield from self._solve([winner])
                 return winner
@@ -84,7 +81,7 @@ class GuidedSearch:
         best, failures = anchor, 0
         while failures < _MOST_FAILURES and np.isfinite(self._scores[best].miss):
             landscape = outlook.landscape(anchor)
-            winner = landscape.best(anchor, self._rng, outlook.trust)
+            winner, self._optima[landscape] = landscape.search(anchor, self._rng, outlook.trust)
             if winner in self._scores or not clearly_beats(landscape.score(winner), landscape.score(anchor)):
                 if anchor == best:
                     break
@@ -102,7 +99,7 @@ class GuidedSearch:
             best = min(best, winner, key=self._scores.__getitem__)
         return best
 
-    def _check_runners_up(self, outlook: Outlook, best: Policy) -> _Asking[Policy | None]:
+    def _check_runners_up(self, outlook: Outlook, best: Policy) -> Asking[Policy | None]:
         """Solve the unsolved policies with the best forecasts, and those that would win but for the smallest misses.
 
         Returns one that beats `best`, if any does.
@@ -110,7 +107,8 @@ class GuidedSearch:
         if np.isinf((own := self._scores[best]).miss):
             return None
         landscape = outlook.landscape(best)
-        forecasts = {policy: landscape.score(policy) for policy in landscape.rivals(best) if policy not in self._scores}
+        rivals = landscape.neighbours(best) | self._optima.get(landscape, set())
+        forecasts = {policy: landscape.score(policy) for policy in sorted(rivals - self._scores.keys())}
         ranked = sorted(forecasts, key=forecasts.__getitem__)
         tempting = [policy for policy in ranked if forecasts[policy].miss and forecasts[policy].loss < own.loss]
         yield from self._solve(
@@ -120,15 +118,16 @@ class GuidedSearch:
             yield from self._check_the_edge(landscape, best)
         return self._best() if clearly_beats(self._scores[self._best()], own) else None
 
-    def _check_the_edge(self, landscape: Landscape, best: Policy) -> _Asking[None]:
+    def _check_the_edge(self, landscape: Landscape, best: Policy) -> Asking[None]:
         """A wait's forecast can be a tenth off, which rules out policies that meet a requirement only just.
 
         So policies near the winners under eased limits are solved too, the likeliest first, until one beats `best`.
         """
-        own, nearby = self._scores[best], set(landscape.rivals(best))
+        own, nearby = self._scores[best], landscape.neighbours(best) | self._optima.get(landscape, set())
         for slack in _SLACKS:
             eased = landscape.eased(slack)
-            nearby.update(eased.rivals(eased.best(best, self._rng, self._space.capacity)))
+            winner, optima = eased.search(best, self._rng, self._space.capacity)
+            nearby |= eased.neighbours(winner) | optima
         forecasts = {policy: eased.score(policy) for policy in sorted(nearby - self._scores.keys())}
         hopeful = [policy for policy, score in forecasts.items() if not score.miss and clearly_beats(score, own)]
         hopeful = sorted(hopeful, key=landscape.eased(-max(_SLACKS)).score)[:_MOST_FOR_WAITS]  # by their margins
@@ -137,7 +136,7 @@ class GuidedSearch:
             if clearly_beats(self._scores[self._best()], own):
                 return
 
-    def _solve(self, policies: list[Policy]) -> _Asking[None]:
+    def _solve(self, policies: list[Policy]) -> Asking[None]:
         if unknown := [policy for policy in dict.fromkeys(policies) if policy not in self._scores]:
             yield unknown
 

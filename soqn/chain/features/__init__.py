@@ -14,7 +14,7 @@ __all__ = ["Feature", "Growth", "features_of", "features_of_network"]
 
 
 def features_of_network(model: Model) -> list[Feature]:
-    """All but those for users outside. Features come in the order in which they rewrite events and settle modes."""
+    """The features without the room and the orbit, in the order in which they rewrite events and settle modes."""
     staged = [node for node, shape in enumerate(model.service_shapes) if shape.onward]
     return [ArrivalFlow(model), Service(model), Switches(model), *(Stages(model, node) for node in staged)]
 

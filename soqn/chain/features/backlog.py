@@ -28,6 +28,7 @@ class Backlog(Feature):
             yield new_events(modes, room.size * room.impatience, Kind.GAVE_UP | Kind.LOST)
 
     def rewrite(self, modes: Modes, events: Events) -> Events:
+        """Every attempt joins the backlog, and every user who leaves the network is replaced from it at once."""
         relabel(events, is_a(events, Kind.REFUSED), Kind.REFUSED | Kind.LOST, Kind.ACCEPTED)
         leaves = (events["origin"] != OUTSIDE) & (events["destination"] == OUTSIDE)
         dips = (leaves | is_a(events, Kind.GAVE_UP)) & (events["after"]["ordered"] > 0)

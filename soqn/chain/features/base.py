@@ -14,13 +14,13 @@ class Growth(NamedTuple):
 
     cause: str  # for messages
     factor: int  # by which it multiplies the modes, roughly
-    moves: int  # more in each state
-    setting: str | None  # the whole number of the model file that makes it smaller
+    moves: int  # how many it adds to each state
+    setting: str | None  # the key of the model file to lower for a smaller chain
     only_when_full: bool = False  # whether its modes exist only at a full network
 
 
 def growth_outside(name: str, table: str, size: int, is_cut: bool, moves: int) -> Growth:
-    """Of a part that counts from 0 to `size` users."""
+    """The growth from a room or an orbit, whose modes count 0 to `size` users. `table` is its key in a model file."""
     if is_cut:
         return Growth(f"{name} (infinite, here cut at {size:,})", size + 1, moves, None)
     return Growth(f"{name} ({table}.size = {size:,})", size + 1, moves, f"{table}.size")
@@ -31,7 +31,7 @@ class Feature:
         self.model = model
 
     def growth(self) -> Growth | None:
-        """Known before any table is built, so that a model too large is refused at once."""
+        """How much it adds to the chain. This must need no table, so that a model too large is refused at once."""
         return None
 
     def columns(self) -> Columns:

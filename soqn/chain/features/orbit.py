@@ -19,10 +19,8 @@ class Retries(Feature):
         self._size = int(self._orbit.size) if cut is None else cut
 
     def growth(self) -> Growth:
-        moves = int(np.count_nonzero(self.model.orbit_entry)) + self.model.nodes * bool(
-            self._orbit.join_after_abandoning
-        )
-        return growth_outside("The orbit", "orbit", self._size, self._is_cut, moves + 1)
+        retries, joins = int(np.count_nonzero(self.model.orbit_entry)), bool(self._orbit.join_after_abandoning)
+        return growth_outside("The orbit", "orbit", self._size, self._is_cut, retries + joins * self.model.nodes + 1)
 
     def extend(self, modes: Modes) -> Modes:
         return with_each(modes, away=np.arange(self._size + 1))

@@ -19,9 +19,8 @@ class Room(Feature):
         self._size = int(self._room.size) if cut is None else cut
 
     def growth(self) -> Growth:
-        return growth_outside("The waiting room", "waiting_room", self._size, self._is_cut, 1)._replace(
-            only_when_full=True
-        )
+        growth = growth_outside("The waiting room", "waiting_room", self._size, self._is_cut, 1)
+        return growth._replace(only_when_full=True)
 
     def extend(self, modes: Modes) -> Modes:
         return with_each(modes, queued=np.arange(self._size + 1))

@@ -42,6 +42,7 @@ class Stages(Feature):
         return np.asarray(modes[modes["started"].sum(axis=1) <= self.model.capacity])
 
     def events(self, modes: Modes) -> Iterator[Events]:
+        """A user in service moves on to the next stage."""
         node, regime = self._node, modes["regime"]
         for stage in range(self._later):
             rate = self.model.service_rates[regime, node] * self._advancing[stage]
@@ -60,6 +61,7 @@ class Stages(Feature):
         return joined(tables)
 
     def settle(self, modes: Modes) -> None:
+        """If there are more users past the first stage than servers, keep those in the latest stages."""
         from_stage_on = np.cumsum(modes[self._column][:, ::-1], axis=1)
         from_stage_on = np.minimum(from_stage_on, self._servers[modes["regime"], None])
         modes[self._column] = np.diff(from_stage_on, axis=1, prepend=0)[:, ::-1]

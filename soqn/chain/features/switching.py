@@ -30,6 +30,7 @@ class Switches(Feature):
         return {"ticks_left": (self.model.regimes - 1 if self.model.has_delays else 0,)}
 
     def extend(self, modes: Modes) -> Modes:
+        """Add a mode for each regime that can be on order, and for each way in which its bands can have ticks left."""
         tables, regimes = [modes], range(self.model.regimes if self.model.has_delays else 0)
         for regime in regimes:
             for ordered in regimes:
@@ -43,6 +44,7 @@ class Switches(Feature):
         return np.concatenate(tables)
 
     def events(self, modes: Modes) -> Iterator[Events]:
+        """The clock ticks at the rate stages / delay. Each band whose last tick this is takes effect."""
         delay = self._delay(modes["ordered"] - modes["regime"])
         ticks = new_events(modes, np.divide(self.model.switching.stages, delay, where=delay > 0, out=0 * delay))
         after = ticks["after"]

@@ -223,7 +223,7 @@ def test_the_bound_holds_when_the_solver_does_not_converge(solved, monkeypatch):
         relaxation.biases.rows[row] += noise.normal(size=relaxation.biases.rows.shape[1])
         return 0.0, 0.0
 
-    monkeypatch.setattr("soqn.solvers.relaxation.Relaxation.settle", scramble_and_claim_success)
+    monkeypatch.setattr("soqn.bounds.relaxation.Relaxation.improve_bias", scramble_and_claim_success)
     watcher = Watcher(interrupt_after=4)
     prove(objective, callbacks=[watcher])
     assert all(proof.bound > optimum for proof in watcher.proofs)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import soqn
-from soqn.chain.lines import choose_direction
+from soqn.chain.lines import choose_axes
 
 from support import naive
 from support.networks import awkward_network, delayed_network, random_thresholds, seeds, wider_network
@@ -65,7 +65,7 @@ def test_strongly_coupled_nodes_reach_their_product_form(nodes, capacity, stride
     routing = (1 - np.eye(nodes)) * 0.8 / (nodes - 1)
     arriving, rates = np.linspace(0.2, 0.4, nodes), np.linspace(1.5, 1.7, nodes)
     model = soqn.Model(capacity=capacity, service_rates=[rates] * 2, routing=routing, arrivals={"rates": arriving})
-    assert choose_direction(model, model.visited).stride == stride
+    assert choose_axes(model, model.visited).stride == stride
     loads = np.linalg.solve(np.eye(nodes) - routing.T, arriving) / rates
     for method in ("iterative", "direct") if nodes == 2 else ("iterative",):
         chain = soqn.Chain(model, (5, 20), method=method)

@@ -3,29 +3,29 @@
 import numpy as np
 import pytest
 
-from soqn.chain.operators import operators_of
+from soqn.bounds.relaxation import Relaxation
+from soqn.chain.blueprint import blueprint_of
 from soqn.chain.quotients import quotients_of
 from soqn.chain.tables import tables_of
 from soqn.measures.formulas import parse_formula
-from soqn.solvers.relaxation import Relaxation
 
 from support import naive
 from support.networks import priced_network
 
 
-@pytest.mark.parametrize("factors", [False, True])
+@pytest.mark.parametrize("uses_lu", [False, True])
 @pytest.mark.parametrize("threshold", range(4))
-def test_with_h_at_0_a_regret_is_the_price_of_the_switches_that_it_forces(threshold, factors):
+def test_with_h_at_0_a_regret_is_the_price_of_the_switches_that_it_forces(threshold, uses_lu):
     """Switches cost and gain nothing, so the rule puts them off: it is the box's policy with the widest bands."""
     model, widest = priced_network(np.random.default_rng(0), capacity=9), (0, 3, 4, 7)
     box = (0, 2, 4, 6), (1, 3, 5, 7)
-    operators = operators_of(tables_of(model))
+    blueprint = blueprint_of(tables_of(model))
     relaxation = Relaxation(
-        operators,
+        blueprint,
         box,
-        quotients_of(operators.rewards, parse_formula("revenue")).sums[None].weights[None],
+        quotients_of(blueprint.rewards, parse_formula("revenue")).sums[None].weights[None],
         None,
-        factors,
+        uses_lu,
         {},
     )
     regrets = relaxation.regrets(relaxation.greedy_rule(np.ones(1)))

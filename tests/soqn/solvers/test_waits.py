@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from scipy import stats
 
 import soqn
-from soqn.chain.operators import operators_of
+from soqn.chain.blueprint import blueprint_of
 from soqn.chain.quotients import Followed
 from soqn.chain.tables import tables_of
 from soqn.forecast.lumping import Lumping
@@ -90,7 +90,7 @@ def test_the_rewards_of_a_box_hold_each_of_its_policies_between_them(followed, s
     solved = solve(tables, policy, "direct")
     exact = Distributions(solved, policy).sum_of(followed).value
     for box, most_gap in (((space.box.low, space.box.high), math.inf), ((policy, policy), 1e-6)):
-        distribution = Lumping(operators_of(tables), box).embedded(solved)
+        distribution = Lumping(blueprint_of(tables), box).embedded(solved)
         least, most = (sign * distribution @ BoxWaits(tables, box).reward(followed, sign) for sign in (-1, 1))
         assert least - 1e-12 <= exact <= most + 1e-12
         assert most - least <= most_gap * exact

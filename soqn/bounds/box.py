@@ -1,9 +1,13 @@
-"""An upper bound on a linear objective over a box of thresholds, under linear requirements.
+"""An upper bound on a linear goal over a box of thresholds, under linear requirements.
 
-For multipliers m >= 0, a policy that meets the requirements earns at most its mean of
-gain - m @ excess, where each excess is a measure less its ceiling. A limit on a ratio is multiplied out, so its excess
-is linear too. The relaxation bounds that mean. Policy iteration tightens the bound for given multipliers,
-and a level method moves the multipliers.
+The *gain* is the goal, with the sign that makes more better. A requirement's *excess* is its measure less its ceiling.
+A limit on a ratio is multiplied out, so its excess is linear too. For any multipliers m >= 0, a policy that meets the
+requirements has
+
+    gain <= gain - m @ excesses.
+
+The right side is the mean of one reward, which relaxation.py bounds. Policy iteration tightens that bound for given
+multipliers, and `_next_multipliers` moves them.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,21 +18,21 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..arrays import Floats
+from ..chain.blueprint import blueprint_of
 from ..chain.layout import Corners
-from ..chain.operators import operators_of
 from ..chain.quotients import Sum, limit_as_quotients, quotients_of, single_quotient
 from ..chain.rewards import Rewards
 from ..chain.tables import Tables
 from ..errors import InputError
 from ..requirements import Requirement
+from ..solvers.decisions import Regrets
 from ..tagged.rewards import BoxWaits
-from .decisions import Regrets
 from .relaxation import Biases, Relaxation, Rule
 
 _MOST_ITERATIONS = 60
 _MOST_IDLE = 6  # iterations in a row that don't narrow the gap
-# A box that stays open is cut in two, so its bound needs only these: the residual's fall in one
-# iteration, and the gap left, as a multiple of the distance to the cutoff.
+# A box that is not ruled out will be split, so its bound may be loose. A reduction is the factor by which one
+# iteration lowers the residual. The loose gap is the gap that may be left, as a multiple of the distance to the cutoff.
 _LOOSE_REDUCTION, _LOOSE_GAP = 3e-3, 3
 _TIGHT_REDUCTION, _TIGHT_GAP = 1e-4, 1e-4
 _RESOLUTION = 1e-13  # of a measure's range: a bound can't tell anything smaller from 0
@@ -36,64 +40,56 @@ _RESOLUTION = 1e-13  # of a measure's range: a bound can't tell anything smaller
 _linprog = partial(linprog, options={"presolve": False})
 
 
-class Bound(NamedTuple):
-    """`gain` includes `rounding`. If `tight`, it is near the best that the relaxation gives.
-
-    `goal_rounding` leaves out the requirements' part, which a tiny limit makes large.
-    `regrets` tell where to cut a box that stays open.
-    The rest lets a part of the box start where this one ended.
-    """
+class BoxBound(NamedTuple):
+    """No policy of the box that meets the requirements gains more than `gain`."""
 
     gain: float
-    rounding: float
-    goal_rounding: float
-    tight: bool
-    regrets: Regrets | None
-    multipliers: Floats
+    rounding: float  # the part of `gain` that allows for rounding
+    goal_rounding: float  # the same without the requirements' part, which a tiny limit makes large
+    tight: bool  # whether `gain` is near the lowest bound that the relaxation can give
+    regrets: Regrets | None  # they tell where to split a box that is not ruled out
+    multipliers: Floats  # [requirement]. This and the next two let a smaller box start where this one ended
     biases: Biases
-    factors: bool
+    uses_lu: bool
 
 
-class BoxBounds:
-    """Bounds the gain, `sign` times a measure or a weighted sum of one model. See `obstacle_to_bounds` for which.
+class BoxBounder:
+    """Bounds the gain, which is `sign` times a measure or a weighted sum. `obstacle_to_bounds` says which are allowed.
 
-    If that is a ratio top / bottom, `known` must be a gain that the best policy reaches. A policy whose gain g
-    is higher then earns at least g of the linear reward known + (sign * top - known * bottom) / (the least bottom).
-    So the bounds hold for all policies that gain more than `known`, which are the ones that matter.
+    If the measure is a ratio top / bottom, `known` must be a gain that the best policy reaches. The bound is then on
+
+        known + (sign * top - known * bottom) / (the least bottom of any policy),
+
+    which is linear. It is at least the gain of each policy that gains more than `known`, and only those matter.
     """
 
     def __init__(
         self, tables: Tables, measure: str, sign: int, requirements: Sequence[Requirement], known: float = -np.inf
     ) -> None:
-        self._operators = operators_of(tables)
-        self._rewards = rewards = self._operators.rewards
+        self._blueprint = blueprint_of(tables)
+        self._rewards = rewards = self._blueprint.rewards
         top, divisor = _goal_as_quotient(rewards, measure) or _refuse(measure)
         gain, self._is_ratio = top.times(sign), divisor is not None
         if self._is_ratio:
             least = rewards.least_value(divisor)
             known = max(known, -self._span(gain) / least)
-            gain = (
-                gain.plus(-known * rewards.weights_of(divisor)).times(1 / least).plus(known * rewards.weights_of(None))
-            )
+            surplus = gain.plus(-known * rewards.weights_of(divisor))
+            gain = surplus.times(1 / least).plus(known * rewards.weights_of(None))
         self.too_fine: list[Requirement] = []  # limits so near 0 that only solves can settle the policies near them
         self._sums = [gain, *map(self._excess, requirements)]
         self._weights = np.array([each.weights for each in self._sums])
         # Below the gain of every policy: a box whose bound falls this low has none that meets the requirements.
         self.least_gain = -2 * self._span(gain) or -1.0
 
-    def tighten(
-        self,
-        box: Corners,
-        cutoff: float,
-        start: Bound | None,
-        give_up: Callable[[], bool],
-    ) -> Bound:
-        """Lower the bound to `cutoff` if it can get there. If not, come roughly close to the best bound.
+    def tighten(self, box: Corners, cutoff: float, start: BoxBound | None, give_up: Callable[[], bool]) -> BoxBound:
+        """Bound the box, and stop as soon as the bound is at or below `cutoff`.
 
-        Without a `start`, come as close as rounding allows.
+        `start` is the bound of a larger box. With it, the work also ends once it is clear that the cutoff is out of
+        reach. Without it, the bound gets as tight as rounding allows. Each iteration takes the best rule for the
+        present biases, solves that rule's Poisson equations, and moves the multipliers.
         """
-        biases, factors = (start.biases, start.factors) if start else (None, False)
-        relaxation = Relaxation(self._operators, box, self._weights, biases, factors, self._followed_rewards(box))
+        biases, uses_lu = (start.biases, start.uses_lu) if start else (None, False)
+        relaxation = Relaxation(self._blueprint, box, self._weights, biases, uses_lu, self._followed_rewards(box))
         multipliers = np.zeros(len(self._weights) - 1) if start is None else start.multipliers
         best, rounding, goal_rounding = (np.inf, 0.0, 0.0) if start is None else start[:3]
         rules: list[list[float]] = []  # for each rule tried: at least its gain, and at most its excesses
@@ -109,15 +105,16 @@ class BoxBounds:
             if best <= cutoff or best - reachable <= close or idle > _MOST_IDLE + 6 * len(multipliers) or give_up():
                 break
             reduction = _TIGHT_REDUCTION if start is None or len(multipliers) else _LOOSE_REDUCTION
-            gain = relaxation.settle(rule, 0, reduction)[0]
+            gain = relaxation.improve_bias(rule, 0, reduction)[0]
             rules.append([gain, *_excesses(relaxation, rule, len(multipliers), reduction)])
             reachable, multipliers = _next_multipliers(np.array(rules), multipliers, cutoff)
         tight = best <= cutoff or best - reachable <= _TIGHT_GAP * abs(best) + 4 * rounding
         regrets = relaxation.regrets(rule) if best > cutoff and box[0] != box[1] else None
-        factors = relaxation.effort.factors
-        # A ratio's bound is stretched by how far its divisor may exceed the least. A tagged user gets its own rule.
+        uses_lu = relaxation.effort.uses_lu
+        # Two kinds of bound are never tight: a ratio's, which assumes the least divisor, and a wait's, which lets
+        # each tagged user choose the orders.
         tight &= not self._is_ratio and not any(each.followed for each in self._sums)
-        return Bound(best, rounding, goal_rounding, tight, regrets, multipliers, relaxation.biases, factors)
+        return BoxBound(best, rounding, goal_rounding, tight, regrets, multipliers, relaxation.biases, uses_lu)
 
     def _excess(self, requirement: Requirement) -> Sum:
         """A sum whose mean is at most 0 under each policy that meets the requirement, scaled to be near 1 in size."""
@@ -130,10 +127,13 @@ class BoxBounds:
         return top.plus(-limit * bottom).times(requirement.sign / (abs(limit) or 1) / largest_bottom)
 
     def _followed_rewards(self, box: Corners) -> dict[int, Floats]:
-        """By sum: its waits as a reward in each state, at the highest for the gain and at the lowest for an excess."""
+        """The waits in each sum as a reward by slot, keyed by the sum's place in the list.
+
+        To keep the bound valid, the gain's reward errs on the high side, and an excess's on the low side.
+        """
         if not any(each.followed for each in self._sums):
             return {}
-        waits, rewards = BoxWaits(self._operators.tables, box), dict[int, Floats]()
+        waits, rewards = BoxWaits(self._blueprint.tables, box), dict[int, Floats]()
         for place, each in enumerate(self._sums):
             for followed, weight in each.followed.items():
                 way = (1 if weight > 0 else -1) * (-1 if place else 1)
@@ -141,7 +141,7 @@ class BoxBounds:
         return rewards
 
     def _span(self, total: Sum) -> float:
-        """No state's reward is larger in size. Only for a mean wait is that no bound, but just a scale."""
+        """A bound on the size of the sum's reward in any state. For a mean wait it is only a scale, not a bound."""
         spans = self._rewards.spans
         followed = sum(map(abs, total.followed.values())) * spans[self._rewards.row("accepted")]
         return float(np.abs(total.weights) @ spans + followed)
@@ -149,7 +149,7 @@ class BoxBounds:
 
 def obstacle_to_bounds(tables: Tables, measure: str, requirements: Sequence[Requirement], is_mean: bool) -> str | None:
     """Why bounds can't hold this question, or None. `is_mean` says that the goal is averaged over scenarios."""
-    rewards = operators_of(tables).rewards
+    rewards = blueprint_of(tables).rewards
     goal = _goal_as_quotient(rewards, measure)
     if goal is None or not rewards.least_value(goal[1]) or (is_mean and goal[1] is not None):
         return f"A proof needs a goal that is linear in the distribution, and {measure} is a ratio or a percentile."
@@ -179,10 +179,11 @@ def _refuse(measure: str) -> NoReturn:
 
 
 def _excesses(relaxation: Relaxation, rule: Rule, count: int, reduction: float) -> list[float]:
+    """An upper bound on the mean of each requirement's excess under the rule."""
     excesses = []
     for row in range(1, count + 1):
         for _ in range(4):  # a limit on a rare event takes more digits
-            least, most = relaxation.settle(rule, row, reduction)
+            least, most = relaxation.improve_bias(rule, row, reduction)
             if most - least <= 0.05 * abs(most):
                 break
         excesses.append(most)
@@ -190,7 +191,15 @@ def _excesses(relaxation: Relaxation, rule: Rule, count: int, reduction: float) 
 
 
 def _next_multipliers(rules: Floats, current: Floats, cutoff: float) -> tuple[float, Floats]:
-    """The lowest bound that the rules tried still allow, and multipliers near `current` that move towards it."""
+    """One step of the level method. Returns the lowest bound that may still be reached, and the next multipliers.
+
+    Each row of `rules` is (gain, excesses) of a rule tried. With multipliers m, no bound lies below
+
+        f(m) = the largest gain - excesses @ m of any row.
+
+    A first linear program finds the least f(m). A second finds the m nearest to `current`, in the 1-norm, at which f(m)
+    is below a ceiling a little above that least value.
+    """
     gains, excesses = rules[:, 0], rules[:, 1:]
     count, now = len(current), float((gains - excesses @ current).max())
     if not count:
@@ -205,11 +214,11 @@ def _next_multipliers(rules: Floats, current: Floats, cutoff: float) -> tuple[fl
     if now < cutoff:
         return reachable, current
     aim = cutoff if reachable < cutoff else now
-    level = max(0.7 * reachable + 0.3 * aim, aim - 2 * (now - cutoff) - 1e-4 * scale)
+    ceiling = max(0.7 * reachable + 0.3 * aim, aim - 2 * (now - cutoff) - 1e-4 * scale)
     # Unknowns: the multipliers, then how far each moves.
     nearest = _linprog(
         [*np.zeros(count), *np.ones(count)],
         np.block([[-excesses, np.zeros_like(excesses)], [eye, -eye], [-eye, -eye]]),
-        np.concatenate([level / scale - gains, current / scale, -current / scale]),
+        np.concatenate([ceiling / scale - gains, current / scale, -current / scale]),
     )
     return reachable, np.maximum(nearest.x[:count], 0) * scale if nearest.success else current

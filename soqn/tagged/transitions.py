@@ -10,35 +10,36 @@ from ..compiled import kernel
 from .effects import NONE, Effects
 
 
-class Steps(NamedTuple):
-    """The steps from state s are first[s] to first[s + 1]. One more state, the last, stands for all that are left out.
+class Transitions(NamedTuple):
+    """The transitions of the network. Those from state s are first[s] to first[s + 1].
 
-    A step leads to `target`. Where a box leaves an order open, it may lead to `other`, which else is the target again.
+    A transition leads to `target`. Where a box leaves an order open, giving the order leads to `other`, which is the
+    same as `target` elsewhere. One more state, the last, stands for all that are left out.
     """
 
     slots: Integers  # [state]
     regime: Integers  # [state]: in effect
     counts: Integers  # [state, queue]: its users
     first: Integers
-    event: Integers  # [step]
-    rate: Floats  # [step]: of all who can cause it together
+    event: Integers  # [transition]
+    rate: Floats  # [transition]: summed over all users who can cause it
     target: Integers
     other: Integers
 
 
 @kernel
-def list_steps(layout: Layout, effects: Effects, slots: Integers) -> Steps:
-    """From the states at these slots, which are in rising order. The layout must have a move for each event."""
+def list_transitions(layout: Layout, effects: Effects, slots: Integers) -> Transitions:
+    """The transitions from the states at `slots`, which are in rising order. The layout needs a move for each event."""
     control, moves, lattice, strips, links = layout
     states, nodes = len(slots), len(lattice.slope)
     state_at = np.full(strips.slots, states, dtype=np.int32)
     state_at[slots] = np.arange(states)
     strip_of = np.searchsorted(strips.start, slots, "right") - 1
     first_link = np.searchsorted(links.source, np.arange(len(strips.line) + 1))
-    room = np.diff(moves.first_of_mode)[strips.mode[strip_of]].sum()
-    event, target, other = np.empty((3, room), dtype=np.uint32)  # an unsigned index needs no test for wrapping around
-    counts, first, rate = np.zeros((states + 1, nodes + 1), np.int32), np.zeros(states + 1, np.int64), np.empty(room)
-    step = 0
+    most = np.diff(moves.first_of_mode)[strips.mode[strip_of]].sum()
+    event, target, other = np.empty((3, most), dtype=np.uint32)  # an unsigned index needs no test for wrapping around
+    counts, first, rate = np.zeros((states + 1, nodes + 1), np.int32), np.zeros(states + 1, np.int64), np.empty(most)
+    count = 0
     for state, strip in enumerate(strip_of):
         line, point = strips.line[strip], slots[state] - strips.start[strip]
         for node in range(nodes):
@@ -50,11 +51,11 @@ def list_steps(layout: Layout, effects: Effects, slots: Integers) -> Steps:
             if queue != NONE:
                 causes = min(counts[state, queue], effects.reach[move]) - effects.skipped[move]
             if causes > 0 and links.kind[link] != MAY_ORDER:
-                shifted = point + lattice.shift[line, lattice.step[move]]
-                event[step], rate[step] = move, causes * effects.rate[move]
-                target[step] = state_at[strips.start[links.target[link]] + shifted]
-                other[step] = state_at[strips.start[links.target[link + (links.kind[link] == MAY_STAY)]] + shifted]
-                step += 1
-        first[state + 1] = step
+                shifted = point + lattice.shift[line, lattice.hop[move]]
+                event[count], rate[count] = move, causes * effects.rate[move]
+                target[count] = state_at[strips.start[links.target[link]] + shifted]
+                other[count] = state_at[strips.start[links.target[link + (links.kind[link] == MAY_STAY)]] + shifted]
+                count += 1
+        first[state + 1] = count
     regime = control.regime[strips.mode[strip_of]]
-    return Steps(slots, regime, counts, first, event[:step], rate[:step], target[:step], other[:step])
+    return Transitions(slots, regime, counts, first, event[:count], rate[:count], target[:count], other[:count])

@@ -1,4 +1,4 @@
-"""All that a model's policies share, built once."""
+"""The parts of the chain that don't depend on the thresholds. They are built once for a model."""
 
 from functools import cached_property, lru_cache
 
@@ -8,8 +8,11 @@ from .rewards import Rewards
 from .tables import Tables
 
 
-class Operators:
-    """Nodes that no user reaches are left out, which leaves the chain with one closed class."""
+class Blueprint:
+    """A model's moves, lattice and rewards, from which the states of any policy or box can be laid out.
+
+    Nodes that no user reaches are left out, so that the chain has one closed class.
+    """
 
     def __init__(self, tables: Tables) -> None:
         self.tables, self.model = tables, tables.model
@@ -22,9 +25,9 @@ class Operators:
 
     @cached_property
     def may_strand_states(self) -> bool:
-        """A regime that serves or admits nobody, or whose routing has no way out, leaves some states for good."""
+        """Whether states may be transient, as when a regime serves or admits nobody, or has its own routing."""
         model = self.model
         return not (model.serving[:, model.visited].all() and model.demand.all() and model.routing.ndim == 2)
 
 
-operators_of = lru_cache(maxsize=16)(Operators)
+blueprint_of = lru_cache(maxsize=16)(Blueprint)
