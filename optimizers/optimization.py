@@ -13,6 +13,7 @@ from soqn import InputError, SolveError, SoqnWarning
 from soqn.chain.size import count_states
 from soqn.chain.tables import tables_of
 from soqn.interrupts import interruptible
+from soqn.simulation.access import nearest_exact, simulator_of
 
 from .callbacks import Audience, Callback, Plan
 from .cluster import Cluster, connect, refuse_workers
@@ -136,7 +137,7 @@ def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) 
     try:
         with interruptible():
             first = ledger.plan.start
-            if is_default and hasattr(problem.objective, "_nearest_exact"):
+            if is_default and simulator_of(problem.objective):
                 with loop.searchers_time():
                     first += _answer_of_the_exact_model(ledger, workers)
             if prove:
@@ -179,8 +180,8 @@ def _answer_of_the_exact_model(ledger: Ledger, workers: int | None) -> tuple[Pol
     """Where a search by simulation starts, if the exact model fits in memory and has the goal among its measures."""
     plan, time_left, model = ledger.plan, ledger.time_left(), ledger.plan.problem.objective.model
     try:
-        exact = plan.problem.objective._nearest_exact(
-            with_waits=count_states(tables_of(model)) <= _MOST_FOR_EXACT_WAITS
+        exact = nearest_exact(
+            plan.problem.objective, with_waits=count_states(tables_of(model)) <= _MOST_FOR_EXACT_WAITS
         )
         timeout = max(time_left / 2, 1e-9) if math.isfinite(time_left) else None
         result = optimize(

@@ -13,6 +13,7 @@ from soqn.machine import WORKER_INTERPRETER, machine_cores, machine_memory
 from soqn.objective import Assessment, models_of
 from soqn.policy import whole_number
 from soqn.progress import threads
+from soqn.simulation.access import simulator_of
 
 from .cluster import Cluster, ClusterPool, connect
 from .problem import PosedProblem
@@ -59,8 +60,8 @@ def count_processes(problems: Iterable[PosedProblem], cores: int, most: int) -> 
 def _memory_of_a_worker(problem: PosedProblem) -> int:
     """Nothing is known of a user's function."""
     if problem.model is None or problem.is_simulated:
-        simulator = getattr(problem.objective, "_simulator", None)
-        return 1 if simulator is None else _BYTES_AN_ARRIVAL * int(simulator.total_arrivals)
+        simulator = simulator_of(problem.objective)
+        return 1 if simulator is None else _BYTES_AN_ARRIVAL * simulator.total_arrivals
     return 2 * max(footprint(tables_of(model)).memory for model in models_of(problem.objective))
 
 

@@ -16,6 +16,7 @@ from soqn import SoqnWarning
 from soqn.interrupts import interruptible
 from soqn.progress import threads
 from soqn.requirements import Requirement
+from soqn.simulation.access import simulator_of, with_seed
 
 from .pools import count_workers
 from .problem import PosedProblem
@@ -38,7 +39,8 @@ class Candidate(NamedTuple):
 
 def can_recheck(problem: PosedProblem) -> bool:
     """A replay that leaves nothing to chance gives the same on every seed, so fresh ones would show nothing."""
-    return hasattr(problem.objective, "_with_seed") and not problem.objective._simulator.leaves_nothing_to_chance()
+    simulator = simulator_of(problem.objective)
+    return simulator is not None and not simulator.leaves_nothing_to_chance()
 
 
 def rechecked(result: Result, workers: int | None, of_designs: Iterable[Candidate] = ()) -> Result:
@@ -85,13 +87,14 @@ def _unchecked(result: Result) -> Result:
 
 def recheck_policy(problem: PosedProblem, policy: Sequence[int], workers: int | None, attempt: int = 0) -> Recheck:
     """Each `attempt` has seeds of its own. The runs are as long as the search's, which gave any warning about that."""
-    objective = problem.objective
-    first = objective._simulator.seed + _FIRST_SEED + attempt * SEEDS
+    objective, simulator = problem.objective, simulator_of(problem.objective)
+    assert simulator is not None
+    first = simulator.seed + _FIRST_SEED + attempt * SEEDS
     seeds = tuple(range(first, first + SEEDS))
 
     def read(seed: int) -> list[tuple[float, float | None]] | None:
         """In the thread that did the run, which still holds its batches. None if the users outside pile up."""
-        value, _, measures = replace(problem, objective=objective._with_seed(seed)).assess(tuple(policy))
+        value, _, measures = replace(problem, objective=with_seed(objective, seed)).assess(tuple(policy))
         if measures is None:
             return None
         readings = [(value, measures.half_width(objective.goal) if isinstance(objective.goal, str) else None)]

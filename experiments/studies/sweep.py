@@ -23,6 +23,7 @@ from soqn.model.parameters import Parameter, refuse_overlaps
 from soqn.objective import MeasuredObjective, chosen_model, refuse_scenarios, warn_if_nothing_is_priced, with_evaluator
 from soqn.optimizers import Policy, PolicySpace, Result, Searcher, describe_setting, pose, recheck_policy
 from soqn.policy import Thresholds, check_thresholds
+from soqn.simulation.access import simulator_of
 
 from .parameters import checked_values, refuse_overridden, varied_model
 from .searches import CUT_SHORT, Callbacks, Searches
@@ -132,7 +133,7 @@ def _over_parameters(objective: MeasuredObjective, vary: Mapping[str, Iterable[f
     parameters = [Parameter(name, objective.model) for name in vary]
     axes = [checked_values(parameter, values) for parameter, values in zip(parameters, vary.values(), strict=True)]
     refuse_overlaps(parameters)
-    if simulator := getattr(objective, "_simulator", None):
+    if simulator := simulator_of(objective):
         log, has_fixed_delays = simulator.log, simulator.operation.has_fixed_delays
         refuse_overridden(parameters, log is not None, log is not None and log.durations is not None, has_fixed_delays)
     if (count := math.prod(map(len, axes))) > MOST_POINTS:

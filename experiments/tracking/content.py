@@ -5,14 +5,13 @@ import math
 import platform
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import soqn
-from soqn.measures.result import lacks
+from soqn.measures.result import lacks, without_solver
 from soqn.model.storage import model_text
 from soqn.objective import models_of
 from soqn.optimizers import SCORES, PosedProblem, Result, Trial, describe_setting, named_policy, trial_row
@@ -109,8 +108,7 @@ def result_text(result: Result) -> str:
     """As `--json` prints it, less what would take new solves: each scenario's own best, and a dropped distribution."""
     measures = result.measures
     if isinstance(measures, soqn.Measures) and lacks(measures, "p_users"):
-        measures = copy(measures)
-        measures._solve = None
+        measures = without_solver(measures)
     plain = replace(result, best=replace(result.best, measures=measures))
     vars(plain)["scenarios"] = vars(result).get("scenarios", ())
     return json.dumps(plain.to_dict(), indent=2)

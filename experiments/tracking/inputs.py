@@ -8,6 +8,7 @@ from soqn import Model, Objective
 from soqn.model.keys import LABELS, TABLES
 from soqn.objective import models_of
 from soqn.optimizers import Plan, PosedProblem, name_of
+from soqn.simulation.access import simulator_of
 
 from .keys import short_digest
 
@@ -114,7 +115,7 @@ def _short(value: object) -> str:
 
 
 def _simulation_inputs(objective: object) -> Iterator[tuple[str, object]]:
-    if (simulator := getattr(objective, "_simulator", None)) is None:
+    if (simulator := simulator_of(objective)) is None:
         return
     yield from {"events": simulator.events, "seed": simulator.seed}.items()
     yield from simulator.operation.given().items()

@@ -9,7 +9,7 @@ import numpy as np
 from soqn import Measures
 from soqn.arrays import Integers
 from soqn.measures.catalogue import Entries
-from soqn.measures.result import doubtful_entries, is_resolved, lacks, readings_of
+from soqn.measures.result import doubtful_entries, entries_of, is_resolved, lacks, readings_of
 from soqn.optimizers import PosedProblem
 
 UNRESOLVED = "unresolved"
@@ -39,7 +39,7 @@ def names_read(problem: PosedProblem) -> list[str]:
 
 
 def _exact(measures: Measures, named: list[str]) -> tuple[dict[str, float], list[str]]:
-    names, places = _listed(measures._entries)
+    names, places = _listed(entries_of(measures))
     numbers = readings_of(measures).values[places].tolist()
     values = {name: number for name, number in zip(names, numbers, strict=True) if not math.isnan(number)}
     doubtful = [names[place] for place in np.flatnonzero(doubtful_entries(measures)[places])]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -213,6 +214,17 @@ class Measures(Catalogue):
 
 def readings_of(measures: Measures) -> Readings:
     return measures._readings
+
+
+def entries_of(measures: Measures) -> Entries:
+    return measures._entries
+
+
+def without_solver(measures: Measures) -> Measures:
+    """A copy that never solves again, and so lacks for good what is not at hand."""
+    other = copy(measures)
+    other._solve = None
+    return other
 
 
 def levels_by_regime(measures: Measures) -> Floats:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from copy import copy
-from typing import Any, Self
+from typing import Any
 
 from ..errors import InputError
 from ..logs.log import ArrivalLog
@@ -13,7 +12,7 @@ from ..measures.catalogue import Entries, names_a_probability
 from ..measures.formulas import Term
 from ..measures.waits import Wait
 from ..model.network import Model
-from ..objective import Assessment, MeasuredObjective, Objective, as_number, choose_goal, chosen_model
+from ..objective import Assessment, MeasuredObjective, as_number, choose_goal, chosen_model
 from ..policy import Thresholds, check_thresholds
 from ..requirements import Requirement, Requirements, parse_requirements
 from .estimates import Estimates, number_named
@@ -91,21 +90,6 @@ class SimulatedObjective(MeasuredObjective):
                 raise InputError("The simulation's service times are for other nodes. Give a list of objectives.")
             other._simulator.services = given.services
         return other
-
-    def _with_seed(self, seed: int) -> Self:
-        """The same question and settings, with other users."""
-        other = copy(self)
-        other._simulator = copy(self._simulator)
-        other._simulator.seed = seed
-        return other
-
-    def _nearest_exact(self, with_waits: bool) -> Objective:
-        """The same question to the exact model, less any requirement that is a function."""
-        model = self._simulator.operation.nearest_model(self.model)
-        named = [limit for limit in self.requirements if limit.function is None]
-        limits = [limit for limit in named if with_waits or not Entries.of(model).formula(limit.measure).waits]
-        goal: dict[str, Any] = {self.direction: self.goal}
-        return Objective(model, require=limits, **goal)
 
     def __repr__(self) -> str:
         limits = "".join(f", {requirement}" for requirement in self.requirements)

@@ -8,6 +8,7 @@ import soqn
 from soqn import optimizers
 from soqn.interrupts import hold_interrupts
 from soqn.objective import warn_if_nothing_is_priced
+from soqn.simulation.access import simulator_of
 
 from .. import options, tracking
 from ..exits import finish
@@ -97,7 +98,8 @@ def optimize(
     if json:
         say_json(result.to_dict())
     else:
-        is_delayed = simulate and found.problem.objective._simulator.operation.slows_switches
+        simulator = simulator_of(found.problem.objective)
+        is_delayed = simulator is not None and simulator.operation.slows_switches
         certainty = designs.certainty(result, prove) if design else None
         if design:
             say(f"{'Best' if result.feasible else 'Nearest'} design: {optimizers.describe_setting(result.parameters)}")

@@ -10,6 +10,7 @@ from soqn.objective import chosen_model
 from soqn.optimizers import Proof, Result, best_single_regime
 from soqn.policy import describe_assumption
 from soqn.requirements import measures_limited
+from soqn.simulation.access import simulator_of
 
 from ..models.evaluate import say_cut, say_unresolved
 from ..output import say
@@ -68,7 +69,7 @@ def _say_measures(model: soqn.Model, result: Result) -> None:
         say_unresolved(measures, [result.problem.name, *names])
     else:
         say("", ", ".join(f"{name} {measures[name]:.4g} +/- {measures.half_width(name):.2g}" for name in names))
-        if result.problem.objective._simulator.leaves_nothing_to_chance():
+        if (simulator := simulator_of(result.problem.objective)) and simulator.leaves_nothing_to_chance():
             say("These are exact for this log, which the winner was chosen to suit. Replay another day's to check it.")
         else:
             say("These are the search's own estimates, in which the winner is a little lucky.")
