@@ -33,7 +33,7 @@ _LAZY = {
     "SimulatedObjective": ".simulation.objective",
     "fit": ".fitting.fit",
     "read_log": ".logs.reader",
-    "simulate": ".simulation.simulator",
+    "simulate": ".simulation.simulating",
 }
 if _typing.TYPE_CHECKING:
     from .evaluation import evaluate
@@ -53,7 +53,7 @@ if _typing.TYPE_CHECKING:
     from .objective import Objective
     from .simulation.estimates import Estimates
     from .simulation.objective import SimulatedObjective
-    from .simulation.simulator import simulate
+    from .simulation.simulating import simulate
 else:
 
     def __getattr__(name):

@@ -5,15 +5,36 @@ from difflib import get_close_matches
 
 
 class SoqnError(Exception):
-    """The base of all errors that soqn raises on purpose."""
+    """The base of all errors that soqn raises on purpose.
+
+    >>> import soqn
+    >>> try:
+    ...     soqn.load("papre")
+    ... except soqn.SoqnError as error:
+    ...     print(error)
+    'papre' is neither a file nor a bundled model. Did you mean 'paper'?
+    """
 
 
 class InputError(SoqnError, ValueError):
-    """Bad input, or a problem past a stated limit."""
+    """Bad input, or a problem past a stated limit.
+
+    >>> import soqn
+    >>> soqn.load("paper").replace(capacity=0)
+    Traceback (most recent call last):
+    soqn.errors.InputError: capacity is 0, but must be 1 or more.
+    """
 
 
 class UnstableError(InputError):
-    """The users outside grow without end."""
+    """The users outside grow without end.
+
+    >>> import soqn
+    >>> model = soqn.Model(capacity=1, service_rates=[[1]], arrivals={"rates": [2]}, waiting_room={"size": "inf"})
+    >>> soqn.evaluate(model)
+    Traceback (most recent call last):
+    soqn.errors.UnstableError: ...
+    """
 
 
 class TooLargeError(InputError):
@@ -21,7 +42,14 @@ class TooLargeError(InputError):
 
 
 class SolveError(SoqnError, ArithmeticError):
-    """No solver could give a number that deserves trust."""
+    """No solver could give a number that deserves trust.
+
+    >>> import soqn
+    >>> model = soqn.Model(capacity=60, service_rates=[[10]], arrivals={"rates": [1]})
+    >>> soqn.Objective(model, minimize="p_loss", method="iterative")(())  # the loss is about 1e-60
+    Traceback (most recent call last):
+    soqn.errors.SolveError: ... hinges on a number too small for the iterative method. ...
+    """
 
 
 class OutOfMemoryError(SoqnError, MemoryError):
@@ -29,7 +57,15 @@ class OutOfMemoryError(SoqnError, MemoryError):
 
 
 class SoqnWarning(UserWarning):
-    """Something that was repaired, assumed or left out, and that the user should know of."""
+    """Something that was repaired, assumed or left out, and that the user should know of.
+
+    >>> import soqn
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=soqn.SoqnWarning):
+    ...     soqn.WaitingRoom(size=5, entry=[0.3333, 0.6666])
+    Traceback (most recent call last):
+    soqn.errors.SoqnWarning: waiting_room.entry sums to 0.9999. Taken as rounding, and scaled to 1.
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -11,7 +11,8 @@ from .chain.size import direct_cost
 from .chain.tables import tables_of
 from .errors import InputError, SolveError, suggest
 from .measures.catalogue import Entries
-from .measures.result import Measures, Readings, is_resolved, lacks, readings_of, slimmed
+from .measures.readings import Readings
+from .measures.result import Measures, is_resolved, lacks, readings_of, slimmed
 from .measures.waits import Wait
 from .model.cut import Cut
 from .model.network import Model
@@ -38,6 +39,11 @@ def evaluate(model: Model, thresholds: Iterable[int] = (), *, overlap: bool = Fa
     "iterative" is fast and bounds its absolute error. "direct" gives even tiny probabilities to six
     digits. "auto" takes the direct solver where that is cheap, or where the iterative one is in doubt.
     Raises SolveError rather than return a doubtful number.
+
+    >>> import soqn
+    >>> measures = soqn.evaluate(soqn.load("paper"), (0, 2, 13, 18))
+    >>> round(measures.revenue, 5)
+    5.31252
     """
     check_method(method)
     check_model(model)

@@ -43,3 +43,39 @@ def stationary(rates: Floats) -> Floats:
     """The stationary distribution of an irreducible chain."""
     weights = np.append(1.0, rates[0, 1:] @ occupation_times(rates[1:, 1:], rates[1:, 0]))
     return np.asarray(weights / weights.sum())
+
+
+def solve_until_exit(work: Floats) -> None:
+    """Eliminate n states that have n exits and a reward, without forming the inverse.
+
+    `work` is n x (2n + 1). Row i holds the rates from state i to each state, its rates to each exit, and its reward
+    rate. Afterwards the last two parts hold the chance to leave by each exit, and the mean reward until then.
+    """
+    size, width = work.shape
+    for pivot in range(size):
+        total = 0.0
+        for j in range(pivot + 1, 2 * size):
+            total += work[pivot, j]
+        inverse = 1 / total
+        for j in range(pivot + 1, width):
+            work[pivot, j] *= inverse
+        for i in range(size):
+            if i != pivot:
+                factor = work[i, pivot]
+                for j in range(pivot + 1, width):
+                    work[i, j] += factor * work[pivot, j]
+
+
+def stationary_weights(rates: Floats) -> Floats:
+    """A multiple of the stationary distribution, for use inside kernels. Overwrites `rates`."""
+    size = len(rates)
+    for last in range(size - 1, 0, -1):
+        total = rates[last, :last].sum()
+        for i in range(last):
+            rates[i, last] /= total
+            for j in range(last):
+                rates[i, j] += rates[i, last] * rates[last, j]
+    weights = np.ones(size)
+    for phase in range(1, size):
+        weights[phase] = (weights[:phase] * rates[:phase, phase]).sum()
+    return weights

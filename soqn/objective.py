@@ -118,6 +118,12 @@ class Objective(MeasuredObjective):
 
     With a list of models, the value is their mean by `weights` (equal by default), or the `worst` of them. The
     requirements must then hold in each.
+
+    >>> import soqn
+    >>> objective = soqn.Objective(soqn.load("paper"), maximize="revenue", require="p_loss<=0.5")
+    >>> value, miss, measures = objective.assess((0, 2, 13, 18))
+    >>> round(value, 5), miss
+    (5.31252, 0.0)
     """
 
     def __init__(

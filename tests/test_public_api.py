@@ -4,6 +4,7 @@ A line of the pinned list may gain optional arguments. A default may become None
 before or a better default search. Nothing else may change.
 """
 
+import doctest
 import importlib
 import inspect
 import pydoc
@@ -19,6 +20,10 @@ MODULES = ("soqn", "soqn.optimizers", "soqn.optimizers.testing", "soqn.experimen
 # soqn makes these, so only their attributes are public.
 RETURNED = {"Measures", "Estimates", "Fit", "Plan", "Proof", "Result", "ScenarioResult", "Trial"}
 RETURNED |= {"Comparison", "Frontier", "Reproduction", "Surface", "Sweep"}
+# These need no solver, search or tracker. The examples of all other names can take over a second.
+QUICK_EXAMPLES = {"ArrivalLog", "Arrivals", "Costs", "InputError", "Model", "Orbit", "SoqnError", "SoqnWarning"}
+QUICK_EXAMPLES |= {"Switching", "WaitingRoom", "Workload", "load", "read_log", "save", "to_keda"}
+PUBLIC = [(module, name) for module in MODULES for name in importlib.import_module(module).__all__]
 
 
 def signature(function):
@@ -64,5 +69,26 @@ def test_a_notebook_shows_the_public_names_and_readable_help(module):
     for name in module.__all__:
         thing = getattr(module, name)
         assert thing.__doc__, name
-        if not thing.__module__.startswith(("soqn.logs", "soqn.simulation")):
-            assert "numpy._typing" not in pydoc.render_doc(thing, renderer=pydoc.plaintext), name
+        assert "numpy._typing" not in pydoc.render_doc(thing, renderer=pydoc.plaintext), name
+
+
+def test_every_public_name_has_an_example():
+    docs = {f"{module}.{name}": getattr(importlib.import_module(module), name).__doc__ for module, name in PUBLIC}
+    assert [name for name, doc in docs.items() if not doctest.DocTestParser().get_examples(doc or "")] == []
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [pytest.param(module, name, marks=() if name in QUICK_EXAMPLES else pytest.mark.slow) for module, name in PUBLIC],
+)
+def test_the_examples_work_as_shown(module, name, tmp_path, monkeypatch):
+    """Those of a class's methods too. Each starts with no names defined, as it does for a user who pastes it."""
+    monkeypatch.chdir(tmp_path)
+    runner, report = (
+        doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE),
+        [],
+    )
+    for test in doctest.DocTestFinder().find(getattr(importlib.import_module(module), name), name, globs={}):
+        runner.run(test, out=report.append)
+    assert not runner.failures, "".join(report)
+    assert runner.tries

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field
 from soqn import InputError, Objective, load
 from soqn.errors import suggest
 from soqn.files.documents import read_document
-from soqn.model.schema import Count, Number, Schema, Text, validate
+from soqn.model.schema import Count, FiniteNumber, Schema, Text, validate
 from soqn.model.storage import bundled_models
 from soqn.optimizers import PolicySpace, Searcher, resolve_searcher
 
@@ -32,7 +32,7 @@ class _CampaignSchema(Schema):
     budget: Count | None = None
     seeds: Count | None = None
     seed: Count | None = None
-    target: Number | None = None
+    target: FiniteNumber | None = None
     prove: bool = False
     out: Text | None = None
     store: Text | None = None
@@ -58,7 +58,7 @@ class _ProblemSchema(_EntrySchema):
     hysteresis: bool = True
     overlap: bool = False
     choose: Count | None = None
-    optimum: Number | None = None
+    optimum: FiniteNumber | None = None
 
 
 class _SearcherSchema(_EntrySchema):

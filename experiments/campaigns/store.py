@@ -10,7 +10,7 @@ import numpy as np
 from soqn import Model
 from soqn.evaluation import SOLVER_VERSION, Evaluator, Task
 from soqn.measures.catalogue import Entries
-from soqn.measures.result import Number, Readings
+from soqn.measures.readings import Number, Readings
 from soqn.measures.waits import Wait
 from soqn.model.cut import Cut
 

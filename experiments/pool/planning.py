@@ -13,10 +13,10 @@ from soqn.arrays import Floats, Integers
 from soqn.export.kubernetes import USUAL_INTERVAL, Workload
 from soqn.interrupts import interruptible, uninterrupted
 from soqn.logs.log import ArrivalLog, check_log
-from soqn.logs.units import SECONDS
 from soqn.machine import machine_cores
 from soqn.requirements import Requirement, Requirements
-from soqn.simulation.simulator import check_count_of_checks
+from soqn.simulation.limits import check_count_of_checks
+from soqn.times import SECONDS
 
 from .candidates import Candidate, best_of_each_kind, judge, recommend, tune
 from .exact_start import ExactAnswer, solve_exact_model

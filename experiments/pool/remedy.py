@@ -8,7 +8,7 @@ import numpy as np
 
 from soqn.arrays import Floats
 from soqn.requirements import Requirement
-from soqn.simulation.simulator import MOST_CAPACITY
+from soqn.simulation.limits import MOST_CAPACITY
 
 from .candidates import Performance, performance_in
 from .replay import Replayer

@@ -8,7 +8,7 @@ from soqn.simulation.operation import Operation
 from soqn.simulation.recording import Recording
 from soqn.simulation.records import Tallies, Times
 from soqn.simulation.runs import Setup, run
-from soqn.simulation.service import parse_services
+from soqn.simulation.service import parse_distributions
 
 from .scalers import Scaler
 from .setting import Pool
@@ -53,5 +53,5 @@ class Replayer:
             drain=True,
             initial=scaler.initial - pool.least + 1,
         )
-        setup = Setup(model, parse_services(None, model), operation, usual_rates=np.ones(1), is_replay=True)
+        setup = Setup(model, parse_distributions(None, model), operation, usual_rates=np.ones(1), is_replay=True)
         return Replay(self, *run(setup, scaler.controller(pool), self._arrivals, np.uint64(0), starts), starts)

@@ -10,7 +10,7 @@ from soqn import InputError, Model
 from soqn.measures.catalogue import Entries
 from soqn.policy import whole_number
 from soqn.requirements import Requirement, Requirements, parse_requirements
-from soqn.simulation.simulator import MOST_CAPACITY
+from soqn.simulation.limits import MOST_CAPACITY
 from soqn.times import parse_time
 
 MOST_REPLICAS = 1000

@@ -12,7 +12,7 @@ from typing import Any
 
 from soqn import Objective
 from soqn.evaluation import Evaluator, SharedSolves
-from soqn.measures.result import SIX_DIGITS
+from soqn.measures.readings import SIX_DIGITS
 from soqn.model.schema import LARGEST_NUMBER
 from soqn.objective import with_evaluator
 from soqn.optimizers import Policy, PolicySpace, Result

@@ -17,7 +17,7 @@ from itertools import chain, compress, count
 from soqn import SoqnWarning
 from soqn.chain.tables import tables_of
 from soqn.machine import machine_memory
-from soqn.measures.result import SIX_DIGITS
+from soqn.measures.readings import SIX_DIGITS
 from soqn.model.cut import Cut
 from soqn.objective import chosen_model
 from soqn.progress import threads

@@ -34,9 +34,18 @@ _INPUT_ENDINGS = (".toml", ".yaml", ".yml", ".json", ".csv", ".tsv", ".log", ".g
 
 
 class Chain:
-    """`states`, the rows and columns of `generator`, and `distribution` share one order.
+    """The Markov chain of one policy, written out state by state.
+
+    `states`, the rows and columns of `generator`, and `distribution` share one order.
 
     That order is by the columns of `states`, from left to right. Nothing is built until used.
+
+    >>> import soqn
+    >>> chain = soqn.Chain(soqn.Model(capacity=2, service_rates=[[3]], arrivals={"rates": [1]}))
+    >>> chain.generator.toarray().tolist()
+    [[-1.0, 1.0, 0.0], [3.0, -4.0, 1.0], [0.0, 3.0, -3.0]]
+    >>> [path.name for path in chain.export("queue.mtx")]
+    ['queue.mtx', 'queue.states.csv']
     """
 
     def __init__(

@@ -1,5 +1,7 @@
 """Manifests that make Kubernetes follow a policy: an HPA, or a KEDA ScaledObject for thresholds."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Sequence
@@ -24,8 +26,10 @@ class Workload:
 
     An HPA reads the external `metric`. KEDA asks the server `prometheus` for `query`, by default that metric's sum.
 
-    >>> Workload("chat", namespace="prod").name
-    'chat'
+    >>> import soqn
+    >>> workload = soqn.Workload("chat", namespace="prod")
+    >>> "namespace: prod" in soqn.to_keda(soqn.load("autoscaling"), (2, 8, 10, 17), workload=workload)
+    True
     """
 
     name: str = "app"

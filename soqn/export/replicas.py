@@ -1,15 +1,16 @@
 """A model whose regimes are counts of replicas, as a KEDA ScaledObject."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..errors import InputError
-from ..logs.units import SECONDS, SPELLINGS
 from ..model.network import Model
 from ..policy import check_thresholds, whole_number
-from ..times import parse_time
+from ..times import SECONDS, parse_time, unit_of
 from .kubernetes import USUAL_INTERVAL, Workload, keda_manifest
 
 
@@ -30,7 +31,7 @@ def to_keda(
     hold_down: how long the load must stay low before a switch down, in seconds. By default the model's `down_delay`.
 
     >>> import soqn
-    >>> "n > (r < 6 ? 8 : 2) ? 6 : 3" in to_keda(soqn.load("autoscaling"), (2, 8, 10, 17))
+    >>> "n > (r < 6 ? 8 : 2) ? 6 : 3" in soqn.to_keda(soqn.load("autoscaling"), (2, 8, 10, 17))
     True
     """
     policy = check_thresholds(thresholds, model.threshold_limit, model.regimes, overlap)
@@ -67,7 +68,7 @@ def _replicas_of(model: Model, slots: int | None) -> list[int]:
 
 
 def _down_delay_in_seconds(model: Model) -> float:
-    delay, unit = model.switching.down_delay, SPELLINGS.get(model.time_unit.strip().casefold())
+    delay, unit = model.switching.down_delay, unit_of(model.time_unit)
     if delay and unit is None:
         raise InputError("The model has a down_delay, but no time_unit such as seconds. Set it, or give --hold-down.")
     return round(delay * SECONDS[unit], 6) if unit else 0.0

@@ -7,7 +7,7 @@ from ..arrays import Floats, Integers
 from ..logs.days import DailyCounts, days_in_words
 from ..logs.log import ArrivalLog
 from ..logs.months import WEEKDAYS, weekdays_of
-from ..logs.units import SECONDS
+from ..times import SECONDS
 
 _CHANCE = 0.001  # of a false alarm in each test
 _WEEKLY_CHANCE = 0.005  # a log has few days to tell by

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
 from ..evaluation import check_model
+from ..interrupts import watching
 from ..logs.log import ArrivalLog, check_log
 from ..model.arrivals import Arrivals
 from ..model.network import Model
@@ -35,12 +36,21 @@ _LAGS = (1, 2, 5, 10, 20, 50, 100)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`model` holds the fitted arrivals, in the log's unit of time.
+    """What `fit` returns: a model, and how well its arrivals match the log.
+
+    `model` holds the fitted arrivals, in the log's unit of time.
 
     `method` is "likelihood", or "calibrated" if the likeliest flow did not fill queues as the log does.
     `queue_error` is the typical relative error of the loss in a fixed grid of queues, against the log.
     `statistics` sets log against fit: {"log": ..., "fit": ...}, each with the same keys.
     If the log has durations or waits, `stays` has for each node {"service": ..., "patience": ...}, as measured.
+
+    >>> import soqn
+    >>> import numpy as np
+    >>> log = soqn.ArrivalLog(np.random.default_rng(0).exponential(0.5, 2000).cumsum())  # about 2 arrivals a second
+    >>> found = soqn.fit(log, phases=1)
+    >>> [round(found.statistics[side]["scv"]) for side in ("log", "fit")]
+    [1, 1]
     """
 
     model: Model
@@ -86,6 +96,13 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | Mapping[str
     arrivals, which keep its `demand`, and its shares of types if the log has none. `into` may also be the keys of a
     model without its arrivals. Without `into`, the rest is a placeholder. A log's durations give the service times,
     and its waits and outcomes give the patience.
+
+    >>> import soqn
+    >>> import numpy as np
+    >>> log = soqn.ArrivalLog(np.random.default_rng(0).exponential(0.5, 2000).cumsum())  # about 2 arrivals a second
+    >>> model = soqn.fit(log, phases=1, into={"capacity": 10, "service_rates": [[2], [4]]}).model
+    >>> model.regimes, round(model.arrivals.rate)
+    (2, 2)
     """
     check_log(log)
     if phases is not None and not 1 <= (phases := whole_number("phases", phases)) <= MOST_PHASES:
@@ -107,11 +124,12 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | Mapping[str
     else:
         used, types = np.unique(entries, return_inverse=True)
         spread = np.eye(model.nodes)[:, used]
-    calibration = Calibration(gaps, types)
-    with threadpool_limits(1):  # the matrices are tiny, and threads would make the sums' order vary
-        flow, calibrated = choose_flow(gaps, types, phases, calibration)
-    arrivals = Arrivals(flow.hidden * log.rate, np.tensordot(spread, flow.rates[1:], 1) * log.rate)
-    error = calibration.error(flow)
+    with watching():
+        calibration = Calibration(gaps, types)
+        with threadpool_limits(1):  # the matrices are tiny, and threads would make the sums' order vary
+            flow, calibrated = choose_flow(gaps, types, phases, calibration)
+        arrivals = Arrivals(flow.hidden * log.rate, np.tensordot(spread, flow.rates[1:], 1) * log.rate)
+        error, statistics = calibration.error(flow), _side_by_side(log, entries, flow, arrivals)
     for note in notes + _doubts(log, flow, error):
         warnings.warn(note, SoqnWarning, stacklevel=2)
     return Fit(
@@ -119,7 +137,7 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | Mapping[str
         log,
         "calibrated" if calibrated else "likelihood",
         error,
-        _side_by_side(log, entries, flow, arrivals),
+        statistics,
         stays,
     )
 

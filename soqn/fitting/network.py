@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..logs.log import ArrivalLog
 from ..model.arrivals import Arrivals
 from ..model.network import Model
-from .service import LEAST_SERVED, Patience, Service, measure_patience, measure_service, shape_for
+from .service import LEAST_SERVED, MeasuredService, Patience, measure_patience, measure_service, shape_for
 
 _MOST_SERVERS = 10_000
 
@@ -115,7 +115,7 @@ def _users(log: ArrivalLog, entries: Integers | None, nodes: int) -> list[Flags]
     return [np.ones(len(log), bool) if entries is None else entries == node for node in range(nodes)]
 
 
-def _doubts(service: Service, scv: float, place: str) -> list[str]:
+def _doubts(service: MeasuredService, scv: float, place: str) -> list[str]:
     if scv < service.scv + 0.05 or scv < 1.25 * service.scv:
         return []
     return [
@@ -124,7 +124,7 @@ def _doubts(service: Service, scv: float, place: str) -> list[str]:
     ]
 
 
-def _summary(service: Service | None, scv: float | None, patience: Patience | None) -> dict[str, Any]:
+def _summary(service: MeasuredService | None, scv: float | None, patience: Patience | None) -> dict[str, Any]:
     return {"service": service and service._asdict() | {"fitted_scv": scv}, "patience": patience and patience._asdict()}
 
 

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import gth
 from ..arrays import Floats, Integers
 from ..compiled import kernel, summing_kernel
 from .flow import Flow
 
 _LEAST_ARRIVALS = 400_000  # a short log is replayed several times, to average out the service times
+_solve_until_exit, _stationary_weights = summing_kernel(gth.solve_until_exit), kernel(gth.stationary_weights)
 
 
 class Probes(NamedTuple):
@@ -59,8 +61,10 @@ def _replay(services: Integers, capacities: Integers, users: Integers) -> Intege
 
 @summing_kernel
 def _blocking(silent: Floats, arriving: Floats, speeds: Floats, capacities: Integers) -> Floats:
-    """Eliminates the levels from the empty queue upwards, so one pass serves every capacity.
+    """The share of arrivals that each probe refuses, by [speed, capacity].
 
+    `silent` and `arriving` (V x V) are the flow's rates without and with an arrival. The levels are eliminated from
+    the empty queue upwards, so one pass serves every capacity.
     `returns` holds the rates between the phases of a level, directly or by way of lower levels.
     `offered` is the rate of arrivals at this level and below, for each unit of time in a phase here.
     """
@@ -76,7 +80,7 @@ def _blocking(silent: Floats, arriving: Floats, speeds: Floats, capacities: Inte
                 for j in range(size):
                     work[i, j], work[i, size + j] = returns[i, j], arriving[i, j]
                 work[i, -1] = offered[i]
-            _solve_until_arrival(work)
+            _solve_until_exit(work)  # an arrival is the exit from this level
             largest = 0.0
             for i in range(size):
                 for j in range(size):
@@ -87,41 +91,7 @@ def _blocking(silent: Floats, arriving: Floats, speeds: Floats, capacities: Inte
                 offered /= largest
                 weight /= largest
             if level == capacities[probe]:
-                full = _stationary(returns + arriving)
+                full = _stationary_weights(returns + arriving)
                 blocking[column, probe] = weight * (full * rates).sum() / (full * offered).sum()
                 probe += 1
     return blocking
-
-
-@summing_kernel
-def _solve_until_arrival(work: Floats) -> None:
-    """Rows are [rates within a level, rates up, a reward rate]. Leaves [-, chances up, the reward until then]."""
-    size, width = work.shape
-    for pivot in range(size):
-        total = 0.0
-        for j in range(pivot + 1, 2 * size):
-            total += work[pivot, j]
-        inverse = 1 / total
-        for j in range(pivot + 1, width):
-            work[pivot, j] *= inverse
-        for i in range(size):
-            if i != pivot:
-                factor = work[i, pivot]
-                for j in range(pivot + 1, width):
-                    work[i, j] += factor * work[pivot, j]
-
-
-@kernel
-def _stationary(rates: Floats) -> Floats:
-    """Proportional to the stationary distribution. Overwrites `rates`."""
-    size = len(rates)
-    for last in range(size - 1, 0, -1):
-        total = rates[last, :last].sum()
-        for i in range(last):
-            rates[i, last] /= total
-            for j in range(last):
-                rates[i, j] += rates[i, last] * rates[last, j]
-    weights = np.ones(size)
-    for phase in range(1, size):
-        weights[phase] = (weights[:phase] * rates[:phase, phase]).sum()
-    return weights

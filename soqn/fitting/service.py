@@ -16,7 +16,7 @@ _SURE = 4  # standard errors
 _NOTABLE_CORRELATION = 0.4
 
 
-class Service(NamedTuple):
+class MeasuredService(NamedTuple):
     """The measured durations of one node: how many, their mean, and their squared coefficient of variation."""
 
     served: int
@@ -36,13 +36,13 @@ class Patience(NamedTuple):
     rate: float
 
 
-def measure_service(log: ArrivalLog, users: Flags) -> Service | None:
+def measure_service(log: ArrivalLog, users: Flags) -> MeasuredService | None:
     if log.durations is None or log.measured is None:
         return None
     durations = log.durations[users & log.measured]
     if len(durations) < LEAST_SERVED or not durations.any():
         return None
-    return Service(len(durations), float(durations.mean()), float(durations.var() / durations.mean() ** 2))
+    return MeasuredService(len(durations), float(durations.mean()), float(durations.var() / durations.mean() ** 2))
 
 
 def measure_patience(log: ArrivalLog, users: Flags) -> Patience | None:
@@ -52,7 +52,7 @@ def measure_patience(log: ArrivalLog, users: Flags) -> Patience | None:
     return Patience(abandoned, waited, abandoned / waited)
 
 
-def shape_for(service: Service, servers: int) -> tuple[str | dict[str, Any], float]:
+def shape_for(service: MeasuredService, servers: int) -> tuple[str | dict[str, Any], float]:
     """A value for the model's key `service`, and its squared CV, which is the log's unless that needs too many stages.
 
     Below 1/2, it is the mix of Erlangs with k - 1 and k equal stages, for 1/k <= scv <= 1/(k - 1). It stops early with

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ..errors import InputError
-from .names import meaning_of, words_of
+from .names import clues_in_name, words_of
 from .numbers import parse_numbers
 from .packed import ask_about_pair
 from .stamp_parts import StampParts, gather_parts, kinds_by_column, split_calendar
@@ -56,7 +56,7 @@ def _in_format(table: Table, kinds: dict[int, str], time_format: TimeFormat, wan
 
     found = list(filter(fits, runs))
     found = [run for run in found if not any(set(run) < set(longer) for longer in found)]
-    found = [run for run in found if any(meaning_of(table.name(column)).role for column in run)] or found
+    found = [run for run in found if any(clues_in_name(table.name(column)).role for column in run)] or found
     if len(found) > 1:
         raise _which_column(table, [run[-1] for run in found])
     if not found:
@@ -74,7 +74,7 @@ def _likeliest(table: Table, kinds: dict[int, str]) -> int:
         return [column for column, kind in kinds.items() if kind in wanted]
 
     def named(columns: list[int]) -> list[int]:
-        return [column for column in columns if meaning_of(table.name(column)).role]
+        return [column for column in columns if clues_in_name(table.name(column)).role]
 
     def called(words: set[str], columns: list[int]) -> list[int]:
         return [column for column in columns if words & set(words_of(table.name(column)))]
@@ -87,7 +87,7 @@ def _likeliest(table: Table, kinds: dict[int, str]) -> int:
     found = named(stamps) or named(clocks) or (stamps if len(stamps) == 1 and not named(numbers) else [])
     found = found or named(numbers) + stamps or clocks or [column for column in numbers if _advances(table, column)]
     if len(found) > 1:  # a stamp beside its own gap says the same twice
-        found = [column for column in found if meaning_of(table.name(column)).role != "gaps"] or found
+        found = [column for column in found if clues_in_name(table.name(column)).role != "gaps"] or found
     if len(found) == 2 and len(called(_ENDS, found)) == 1:
         found = called(_STARTS, found) or found
     filled = [column for column in kinds if table.examples(column)]
@@ -119,7 +119,9 @@ def _counts_from_1970(table: Table, column: int) -> bool:
 def _goes_both_ways(table: Table, column: int) -> bool:
     """Up and down in whole numbers, as counts do."""
     cells = table.examples(column)
-    if meaning_of(table.name(column)).role == "gaps" or not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
+    if clues_in_name(table.name(column)).role == "gaps" or not all(
+        cell.isdecimal() and len(cell) < 9 for cell in cells
+    ):
         return False
     steps = np.diff(list(map(int, cells)))
     return bool(min((steps > 0).sum(), (steps < 0).sum()) > len(steps) / 5)

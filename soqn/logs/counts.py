@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
+from ..times import SECONDS
 from . import table as tables
 from .names import words_of
 from .numbers import parse_numbers, parse_spans
 from .table import Column, Table
 from .timeline import Timeline
-from .units import SECONDS
 
 _COUNT_WORDS = {
     *("count", "counts", "cnt", "volume", "anzahl", "offered", "arrivals", "hits", "calls"),

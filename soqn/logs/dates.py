@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from ..arrays import Flags, Integers
 from ..errors import InputError
+from ..times import DAY, HOUR, SECOND
 from .stamps import DAY_COUNT, ORDERS, lacks_year, readings, split_stamp
-from .units import DAY, HOUR, SECOND
 from .zones import ABBREVIATIONS, clock_in, instants_in, offset_of, zone_named
 
 _TO_THE_SECOND = (

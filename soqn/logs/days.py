@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Integers
 from ..errors import InputError
+from ..times import DAY, HOUR
 from .months import WEEKDAYS, weekdays_of
-from .units import DAY, HOUR
 
 
 class DailyCounts(NamedTuple):

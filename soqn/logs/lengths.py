@@ -9,15 +9,15 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, SoqnWarning
+from ..times import DAY, SECOND, SECONDS
 from .dates import parse_dates
 from .faults import Fault
-from .names import meaning_of, words_of
+from .names import clues_in_name, words_of
 from .numbers import parse_numbers, parse_spans
 from .stamp_parts import StampParts, gather_parts, kinds_by_column
 from .stamps import split_stamp
 from .table import Cells, Hints, Table
 from .timeline import TELLING_ROWS, Timeline, TimeOptions
-from .units import DAY, SECOND, SECONDS
 
 BLANKS = {"", "-", "na", "n/a", "nan", "nat", "null", "none", "#n/a"}
 _AMOUNTS = {"token", "tokens", "bytes", "size", "items", "pages"}
@@ -137,7 +137,7 @@ class LengthColumn:
         name, label, time_unit = self.table.name(self.column), self.table.label(self.column), options.time_unit
         numbers = parse_numbers(written, cells.lines, options.decimal)
         others = np.flatnonzero(np.isnan(numbers))
-        stated = self.unit or (meaning_of(name).unit if name.casefold() != "d" else None)
+        stated = self.unit or (clues_in_name(name).unit if name.casefold() != "d" else None)
         last_part = self.unit or {"mm:ss": "seconds", "hh:mm": "minutes"}.get(name.casefold().strip(")]")[-5:])
         spans = parse_spans([written[row] for row in others], last_part) / SECONDS[time_unit]
         unclear = [written[row] for row in others[np.isnan(spans)][:1000] if re.fullmatch(r"\d+:\d\d", written[row])]

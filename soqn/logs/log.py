@@ -1,5 +1,7 @@
 """A log of arrivals: when each user came, of which type, and perhaps how long each was served and waited."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,15 +13,15 @@ from numpy.typing import ArrayLike
 from ..arrays import Flags, Floats, Integers, frozen
 from ..errors import InputError, SoqnWarning
 from ..model.network import Model
+from ..times import unit_named, unit_of
 from .days import DailyCounts
-from .units import SPELLINGS, unit_named
 
 MOST_TYPES = 100
 _NOTABLE_TIES = 0.01
 _NEIGHBOURS = 25  # on either side, among which a missing duration is drawn
 
 
-class Entry(NamedTuple):
+class ShownArrival(NamedTuple):
     """An arrival's time as it was understood, and as it was written on its line of the file."""
 
     understood: str
@@ -28,7 +30,9 @@ class Entry(NamedTuple):
 
 
 class ArrivalLog:
-    """Arrival `times` in any order, and optionally a label for each in `types`.
+    """A log of arrivals, which `fit` turns into a model and `simulate` replays.
+
+    Give the arrival `times` in any order, and optionally a label for each in `types`.
 
     Once built, `times` is sorted and starts at 0, and `types` (or None) holds places in `type_names`.
     If stamps repeat, the clock is taken to be coarse, and each arrival is placed at random within
@@ -41,10 +45,15 @@ class ArrivalLog:
     at about the same time. `measured` is false for those.
 
     A log that was read from a file also has its `first` and `last` arrival, each as understood and as written.
+
+    >>> import soqn
+    >>> log = soqn.ArrivalLog([14, 10, 12], ["chat", "search", "chat"], time_unit="minutes")
+    >>> log.times.tolist(), log.rate, log.type_names
+    ([0.0, 2.0, 4.0], 0.5, ('chat', 'search'))
     """
 
-    first: Entry | None = None
-    last: Entry | None = None
+    first: ShownArrival | None = None
+    last: ShownArrival | None = None
     _days: DailyCounts | None = None
 
     def __init__(
@@ -108,7 +117,7 @@ class ArrivalLog:
 
     def entry_nodes(self, model: Model) -> Integers | None:
         """The node (from 0) of each arrival, or None without types. Refuses a model in another unit of time."""
-        unit = SPELLINGS.get(model.time_unit.strip().casefold())
+        unit = unit_of(model.time_unit)
         if model.time_unit and unit != self.time_unit:
             remedy = "Set the model's time_unit to a unit such as seconds, minutes or hours."
             if unit:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from .units import SPELLINGS
+from ..times import SPELLINGS
 
 _STAMP_WORDS = {"timestamp", "stamp", "ts", "datetime", "epoch", "unix", "unixtime", "date", "created", "received"}
 _TIME_WORDS = {"time", "t", "arrival", "arrived", "elapsed", "submit", "submitted", "logged"}
@@ -11,7 +11,7 @@ _GAP_WORDS = {"gap", "interarrival", "inter", "iat", "delta", "dt", "interval", 
 _FILLERS = {"at", "in", "of", "utc", "local", "event", "request", "call", "order", "realtime"}
 
 
-class Meaning(NamedTuple):
+class NameClues(NamedTuple):
     """`role` is "stamps", "gaps", "times" (which could be either) or None."""
 
     role: str | None
@@ -23,7 +23,7 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"since.(last|previous|prev)", "gap", spaced))
 
 
-def meaning_of(name: str) -> Meaning:
+def clues_in_name(name: str) -> NameClues:
     """ArrivalTime (ms) holds times in milliseconds. service_time has no role: it is about something else."""
     words = words_of(name)
     units = [SPELLINGS[word] for word in words if word in SPELLINGS]
@@ -31,4 +31,4 @@ def meaning_of(name: str) -> Meaning:
     role = None
     if rest and rest <= _STAMP_WORDS | _TIME_WORDS | _GAP_WORDS:
         role = "gaps" if rest & _GAP_WORDS else "stamps" if rest & _STAMP_WORDS else "times"
-    return Meaning(role, units[-1] if units else None)
+    return NameClues(role, units[-1] if units else None)

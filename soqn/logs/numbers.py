@@ -11,14 +11,13 @@ import pyarrow.compute as pc
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from .units import SECONDS, SPELLINGS
+from ..times import SECONDS, seconds_in
 
 MARKS = {"point": ".", "comma": ","}
 NUMBER = re.compile(r"[-+]?(?:\d{1,3}(?:[\s'\u2019.,]\d{3})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _CLOCK_SPAN = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d(?:[.,]\d+(?!:))?)(?::([0-5]\d(?:[.,]\d+)?))?")
-_TERM = re.compile(r"(\d+(?:\.\d+|,\d\d?(?!\d))?) ?([^\W\d_]+) ?")
-_UNITS = SPELLINGS | {"m": "minutes"}
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d\d?(?!\d))")  # one before three digits may mark thousands
 
 
 def parse_numbers(cells: Sequence[str], lines: Integers | None, decimal: str | None) -> Floats:
@@ -48,10 +47,8 @@ def parse_spans(cells: Sequence[str], last_unit: str | None = None) -> Floats:
             if clock[4]:
                 return days * 86400 + first * 3600 + second * 60 + third
             return (first * 60 + second) * SECONDS[last_unit] if last_unit and not clock[1] else math.nan
-        terms = _TERM.findall(cell.casefold()) if len(cell) < 80 else []
-        if not terms or _TERM.sub("", cell.casefold()) or any(word not in _UNITS for _, word in terms):
-            return math.nan
-        return sum(float(number.replace(",", ".")) * SECONDS[_UNITS[word]] for number, word in terms)
+        length = seconds_in(_DECIMAL_COMMA.sub(".", cell)) if len(cell) < 80 else None
+        return math.nan if length is None else length
 
     return np.fromiter(map(seconds, cells), float, len(cells))
 

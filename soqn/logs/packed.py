@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..errors import InputError
-from .names import meaning_of
+from .names import clues_in_name
 from .table import Table
 from .time_format import TimeFormat
 
@@ -29,7 +29,9 @@ def ask_about_pair(table: Table, free: Collection[int], wanted: int | None) -> N
         if table.kind(column) == "day":
             formats = _fitting(days, ["%Y-%m-%d", "%d.%m.%Y", "%Y/%m/%d", "%m/%d/%Y", "%d/%m/%Y"])
         name = table.name(column + 1)
-        is_timely = meaning_of(name).role in ("stamps", "times") or _tell(clocks) or not (name or _longest(clocks) < 5)
+        is_timely = (
+            clues_in_name(name).role in ("stamps", "times") or _tell(clocks) or not (name or _longest(clocks) < 5)
+        )
         if formats and is_timely and (clock := _clock_format(clocks)):
             raise InputError(
                 f"{table.label(column)} and {table.label(column + 1)} hold {days[0]} and {clocks[0]}, which look like "

@@ -1,10 +1,13 @@
 """Reads a log. A stamp is read whole, no row is dropped without a word, and what is ambiguous is refused."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ..errors import InputError, suggest
+from ..times import unit_named
 from .counts import CountOptions
 from .dates import Calendar
 from .days import parse_weekdays
@@ -12,15 +15,14 @@ from .filters import Where, parse_filters
 from .formats.frames import Frame
 from .log import ArrivalLog
 from .numbers import MARKS
-from .rows import Rows
+from .rows import RowReader
 from .source import open_table
 from .stamps import ORDERS, YEARS
 from .stays import StayOptions
 from .table import Column, Hints
 from .time_format import TimeFormat
 from .timeline import TimeOptions
-from .units import unit_named
-from .window import Bound, cut_window
+from .window import WindowEdge, cut_window
 from .zones import zone_named
 
 
@@ -31,8 +33,8 @@ def read_log(
     type_column: Column | None = None,
     type_order: Sequence[str] | None = None,
     time_unit: str = "seconds",
-    start: Bound = None,
-    end: Bound = None,
+    start: WindowEdge = None,
+    end: WindowEdge = None,
     gaps: bool | None = None,
     log_unit: str | None = None,
     date_order: str | None = None,
@@ -76,6 +78,12 @@ def read_log(
     `pattern` whose groups become columns, whether numbers are `gaps`, their `log_unit`, the `date_order` ("dmy",
     "mdy" or "ymd"), the `year` and the `time_zone` of stamps without one, the `decimal` mark ("point" or "comma"),
     the `encoding`, and a workbook's `sheet`.
+
+    >>> import soqn
+    >>> with open("calls.csv", "w") as file:
+    ...     print("time,queue", "2024-03-18 09:00:05,sales", "2024-03-18 09:01:35,support", sep="\\n", file=file)
+    >>> soqn.read_log("calls.csv", type_column="queue", time_unit="minutes")
+    <ArrivalLog: 2 arrivals in 1.5 minutes>
     """
     if not isinstance(path, str | os.PathLike | Frame):
         raise InputError(f"read_log got a {type(path).__name__}. Give a file or a pandas frame, or use ArrivalLog.")
@@ -103,7 +111,7 @@ def read_log(
     )
     try:
         table, text = open_table(source, hints, pattern, sheet, encoding)
-        rows = Rows(table, hints, times, type_column, counts, stays, filters)
+        rows = RowReader(table, hints, times, type_column, counts, stays, filters)
         timeline, good = rows.arrivals(skip_bad_rows)
         window = cut_window(timeline, start, end, days, times.calendar)
         log = rows.log(timeline, good, window, type_order, source.name if isinstance(source, Path) else "a frame")

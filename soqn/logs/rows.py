@@ -10,21 +10,21 @@ import pandas as pd
 
 from ..arrays import Flags, Floats
 from ..errors import InputError, SoqnWarning
+from ..times import SECONDS
 from .columns import find_time
 from .counts import CountOptions, around_means, ask_about_counts, parse_counts, spread_counts, warn_of_rates
 from .days import count_days
 from .faults import Fault, faults_of_form, good_rows, marked
 from .filters import Filter, rows_passing
 from .lengths import BLANKS
-from .log import ArrivalLog, Entry
+from .log import ArrivalLog, ShownArrival
 from .stays import StayOptions, Stays
 from .table import Column, Hints, Table
 from .timeline import Timeline, TimeOptions, label_of, read_times, warn_of_disorder, warn_of_pause
-from .units import SECONDS
 from .window import Window
 
 
-class Rows:
+class RowReader:
     """The columns that the options name, read from the table in one pass, and the way from them to a log."""
 
     def __init__(
@@ -144,6 +144,6 @@ class Rows:
     def _written(self, row: int) -> str:
         return " ".join(self.cells.columns[column][row] for column in sorted(self.parts.columns)).strip()
 
-    def _entry(self, timeline: Timeline, place: Any) -> Entry:
+    def _entry(self, timeline: Timeline, place: Any) -> ShownArrival:
         row = timeline.rows[place]
-        return Entry(timeline.in_words(place), self._written(row), int(self.cells.lines[row]))
+        return ShownArrival(timeline.in_words(place), self._written(row), int(self.cells.lines[row]))

@@ -14,7 +14,7 @@ from .formats.lines import line_table, pattern_table
 from .formats.records import is_json, json_table
 from .formats.workbook import workbook_table
 from .stamps import split_stamp
-from .table import DATED, SAMPLE_ROWS, Hints, Row, Table
+from .table import DATED, SAMPLE_ROWS, Hints, RawRow, Table
 from .zones import ABBREVIATIONS
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
@@ -88,7 +88,7 @@ def _is_tidy(table: Table, separator: str) -> bool:
     )
 
 
-def _is_overlong(table: Table, row: Row) -> bool:
+def _is_overlong(table: Table, row: RawRow) -> bool:
     return bool("".join(row.cells[table.width :]).strip())
 
 

@@ -8,9 +8,9 @@ from statistics import fmean
 
 from ..errors import InputError
 from .months import MONTH, WEEKDAY
-from .names import meaning_of, words_of
+from .names import clues_in_name, words_of
 from .stamps import HALF, lacks_year, readings, split_stamp
-from .table import Table, key_of
+from .table import Table, comparable_name
 from .time_format import TimeFormat
 from .zones import ABBREVIATIONS, REGION
 
@@ -97,7 +97,7 @@ def kinds_by_column(table: Table, taken: Collection[int]) -> dict[int, str]:
 def holds_packed_days(table: Table, column: int) -> bool:
     """Such as 20240131, which only the column's name tells from a number."""
     cell = table.sample[0].cell(column)
-    return meaning_of(table.name(column)).role == "stamps" and cell.isdecimal() and bool(readings(cell))
+    return clues_in_name(table.name(column)).role == "stamps" and cell.isdecimal() and bool(readings(cell))
 
 
 def split_calendar(table: Table, kinds: dict[int, str]) -> StampParts | None:
@@ -144,7 +144,7 @@ def _clock_for(table: Table, kinds: dict[int, str], day: int) -> list[int]:
     if clock := ([day + 1] if day + 1 in clocks else clocks) or _numbered_clock(table, kinds):
         return clock
     for column in kinds:
-        is_named = key_of(table.name(column)) in {"time", "interval", "period", *_NAMES["hour"]}
+        is_named = comparable_name(table.name(column)) in {"time", "interval", "period", *_NAMES["hour"]}
         is_like = kinds[column] in ("text", "number") and _mostly(_PART_OF_A_CLOCK.search, table.examples(column))
         if (is_named or is_like) and _varies(table, column):
             raise InputError(
@@ -235,7 +235,7 @@ def _with_trimmings(table: Table, kinds: dict[int, str], parts: StampParts) -> S
     zone = holding(_ZONE, named if is_about_something_else else [after, *named])
     for column in named if zone is None else []:
         offsets = set(table.examples(column))
-        if len(offsets) > 1 and "offset" != key_of(table.name(column)) != "zone":
+        if len(offsets) > 1 and "offset" != comparable_name(table.name(column)) != "zone":
             raise InputError(
                 f"{table.label(column)} seems to give each row's time zone, but {min(offsets)!r:.40} is none like "
                 "+01:00 or Europe/Berlin. Write it so, or export the times in UTC without this column."
@@ -248,7 +248,7 @@ def _holds_fractions(table: Table, column: int, clocks: list[str]) -> bool:
     cells, name = [row.cell(column) for row in table.sample], table.name(column)
     pairs = [(clock, _leading_digits(cell)) for clock, cell in zip(clocks, cells, strict=True) if split_stamp(clock)]
     digits = [fraction for _, fraction in pairs]
-    if key_of(name) in _NAMES["fraction"]:
+    if comparable_name(name) in _NAMES["fraction"]:
         # Unlike a latency in milliseconds, they spread evenly from 0 to 999.
         fits = bool(digits) and all(0 < len(fraction) <= 3 for fraction in digits)
         fits = fits and abs(fmean(map(int, digits)) - 500) < 50 + 1000 / len(digits) ** 0.5

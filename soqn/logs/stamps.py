@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..times import SECOND
 from .months import in_english
-from .units import SECOND
 from .zones import REGION
 
 ORDERS = ("dmy", "mdy", "ymd")

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Integers
 from ..errors import InputError, suggest
 from ..files.text import MEGABYTE
-from .names import meaning_of
+from .names import clues_in_name
 from .numbers import NUMBER
 from .stamps import split_stamp
 from .time_format import TimeFormat
@@ -26,7 +26,7 @@ Column = str | int  # a name, or a number from 1
 _NO_NAME = re.compile(r"n/?a|nan|nat|null|none|inf|#n/a|#.*[!?#]|[-+?\d].*|", re.IGNORECASE)
 
 
-class Row(NamedTuple):
+class RawRow(NamedTuple):
     """`fault` says what is wrong with the row as a whole, in words that follow "Line 7"."""
 
     line: int
@@ -72,7 +72,7 @@ class Hints:
             return "day" if stamp.time is None else "stamp" if stamp.day else "clock"
         return "number" if NUMBER.fullmatch(cell) else "text"
 
-    def kinds_of(self, rows: Sequence[Row], width: int) -> list[str]:
+    def kinds_of(self, rows: Sequence[RawRow], width: int) -> list[str]:
         """What each column mostly holds."""
         kinds = []
         for column in range(min(width, MOST_COLUMNS)):
@@ -92,7 +92,7 @@ class Table:
 
     names: list[str]
     kinds: list[str]
-    sample: list[Row]
+    sample: list[RawRow]
     take: Callable[[Sequence[int]], Cells]
     notes: list[str] = field(default_factory=list)
     stamp_column: int | None = None
@@ -119,7 +119,11 @@ class Table:
 
     def column(self, wanted: Column) -> int:
         """From a name in any case and spacing, or a number from 1."""
-        named = [column for column in range(self.width) if key_of(self.name(column)) == key_of(wanted) != ""]
+        named = [
+            column
+            for column in range(self.width)
+            if comparable_name(self.name(column)) == comparable_name(wanted) != ""
+        ]
         if len(named) > 1:
             raise InputError(f"{len(named)} columns are called {wanted!r}. Give the number of one, from 1.")
         if named:
@@ -134,13 +138,13 @@ class Table:
         raise InputError(f"There is no column {wanted!r}. {remedy}")
 
 
-class Layout(NamedTuple):
+class FirstRows(NamedTuple):
     """The first rows of a file or sheet: `titles`, then perhaps a `header`, then the `body`."""
 
     kinds: list[str]
-    titles: list[Row]
-    header: Row | None
-    body: list[Row]
+    titles: list[RawRow]
+    header: RawRow | None
+    body: list[RawRow]
 
     def notes(self) -> list[str]:
         if not self.titles:
@@ -149,7 +153,7 @@ class Layout(NamedTuple):
         return [f"Skipped line {self.titles[0].line}{last} of the file, above the table."]
 
 
-def find_layout(rows: list[Row], hints: Hints) -> Layout | None:
+def split_first_rows(rows: list[RawRow], hints: Hints) -> FirstRows | None:
     """None if no column holds dates or numbers."""
     lower = rows[len(rows) // 4 :]  # clear of the titles
     width = Counter(len(row.cells) for row in lower).most_common(1)[0][0] if rows else 0
@@ -158,28 +162,28 @@ def find_layout(rows: list[Row], hints: Hints) -> Layout | None:
     if not valued:
         return None
 
-    def matches(row: Row) -> list[bool]:
+    def matches(row: RawRow) -> list[bool]:
         return [hints.kind_of(row.cell(column)) == kinds[column] for column in valued]
 
-    def may_be_header(row: Row) -> bool:
+    def may_be_header(row: RawRow) -> bool:
         names = [row.cell(column) for column in valued]
         unnamed_index = len(names) > 1 and valued[0] == 0 and not names[0]
         return not any(matches(row)) and not any(map(_NO_NAME.fullmatch, names[unnamed_index:][:1]))
 
-    def promise(row: Row) -> tuple[int, bool, int, int]:
-        keys = set(map(key_of, row.cells))
-        timely = any(meaning_of(row.cell(column)).role for column in valued)
-        return sum(key_of(name) in keys for name in hints.columns), timely, sum(map(bool, keys)), row.line
+    def promise(row: RawRow) -> tuple[int, bool, int, int]:
+        keys = set(map(comparable_name, row.cells))
+        timely = any(clues_in_name(row.cell(column)).role for column in valued)
+        return sum(comparable_name(name) in keys for name in hints.columns), timely, sum(map(bool, keys)), row.line
 
     body = next((place for place, row in enumerate(rows) if len(row.cells) == width and any(matches(row))), 0)
     body = next((place for place, row in enumerate(rows[: body + 20]) if all(matches(row))), body)
     candidates = [row for row in rows[:body] if may_be_header(row) and len(row.cells) >= min(width, 2)]
     header = max(candidates, key=promise, default=None)
     above = rows.index(header) if header else next(place for place, row in enumerate(rows) if any(matches(row)))
-    return Layout(kinds, rows[:above], header, rows[above + bool(header) :])
+    return FirstRows(kinds, rows[:above], header, rows[above + bool(header) :])
 
 
-def take_cells(rows: Iterable[Row], columns: Sequence[int], width: int) -> Cells:
+def take_cells(rows: Iterable[RawRow], columns: Sequence[int], width: int) -> Cells:
     lines, faults, overlong = array("q"), {}, []
     taken: dict[int, list[str]] = {column: [] for column in columns}
     for place, (line, cells, fault) in enumerate(rows):
@@ -210,5 +214,5 @@ def text_of(value: object) -> str:
     return text if text.isascii() else text.encode(errors="replace").decode()  # JSON can hold half a character
 
 
-def key_of(name: Column) -> str:
+def comparable_name(name: Column) -> str:
     return re.sub(r"[\s_#-]+", "", normalize("NFKC", str(name))).casefold()

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
+from ..times import SECOND, SECONDS
 from .dates import Calendar, Moments, parse_dates
-from .names import Meaning, meaning_of
+from .names import NameClues, clues_in_name
 from .numbers import parse_numbers, parse_spans
 from .packed import ask_about_numbers
 from .stamp_parts import StampParts
 from .table import SAMPLE_ROWS, Cells, Table
-from .units import SECOND, SECONDS
 from .zones import clock_in
 
 EPOCH_SECONDS = (7e8, 4.2e9)  # the years 1992 to 2103
@@ -74,8 +74,8 @@ class Timeline:
 def read_times(table: Table, parts: StampParts, cells: Cells, options: TimeOptions) -> tuple[Timeline, list[str]]:
     """Also each row's time as one text."""
     written, label = parts.join(cells.columns), label_of(table, parts)
-    name, calendar = meaning_of(table.name([*parts.clock, *parts.day][0])), options.calendar
-    name = Meaning("stamps", None) if parts.time_format or table.stamp_column in parts.clock else name
+    name, calendar = clues_in_name(table.name([*parts.clock, *parts.day][0])), options.calendar
+    name = NameClues("stamps", None) if parts.time_format or table.stamp_column in parts.clock else name
     for_dates = {"--date-order": calendar.order, "--year": calendar.year}
     may_be_gaps = name.role == "gaps" and not parts.day if options.gaps is None else options.gaps
     if parts.kind == "number":
@@ -128,7 +128,7 @@ def _from_dates(rows: Integers, moments: Moments) -> Timeline:
     return Timeline(seconds, "seconds", rows, description, moments, numeric=False)
 
 
-def _from_numbers(numbers: Floats, name: Meaning, options: TimeOptions) -> Timeline:
+def _from_numbers(numbers: Floats, name: NameClues, options: TimeOptions) -> Timeline:
     """The user's word comes first, then the size of the numbers, then the column's name."""
     values, gaps, time_unit = numbers[np.isfinite(numbers)], options.gaps, options.time_unit
     zone = options.calendar.zone

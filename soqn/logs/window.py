@@ -7,15 +7,15 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, SoqnWarning
+from ..times import DAY, SECOND, SECONDS
 from .dates import Calendar, Moments, parse_dates
 from .days import days_in_words
 from .months import weekdays_of
 from .numbers import parse_numbers
 from .stamps import lacks_year, split_stamp
 from .timeline import TELLING_ROWS, Timeline
-from .units import DAY, SECOND, SECONDS
 
-Bound = str | float | None
+WindowEdge = str | float | None
 _NOTABLE_SHARE, _CHANCE_GAPS = 0.05, 10  # quiet edges matter past this share of the time, and this many mean gaps
 
 
@@ -31,7 +31,9 @@ class Window(NamedTuple):
     day_start: int = 0
 
 
-def cut_window(timeline: Timeline, start: Bound, end: Bound, weekdays: list[int] | None, calendar: Calendar) -> Window:
+def cut_window(
+    timeline: Timeline, start: WindowEdge, end: WindowEdge, weekdays: list[int] | None, calendar: Calendar
+) -> Window:
     """Two times of day take those hours of every day."""
     if weekdays is not None:
         _check_weekdays(timeline)

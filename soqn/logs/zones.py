@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Integers
-from .units import DAY, HOUR, SECOND
+from ..times import DAY, HOUR, SECOND
 
 # Hours east of UTC. They count only where a log mixes labels, as CST then stands beside CDT or EST and is American.
 _HOURS = {

@@ -16,10 +16,10 @@ from ..model.network import Model
 from .formulas import Formula, Range, Term, parse_formula, tidy_name
 from .waits import WAIT_NAMES, Wait
 
-Shape = TypeVar("Shape", float, Floats)
+_Shape = TypeVar("Shape", float, Floats)
 
 
-class _Measure(Generic[Shape]):
+class _Measure(Generic[_Shape]):
     """`per` is the attribute of `Entries` that gives a list's length.
 
     Any measure can be asked for by name. Tables and JSON list only those for which `listed(model)` holds.
@@ -34,7 +34,7 @@ class _Measure(Generic[Shape]):
     @overload
     def __get__(self, measures: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, measures: Catalogue, owner: type) -> Shape: ...
+    def __get__(self, measures: Catalogue, owner: type) -> _Shape: ...
     def __get__(self, measures: Any, owner: type) -> Any:
         return self if measures is None else measures[self.name]
 

@@ -8,7 +8,8 @@ import numpy as np
 from ..arrays import Flags
 from ..model.network import Model
 from .catalogue import Entries
-from .result import SIX_DIGITS, Measures, Number, Readings, doubtful_entries, readings_of
+from .readings import SIX_DIGITS, Number, Readings
+from .result import Measures, doubtful_entries, readings_of
 from .waits import Wait
 
 

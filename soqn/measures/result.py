@@ -2,46 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
-from html import escape
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..model.cut import Cut
 from ..model.network import Model
 from .catalogue import Catalogue, Entries, in_network, meaning_of
-from .revenue import revenue_weights
+from .display import as_html, as_text, in_digits
+from .readings import SIX_DIGITS, Number, Readings, Solver, filled, is_missing, priced
 from .waits import Wait
 
-SIX_DIGITS = 5e-7
 _MOST_KEPT = 500  # entries of a distribution
-
-
-class Number(NamedTuple):
-    value: float
-    error: float  # a bound on its absolute error
-
-
-class Readings(NamedTuple):
-    """All that a solve leaves behind. It doesn't depend on the costs, so stores keep this.
-
-    `values` and their error bounds are ordered like `Entries`. An entry that is not at hand is NaN, or is cut off.
-    """
-
-    values: Floats
-    errors: Floats
-    states: int
-    residual: float
-    method: str
-    cut: Cut
-    waits: Mapping[Wait, Number] = {}  # those that were asked for
-
-
-Solver = Callable[[Sequence[Wait]], Readings]  # solves a policy again, and finds these waits too
 
 
 class Measures(Catalogue):
@@ -50,39 +24,23 @@ class Measures(Catalogue):
     A measure is an attribute, or `measures["p_loss"]`. Lists are NumPy arrays, which count from 0;
     in a name, as in `measures["p_regime[3]"]`, nodes and regimes count from 1. A name may be a weighted sum, such as
     "p_users[10:] - 2*p_loss". Waits and stays, such as "wait_p95" or "service_level(20)", are computed when first read.
+
+    >>> import soqn
+    >>> measures = soqn.evaluate(soqn.Model(capacity=3, service_rates=[[1]], arrivals={"rates": [1]}))
+    >>> round(measures.p_loss, 6), round(measures["p_users[2:]"], 6)
+    (0.25, 0.5)
     """
 
     def __init__(self, model: Model, readings: Readings, solve: Solver | None = None) -> None:
         """Revenue is worked out here, at the model's costs. Reading an entry that is not at hand calls `solve`."""
         self._model, self._entries, self._solve = model, Entries.of(model), solve
         self._others: tuple[Measures, ...] = ()
-        self._take(readings._replace(waits=dict(readings.waits)))
-
-    def _take(self, readings: Readings) -> None:
-        weights = revenue_weights(self._model)
-        priced = np.flatnonzero(weights)
-        values, errors = readings.values.copy(), readings.errors.copy()
-        terms = weights[priced] * values[priced]
-        values[0], errors[0] = terms.sum(), np.abs(weights[priced]) @ errors[priced]
-        values.flags.writeable = errors.flags.writeable = False
-        # Revenue is a difference: its digits are counted against its terms, since it may well be 0.
-        self._gross = float(np.abs(terms).sum())
-        self._readings = readings._replace(values=values, errors=errors)
-
-    def _lacks(self, place: int | slice) -> bool:
-        values = self._readings.values
-        if isinstance(place, slice):
-            return bool(place.stop > len(values) or np.isnan(values[place]).any())
-        return place >= len(values) or math.isnan(values[place])
+        self._readings, self._gross = priced(readings._replace(waits=dict(readings.waits)), model)
 
     def _with(self, place: int | slice) -> Readings:
         """The readings, with these entries at hand. Those that were at hand before don't change."""
-        if self._solve is not None and self._lacks(place):
-            old, new = self._readings, self._solve(())
-            known = np.flatnonzero(~np.isnan(old.values))
-            values, errors = new.values.copy(), new.errors.copy()
-            values[known], errors[known] = old.values[known], old.errors[known]
-            self._take(old._replace(values=values, errors=errors))
+        if self._solve is not None and is_missing(self._readings, place):
+            self._readings, self._gross = priced(filled(self._readings, self._solve(())), self._model)
         return self._readings
 
     def _find_waits(self, waits: Iterable[Wait]) -> None:
@@ -203,13 +161,10 @@ class Measures(Catalogue):
         return f"Measures({shown}, ...)"
 
     def __str__(self) -> str:
-        rows = table_of(self)
-        width = max(len(value) for _, value, _ in rows)
-        return "\n".join(f"{name:<17} {value:<{width}}  {meaning}" for name, value, meaning in rows)
+        return as_text(table_of(self))
 
     def _repr_html_(self) -> str:
-        cells = ("".join(f'<td style="text-align:left">{escape(cell)}</td>' for cell in row) for row in table_of(self))
-        return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+        return as_html(table_of(self))
 
 
 def readings_of(measures: Measures) -> Readings:
@@ -259,11 +214,11 @@ def find_waits(measures: Measures, names: Iterable[str]) -> None:
 
 def lacks(measures: Measures, name: str) -> bool:
     """Whether reading this measure would take another solve."""
-    entries = measures._entries
+    entries, readings = measures._entries, measures._readings
     if (span := entries.list_named(name)) is not None:
-        return measures._lacks(span)
+        return is_missing(readings, span)
     return any(
-        term not in measures._readings.waits if isinstance(term, Wait) else measures._lacks(entries.index(str(term)))
+        term not in readings.waits if isinstance(term, Wait) else is_missing(readings, entries.index(str(term)))
         for term in entries.formula(name).weights
     )
 
@@ -284,12 +239,7 @@ def is_resolved(measures: Measures, name: str) -> bool:
 
 def shown_value(measures: Measures, name: str) -> str:
     """Six digits, or for an unresolved number only what is known of it."""
-    value, error = measures[name], measures.error(name)
-    if is_resolved(measures, name):
-        return f"{value:.6g}"
-    if math.isinf(error):
-        return "?"
-    return f"~{value:.2g}" if abs(value) > 100 * error else f"<{1.1 * (abs(value) + error):.1e}"
+    return in_digits(measures[name], measures.error(name), is_resolved(measures, name))
 
 
 def table_of(measures: Measures, also: Sequence[str] = ()) -> list[tuple[str, str, str]]:

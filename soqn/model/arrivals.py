@@ -20,13 +20,12 @@ from ..arrays import Floats, frozen
 from ..errors import InputError, SoqnWarning
 from .bursts import bursty_flow
 from .graph import reachable
-from .keys import ArrivalsSchema
+from .immutable import Immutable
+from .keys import POISSON_GAPS, ArrivalsSchema
 from .schema import require_nonnegative, require_shape, require_shares, shape_in_words, validate
-from .value import Value
 
 PRINTED_ROUNDING = 1e-3  # how far a row may be off and still be repaired
 FLOAT_ROUNDING = 1e-12
-POISSON_GAPS = {"scv": 1.0, "lag1_correlation": 0.0}
 
 
 @dataclass(frozen=True)
@@ -41,15 +40,20 @@ class FlowStatistics:
     lag1_correlation: float | None
 
 
-class Arrivals(Value):
+class Arrivals(Immutable):
     """An MMAP from `hidden` (V x V) and `marked` (K x V x V), or flows from `rates` (K).
 
     Rates alone give Poisson flows. With `scv` or `lag1_correlation`, the gaps of the whole flow have that squared
     coefficient of variation and that correlation, and each arrival takes its type at random, in proportion to the
-    rates: `Arrivals(rates=[2, 1], scv=4, lag1_correlation=0.2)`.
+    rates.
 
     `demand`, if given, is the share of these arrivals who come at all in each regime. The rates and statistics here
     are those of the whole flow.
+
+    >>> import soqn
+    >>> flow = soqn.Arrivals(rates=[2, 1], scv=4, lag1_correlation=0.2)
+    >>> flow.rate, flow.phases, round(flow.correlation(1), 6)
+    (3.0, 2, 0.2)
     """
 
     hidden: Floats

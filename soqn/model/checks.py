@@ -14,7 +14,7 @@ from .schema import collapsed, entry_name, require_nonnegative, require_shape, v
 
 MOST_SERVERS, MOST_NODES = 10**9, 1000
 
-Outside = TypeVar("Outside", WaitingRoom, Orbit)
+_OutsidePart = TypeVar("Outside", WaitingRoom, Orbit)
 
 
 def service_rates(rates: Floats) -> Floats:
@@ -84,7 +84,7 @@ def servers(counts: Floats, regimes: int, nodes: int) -> Floats:
     return np.broadcast_to(counts, (regimes, nodes))
 
 
-def outside(kind: type[Outside], given: Any, nodes: int) -> Outside | None:
+def outside(kind: type[_OutsidePart], given: Any, nodes: int) -> _OutsidePart | None:
     if given is None:
         return None
     part = kind._of(given)

@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from .part import Part
+from .keys import AXES, shape_of_key
+from .part import ModelPart
 from .schema import collapsed, require_shape
 
 _ALWAYS_WRITTEN = ("served", "blocked", "abandoned", "regime", "switch", "holding")
-_BY_BAND = ("switch_up", "switch_down")
+_AXIS_NAMES = {"L": "regime", "K": "node", "B": "band between two regimes"}
 
 
-class Costs(Part):
-    """`served` is earned per user served: one price, or one for each regime. The others are paid.
+class Costs(ModelPart):
+    """The prices that turn measures into revenue.
+
+    `served` is earned per user served: one price, or one for each regime. The others are paid.
 
     `blocked`, `abandoned`: per user lost that way. `regime`: per unit of time in each regime.
     `switch`: per switch, up or down, unless `switch_up` or `switch_down` gives one price or one for each band.
     `holding`: per user in the network and unit of time, as one price or one for each node.
     `outside`: per user in the waiting room or the orbit, and unit of time.
     `capacity`: per place in the network and unit of time.
+
+    >>> import soqn
+    >>> costs = soqn.Costs(served=3, regime=[1, 2, 8], switch=0.5)
+    >>> soqn.load("paper").replace(costs=costs).costs.switch
+    0.5
     """
 
     _KEY = "costs"
@@ -54,7 +61,7 @@ class Costs(Part):
         capacity: float = 0,
     ) -> None:
         self._set_checked(locals())
-        for key in ("served", "holding", *_BY_BAND):
+        for key in ("served", "holding", "switch_up", "switch_down"):
             if (price := getattr(self, key)) is not None and price.ndim == 0:
                 self._set(**{key: float(price)})
 
@@ -62,26 +69,17 @@ class Costs(Part):
         return {key: np.asarray(getattr(self, key)).tolist() for key in _ALWAYS_WRITTEN} | super().to_dict()
 
     def _fitted(self, regimes: int, nodes: int) -> Self:
-        """Checked against a model's sizes. A list by band stays a list, since bands that merge add theirs up."""
-        lists = {"regime": (regimes, "regime"), "served": (regimes, "regime"), "holding": (nodes, "node")}
-        for key, (count, thing) in (lists | dict.fromkeys(_BY_BAND, (regimes - 1, "band between two regimes"))).items():
-            shapes = [(), (count,)] if count else [()]
-            require_shape(f"costs.{key}", np.asarray(getattr(self, key)), shapes, f"one cost, or one for each {thing}")
+        """The costs, checked against a model's sizes. A list by band stays a list, so that merged bands can add up."""
+        for name, axis in AXES.items():
+            if name.startswith("costs."):
+                prices, shape = getattr(self, name.removeprefix("costs.")), shape_of_key(name, regimes, nodes)
+                shapes = [(), shape] if all(shape) else [()]
+                require_shape(name, np.asarray(prices), shapes, f"one cost, or one for each {_AXIS_NAMES[axis]}")
         return self.replace(
             regime=np.broadcast_to(self.regime, regimes),
             served=collapsed(np.asarray(self.served), 0),
             holding=collapsed(np.asarray(self.holding), 0),
         )
-
-    def _of_regimes(self, rows: list[int]) -> Self:
-        """For the model that keeps these regimes, counted from 0."""
-        changes: dict[str, Any] = {"regime": self.regime[rows]}
-        if isinstance(self.served, np.ndarray):
-            changes["served"] = self.served[rows]
-        for key in _BY_BAND:
-            if isinstance(prices := getattr(self, key), np.ndarray):
-                changes[key] = [prices[min(ends) : max(ends)].sum() for ends in pairwise(rows)] or None
-        return self.replace(**changes)
 
 
 def switch_prices(costs: Costs, regimes: int) -> tuple[Floats, Floats]:

@@ -6,17 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import suggest
-from .schema import Array, Count, Flag, NonNegative, Number, Schema, Share, Size, Text
+from ..errors import InputError, suggest
+from .schema import Array, Count, FiniteNumber, Flag, NonNegative, Schema, Share, Size, Text
 
 LABELS = ("name", "description", "time_unit", "node_names", "regime_names")
+POISSON_GAPS = {"scv": 1.0, "lag1_correlation": 0.0}  # the statistics of the gaps that a flow may be given by
+# The keys that may differ by regime (L), by node (K) or by band between two regimes (B), with their axes in full.
+# A key that is the same along its first axes is written without them.
+AXES = {
+    "service_rates": "LK",
+    "servers": "LK",
+    "impatience": "LK",
+    "routing": "LKK",
+    "arrivals.demand": "L",
+    "costs.regime": "L",
+    "costs.served": "L",
+    "costs.holding": "K",
+    "costs.switch_up": "B",
+    "costs.switch_down": "B",
+}
 _OTHER_WORDS = {
     **dict.fromkeys(("retrial", "retrials", "retry", "retries", "redial", "redials"), "orbit"),
     **dict.fromkeys(("room", "queue", "buffer"), "waiting_room"),
 }
 
 
-class _ModelTable(Schema):
+class _TableSchema(Schema):
     @classmethod
     def remedy_for_unknown(cls, key: str) -> str:
         """In TOML, a key written below a table's header belongs to that table, which is an easy slip."""
@@ -30,13 +45,13 @@ class _ModelTable(Schema):
         return suggest(key, cls.model_fields)
 
 
-class ArrivalsSchema(_ModelTable):
+class ArrivalsSchema(_TableSchema):
     hidden: Array | None = None
     marked: Array | None = None
     rates: Array | None = None
     demand: Array | None = None
-    scv: Number | None = None
-    lag1_correlation: Number | None = None
+    scv: FiniteNumber | None = None
+    lag1_correlation: FiniteNumber | None = None
 
     @classmethod
     def remedy_for_unknown(cls, key: str) -> str:
@@ -45,27 +60,27 @@ class ArrivalsSchema(_ModelTable):
         return super().remedy_for_unknown(key)
 
 
-class CostsSchema(_ModelTable):
+class CostsSchema(_TableSchema):
     served: Array = np.zeros(())
-    blocked: Number = 0.0
-    abandoned: Number = 0.0
+    blocked: FiniteNumber = 0.0
+    abandoned: FiniteNumber = 0.0
     regime: Array = np.zeros(())
-    switch: Number = 0.0
+    switch: FiniteNumber = 0.0
     holding: Array = np.zeros(())
     switch_up: Array | None = None
     switch_down: Array | None = None
-    outside: Number = 0.0
-    capacity: Number = 0.0
+    outside: FiniteNumber = 0.0
+    capacity: FiniteNumber = 0.0
 
 
-class SwitchingSchema(_ModelTable):
+class SwitchingSchema(_TableSchema):
     up_delay: NonNegative = 0.0
     down_delay: NonNegative = 0.0
     stages: Count = 1
     pay_while_starting: Flag = True
 
 
-class WaitingRoomSchema(_ModelTable):
+class WaitingRoomSchema(_TableSchema):
     size: Size
     impatience: NonNegative = 0.0
     entry: Array | None = None
@@ -80,8 +95,8 @@ class WaitingRoomSchema(_ModelTable):
         return super().remedy_for_unknown(key) + " The room's own places are its 'size'." * (key == "capacity")
 
 
-class OrbitSchema(_ModelTable):
-    retry_rate: Number
+class OrbitSchema(_TableSchema):
+    retry_rate: FiniteNumber
     join: Share = 1.0
     persist: Share | None = None
     join_after_abandoning: Share = 0.0
@@ -100,7 +115,7 @@ class OrbitSchema(_ModelTable):
         return super().remedy_for_unknown(key) + " The orbit's own places are its 'size'." * (key == "capacity")
 
 
-class ModelSchema(_ModelTable):
+class ModelSchema(_TableSchema):
     capacity: Count
     service_rates: Array
     arrivals: Any
@@ -140,6 +155,24 @@ TABLES: dict[str, type[Schema]] = {
     "waiting_room": WaitingRoomSchema,
     "orbit": OrbitSchema,
 }
+
+
+def shape_of_key(name: str, regimes: int, nodes: int) -> tuple[int, ...]:
+    """The full shape of a key of `AXES`."""
+    return tuple({"L": regimes, "K": nodes, "B": regimes - 1}[axis] for axis in AXES[name])
+
+
+def require_known_keys(table: dict[str, Any], known: str, reader: str) -> None:
+    """Stops a separate statement of the rules from passing over a key that it was not written for.
+
+    `known` lists keys between spaces, those of a table as in "costs.switch". The statistics of the gaps need no
+    rule of their own, since every reader takes the matrices that they give.
+    """
+    harmless = (*LABELS, *(f"arrivals.{key}" for key in POISSON_GAPS))
+    for key, value in table.items():
+        for name in [f"{key}.{inner}" for inner in value] if key in TABLES else [key]:
+            if name not in (*harmless, *known.split()):
+                raise InputError(f"{reader} doesn't know the model key {name}. Leave that key out.")
 
 
 def _home_of(key: str) -> str:

@@ -10,16 +10,21 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, frozen
 from ..errors import InputError, SoqnWarning
 from .arrivals import FLOAT_ROUNDING, PRINTED_ROUNDING
-from .part import Part
+from .part import ModelPart
 from .schema import require_nonnegative
 
 
-class WaitingRoom(Part):
+class WaitingRoom(ModelPart):
     """Where users wait, in order of arrival, while the network is full.
 
     `size` is a whole number, or "inf". Each user in the room gives up at the rate `impatience`. `entry` holds the share
     who enter at each node, by default the types' shares of the arrivals. Thresholds count the users in the room too.
     With an infinite room they lie below the capacity plus `watched`, which defaults to the capacity.
+
+    >>> import soqn
+    >>> model = soqn.load("paper").replace(waiting_room=soqn.WaitingRoom(size=10, impatience=0.1))
+    >>> model.capacity, model.threshold_limit
+    (40, 50)
     """
 
     _KEY = "waiting_room"
@@ -53,13 +58,18 @@ class WaitingRoom(Part):
         return f"{_at_most(self.size)} can wait outside for a place{patience}."
 
 
-class Orbit(Part):
+class Orbit(ModelPart):
     """Where users stay until they try again, each at the rate `retry_rate`.
 
     `join` is the share of refused arrivals who join it, and `persist` the share who stay after a refused retry (by
     default `join`). `join_after_abandoning` is the share who join it after giving up at a node or in the room. Each
     user in it gives up for good at the rate `impatience`. A user who finds `size` others there is lost. `entry` holds
     the share of retries that enter at each node, by default the types' shares of the arrivals.
+
+    >>> import soqn
+    >>> model = soqn.load("paper").replace(orbit=soqn.Orbit(retry_rate=0.5, join=0.8, size=20))
+    >>> model.orbit.persistence
+    0.8
     """
 
     _KEY = "orbit"

@@ -6,23 +6,22 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from numbers import Real
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, suggest
-from .arrivals import POISSON_GAPS
-from .keys import TABLES
-
-if TYPE_CHECKING:
-    from .network import Model
+from .keys import AXES, POISSON_GAPS, TABLES, shape_of_key
+from .schema import parse_number
+from .structure import Structure
 
 _WHOLE = ("capacity", "servers", "switching.stages", "waiting_room.size", "waiting_room.watched", "orbit.size")
 _NOT_VARIED = ("arrivals.hidden", "arrivals.marked", "switching.pay_while_starting")
 _IN_TABLES = [f"{table}.{key}" for table, schema in TABLES.items() for key in schema.model_fields]
-_KEYS = ("capacity", "service_rates", "servers", "impatience", "routing", *_IN_TABLES)
+_KEYS = ("capacity", *(key for key in AXES if "." not in key), *_IN_TABLES)
 PARAMETERS = ("load", "arrivals.rate", *(key for key in _KEYS if key not in _NOT_VARIED))
 _BY_RATES = ("arrivals.rates", *(f"arrivals.{key}" for key in POISSON_GAPS))
 _IN_FORCE = {"arrivals.demand": "demand", "waiting_room.entry": "room_entry", "orbit.entry": "orbit_entry"}
@@ -45,7 +44,7 @@ class Parameter:
     "impatience[3,1]" is that of regime 3 at node 1 even where all regimes share their impatience.
     """
 
-    def __init__(self, text: str, model: Model) -> None:
+    def __init__(self, text: str, model: Structure) -> None:
         tidy = re.sub(r"\s", "", str(text)).lower().replace("][", ",")
         found = re.fullmatch(r"([a-z_.][a-z_.1]*)(?:\[(\d{1,9}(?:,\d{1,9})*)\])?(\*?)", tidy)
         if not found:
@@ -67,8 +66,8 @@ class Parameter:
         # Only a value that replaces all of a key's numbers doesn't rest on its default.
         self._rests_on = _FOLLOWS.get(self.key) if given is None and (index or self._multiplies) else None
         numbers = np.array(_value_of(_FOLLOWS[self.key], model) if given is None else given, dtype=float)
-        if len(index) > numbers.ndim:
-            numbers = np.broadcast_to(numbers, _finest_shape(self.key, model) or numbers.shape)
+        if len(index) > numbers.ndim and self.key in AXES:
+            numbers = np.broadcast_to(numbers, shape_of_key(self.key, model.regimes, model.nodes))
         shape = numbers.shape
         if len(index) > len(shape) or any(i not in range(n) for i, n in zip(index, shape, strict=False)):
             size = f"It has {' x '.join(map(str, shape))} entries, counted from 1" if shape else "It is one number"
@@ -101,8 +100,8 @@ class Parameter:
             return True
         return self.key == other.key and (self.key.endswith(".entry") or bool((self._chosen & other._chosen).any()))
 
-    def write(self, table: dict[str, Any], model: Model, value: float) -> None:
-        """Into the keys of the model's file."""
+    def write(self, table: dict[str, Any], model: Structure, value: float) -> None:
+        """Write this value into `table`, which holds the keys of the model's file."""
         if self.key == "arrivals.rate":
             if value <= 0:
                 raise InputError(f"{self.name} must be above 0.")
@@ -137,7 +136,7 @@ def refuse_overlaps(parameters: Sequence[Parameter]) -> None:
             raise InputError(f"{one.name} and {other.name} change the same numbers. Vary only one of them.")
 
 
-def _refusal_for_matrices(key: str, model: Model) -> str:
+def _refusal_for_matrices(key: str, model: Structure) -> str:
     if key == "arrivals.rates":
         return (
             "Only Poisson arrivals, and those given by scv and lag1_correlation, have arrivals.rates. "
@@ -151,8 +150,8 @@ def _refusal_for_matrices(key: str, model: Model) -> str:
     )
 
 
-def _value_of(key: str, model: Model) -> Any:
-    """A key of a table that the model lacks is at its default, or NaN if it has none."""
+def _value_of(key: str, model: Structure) -> Any:
+    """The numbers that the key has now. A key of a table that the model lacks has its default, or else NaN."""
     part, _, leaf = key.rpartition(".")
     if leaf in POISSON_GAPS:
         return (POISSON_GAPS | model.arrivals.to_dict())[leaf]
@@ -162,20 +161,7 @@ def _value_of(key: str, model: Model) -> Any:
     return attrgetter(_IN_FORCE.get(key, key))(model)
 
 
-def _finest_shape(key: str, model: Model) -> tuple[int, ...] | None:
-    """Of a key that may be given by regime, by node or by band."""
-    regimes, nodes = model.regimes, model.nodes
-    return {
-        "impatience": (regimes, nodes),
-        "routing": (regimes, nodes, nodes),
-        "costs.served": (regimes,),
-        "costs.holding": (nodes,),
-        "costs.switch_up": (regimes - 1,),
-        "costs.switch_down": (regimes - 1,),
-    }.get(key)
-
-
-def with_values(model: Model, setting: Mapping[Parameter, float]) -> dict[str, Any]:
+def with_values(model: Structure, setting: Mapping[Parameter, float]) -> dict[str, Any]:
     """The keys of the model's file, with these values written in."""
     table = model.to_dict()
     for parameter, value in setting.items():
@@ -183,6 +169,29 @@ def with_values(model: Model, setting: Mapping[Parameter, float]) -> dict[str, A
     return table
 
 
-def names_a_parameter(name: str) -> bool:
-    """Whether it is written like one, and is not a whole key of the model's file."""
-    return name in ("load", *POISSON_GAPS) or any(sign in name for sign in ".[*")
+def whole_keys_and_numbers(changes: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
+    """Sort the arguments of `replace` into whole keys or tables of the model file, and parameters with a number."""
+    whole: dict[str, Any] = {}
+    numbers: dict[str, float] = {}
+    for given, value in changes.items():
+        name = str(given).strip().lower()
+        part, _, key = name.partition(".")
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) != math.inf
+        if part in TABLES and key in TABLES[part].model_fields and not is_number:
+            name, value = part, {key: value}  # a list, a text, a flag or None takes the place of the whole key
+        if name in ("regimes", "nodes"):
+            raise InputError(
+                f"The number of {name} follows from service_rates, which has a row for each regime and a column for "
+                "each node. Give new service_rates, or keep some of the regimes, as in with_regimes([1, 3])."
+            )
+        if name in ("load", *POISSON_GAPS) or any(sign in name for sign in ".[*"):
+            try:
+                numbers[name] = parse_number(value)
+            except ValueError as error:
+                raise InputError(f"{name} {error}.") from None
+        elif name in TABLES and isinstance(value, Mapping):
+            before = whole[name] if isinstance(whole.get(name), Mapping) else {}
+            whole[name] = before | {str(key).strip().lower(): entry for key, entry in value.items()}
+        else:
+            whole[name] = value
+    return whole, numbers

@@ -9,12 +9,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..arrays import frozen
+from .immutable import Immutable
 from .keys import TABLES
 from .schema import validate
-from .value import Value
 
 
-class Part(Value):
+class ModelPart(Immutable):
     """A table of the model file. The keys that `TABLES` lists for it become attributes."""
 
     _KEY: ClassVar[str]

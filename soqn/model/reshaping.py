@@ -1,25 +1,28 @@
-"""Fits the keys that `Model.replace` keeps to another number of regimes or of nodes."""
+"""Fits the keys of a model to another number of regimes or of nodes."""
 
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .keys import AXES, shape_of_key
 
-# The axes that a key has in `Model.to_dict()`, counted from the last: L for regimes, K for nodes and B for bands.
-_AXES = {
-    "servers": "LK",
-    "impatience": "LK",
-    "routing": "LKK",
-    "arrivals.demand": "L",
-    "costs.regime": "L",
-    "costs.served": "L",
-    "costs.holding": "K",
-    "costs.switch_up": "B",
-    "costs.switch_down": "B",
-}
+
+def of_regimes(table: dict[str, Any], rows: list[int]) -> dict[str, Any]:
+    """A model's keys with only these regimes, counted from 0. A new band costs the sum of those that it spans."""
+    for name, axes in AXES.items():
+        part, _, key = name.rpartition(".")
+        holder = table[part] if part else table
+        values = np.array(holder.get(key))
+        if values.ndim == len(axes) and axes[0] == "L":
+            holder[key] = values[rows]
+        elif values.ndim == 1 and axes == "B":
+            holder[key] = [values[min(ends) : max(ends)].sum() for ends in pairwise(rows)] or None
+    names = table.get("regime_names")
+    return table | {"regime_names": names and [names[row] for row in rows]}
 
 
 def reshaped(table: dict[str, Any], changes: Mapping[str, Any], numbers: Mapping[str, float]) -> dict[str, Any]:
@@ -33,13 +36,13 @@ def reshaped(table: dict[str, Any], changes: Mapping[str, Any], numbers: Mapping
         new = shape if len(shape := np.shape(changes.get("service_rates", ()))) == 2 and all(shape) else old
     if new == old:
         return table
-    sizes, unfit = {"L": new[0], "K": new[1], "B": new[0] - 1}, []
-    for name, axes in _AXES.items():
+    unfit = []
+    for name, axes in AXES.items():
         part, _, key = name.rpartition(".")
         holder, given = (table.get(part, {}), changes.get(part, {})) if part else (table, changes)
         if key in holder and isinstance(given, Mapping) and key not in given:
             values = np.full(np.shape(holder[key]), numbers.get(name, holder[key]))
-            fitted = _fitted(values, [sizes[axis] for axis in axes[len(axes) - values.ndim :]])
+            fitted = _fitted(values, shape_of_key(name, *new)[len(axes) - values.ndim :])
             if fitted is None:
                 unfit.append(name)
             else:
@@ -54,8 +57,8 @@ def reshaped(table: dict[str, Any], changes: Mapping[str, Any], numbers: Mapping
     return {key: value for key, value in table.items() if key not in counts or len(value) == counts[key]}
 
 
-def _fitted(values: Any, shape: list[int]) -> Any:
-    """None if it varies along an axis whose length changes."""
+def _fitted(values: Any, shape: tuple[int, ...]) -> Any:
+    """The values, repeated or cut to this shape. None if they vary along an axis whose length changes."""
     for axis, length in enumerate(shape):
         if values.shape[axis] != length:
             if not values.size or np.ptp(values, axis=axis).any():

@@ -113,7 +113,7 @@ def _parse_array(value: Any) -> Floats:
     return np.array(parse(value, ()), dtype=float)
 
 
-Number = Annotated[float, PlainValidator(parse_number)]
+FiniteNumber = Annotated[float, PlainValidator(parse_number)]
 NonNegative = Annotated[float, PlainValidator(_parse_nonnegative)]
 Share = Annotated[float, PlainValidator(_parse_share)]
 Size = Annotated[int | float, PlainValidator(_parse_size)]

@@ -19,7 +19,7 @@ class ServiceShape(NamedTuple):
     onward: tuple[float, ...]
 
 
-Service = str | ServiceShape  # as it was written: a name, or stages that are not yet scaled
+WrittenService = str | ServiceShape  # as it was written: a name, or stages that are not yet scaled
 
 
 class _StagesSchema(Schema):
@@ -27,7 +27,7 @@ class _StagesSchema(Schema):
     onward: Array | None = None
 
 
-def parse_services(given: Any, nodes: int) -> tuple[Service, ...]:
+def parse_services(given: Any, nodes: int) -> tuple[WrittenService, ...]:
     """The service of each node, from one for all of them or from a list."""
     if isinstance(given, ServiceShape) or not isinstance(given, list | tuple | np.ndarray):
         return (parse_service(given),) * nodes
@@ -39,7 +39,7 @@ def parse_services(given: Any, nodes: int) -> tuple[Service, ...]:
     return tuple(parse_service(entry, f"service[{node}]") for node, entry in enumerate(given, start=1))
 
 
-def parse_service(given: Any, key: str = "service") -> Service:
+def parse_service(given: Any, key: str = "service") -> WrittenService:
     """One service, checked and in its usual spelling. Errors call it `key`."""
     if isinstance(given, ServiceShape):
         given = {"rates": given.rates, "onward": given.onward or None}
@@ -53,7 +53,7 @@ def parse_service(given: Any, key: str = "service") -> Service:
     return _parse_name(str(given), key)
 
 
-def shape_of(service: Service) -> ServiceShape:
+def shape_of(service: WrittenService) -> ServiceShape:
     """Its stages, scaled so that the mean is 1."""
     if isinstance(service, ServiceShape):
         mean = float((np.cumprod([1, *service.onward]) / service.rates).sum())
@@ -65,7 +65,7 @@ def shape_of(service: Service) -> ServiceShape:
     return ServiceShape((float(stages),) * stages, (1.0,) * (stages - 1))
 
 
-def as_written(services: tuple[Service, ...]) -> Any:
+def as_written(services: tuple[WrittenService, ...]) -> Any:
     """The value of the key `service` in a model file."""
     plain = [
         service if isinstance(service, str) else {"rates": list(service.rates), "onward": list(service.onward)}
@@ -74,7 +74,7 @@ def as_written(services: tuple[Service, ...]) -> Any:
     return plain[0] if len(set(services)) == 1 else plain
 
 
-def service_in_words(service: Service) -> str:
+def service_in_words(service: WrittenService) -> str:
     return service if isinstance(service, str) else f"Coxian with {len(service.rates)} stages"
 
 
@@ -105,7 +105,7 @@ def _parse_name(text: str, key: str) -> str:
     return f"erlang:{int(number)}" if number > 1 else "exponential"
 
 
-def _parse_stages(table: Mapping[str, Any], key: str) -> Service:
+def _parse_stages(table: Mapping[str, Any], key: str) -> WrittenService:
     given = validate(_StagesSchema, table, key, f"{key}.")
     rates, onward = np.atleast_1d(given.rates), np.zeros(0) if given.onward is None else np.atleast_1d(given.onward)
     require_shape(f"{key}.rates", rates, [rates.shape[-1:]], "a rate for each stage")

@@ -23,7 +23,12 @@ def bundled_models() -> list[str]:
 
 
 def load(source: str | os.PathLike[str]) -> Model:
-    """A model from a TOML, YAML or JSON file, or a bundled one by name. Unnamed, it takes the file's name."""
+    """A model from a TOML, YAML or JSON file, or a bundled one by name. Unnamed, it takes the file's name.
+
+    >>> import soqn
+    >>> soqn.load("paper").capacity
+    40
+    """
     path = Path(source)
     if str(source) in bundled_models():
         path = BUNDLED / f"{source}.toml"
@@ -51,5 +56,11 @@ def model_text(model: Model, suffix: str = ".toml") -> str:
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write a model file, in the format that its ending names. `load` gives the same model back."""
+    """Write a model file, in the format that its ending names. `load` gives the same model back.
+
+    >>> import soqn
+    >>> soqn.save(soqn.load("paper").replace(capacity=30), "smaller.toml")
+    >>> soqn.load("smaller.toml").capacity
+    30
+    """
     write_file(path, model_text(model, Path(path).suffix))

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from ..errors import InputError
-from .part import Part
+from .part import ModelPart
 
 
-class Switching(Part):
+class Switching(ModelPart):
     """The time from ordering a regime until it is in effect.
 
     `up_delay` and `down_delay` are the mean times for a faster and for a slower regime. Each is Erlang with `stages`
     stages. With `pay_while_starting`, the higher of the regime ordered and the regime in effect is paid for.
+
+    >>> import soqn
+    >>> soqn.load("paper").replace(switching=soqn.Switching(up_delay=2, stages=3)).has_delays
+    True
     """
 
     _KEY = "switching"

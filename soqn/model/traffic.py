@@ -1,24 +1,23 @@
-"""Where users go in a network: the nodes that they reach, the work that they bring, and whether they can leave."""
-
-from typing import TYPE_CHECKING
+"""Where users go in a network: the work that they bring to each node, and whether they can leave."""
 
 import numpy as np
 
 from .. import gth
-from ..arrays import Flags, Floats
+from ..arrays import Floats
 from ..errors import InputError
 from .graph import reachable
-
-if TYPE_CHECKING:
-    from .network import Model
+from .structure import Structure
 
 
-def visited_nodes(model: "Model") -> Flags:
-    edges = np.any((model.routing_by_regime > 0) & model.serving[:, :, None], axis=0)
-    return reachable(edges, (model.arrivals.rates > 0) | (model.room_entry > 0) | (model.orbit_entry > 0))
+def loads(model: Structure) -> Floats:
+    """L x K: the rate of visits to a node, over the rate at which all its servers together can serve."""
+    differs = model.routing.ndim == 3 or model.has_varying_demand
+    offered = np.array([offered_visits(model, regime) for regime in range(model.regimes if differs else 1)])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(offered > 0, offered / (model.service_rates * model.servers), 0.0)
 
 
-def offered_visits(model: "Model", regime: int) -> Floats:
+def offered_visits(model: Structure, regime: int) -> Floats:
     """The rate of visits to each node if this regime (from 0) lasted and no user were lost."""
     routing, exits = model.routing_by_regime[regime], model.exits_by_regime[regime]
     arriving, offered = model.arrivals.rates * model.demand[regime], np.zeros(model.nodes)
@@ -30,7 +29,7 @@ def offered_visits(model: "Model", regime: int) -> Floats:
     return offered
 
 
-def require_way_out(model: "Model") -> None:
+def require_way_out(model: Structure) -> None:
     """Users must be able to leave in every regime that no arrival can end: the last, and those without demand."""
     _require_way_out_in(model, model.regimes - 1, "the last regime", "the last row")
     for regime in np.flatnonzero(model.demand == 0).tolist():
@@ -38,7 +37,7 @@ def require_way_out(model: "Model") -> None:
         _require_way_out_in(model, regime, label, f"row {regime + 1}")
 
 
-def _require_way_out_in(model: "Model", regime: int, label: str, row: str) -> None:
+def _require_way_out_in(model: Structure, regime: int, label: str, row: str) -> None:
     serving = model.serving[regime]
     all_give_up = (model.servers[regime] == 0) & (model.impatience_by_regime[regime] > 0)
     way_out = serving & (model.exits_by_regime[regime] > 0) | all_give_up

@@ -4,6 +4,8 @@ A search keeps the estimates of every trial, so they hold only a number and a ha
 weighted sum needs the run's batches. Each thread keeps those of its latest run, and an earlier run is repeated.
 """
 
+from __future__ import annotations
+
 import threading
 import weakref
 from collections.abc import Callable, Iterable
@@ -24,7 +26,7 @@ from .waits import PERCENTILES
 _latest = threading.local()
 
 
-class _Reading(NamedTuple):
+class _Estimated(NamedTuple):
     """Numbers, or arrays of them for a measure that is a list."""
 
     value: Any
@@ -37,9 +39,9 @@ class _Reader:
 
     def __init__(self, batches: Batches, repeat: Callable[[], Batches]) -> None:
         self.entries, self._repeat = batches.entries, repeat
-        self.named = _Reading(batches.values, batches.half_widths, batches.is_rare)
+        self.named = _Estimated(batches.values, batches.half_widths, batches.is_rare)
         batches.values.flags.writeable = batches.half_widths.flags.writeable = False
-        self._worked_out: dict[Any, _Reading] = {}
+        self._worked_out: dict[Any, _Estimated] = {}
         for wait, estimate in batches.listed_percentiles().items():
             self._remember(Formula({wait: 1.0}), estimate)
         self._hold(batches)
@@ -47,13 +49,13 @@ class _Reader:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_batches": None}
 
-    def read(self, name: str) -> _Reading:
+    def read(self, name: str) -> _Estimated:
         if (span := self.entries.list_named(name)) is not None:
-            return _Reading._make(part[span] for part in self.named)
+            return _Estimated._make(part[span] for part in self.named)
         formula = self.entries.formula(name)
         if isinstance(formula.only_term, str):
             index = self.entries.index(formula.only_term)
-            return _Reading._make(part[index].item() for part in self.named)
+            return _Estimated._make(part[index].item() for part in self.named)
         if self._key(formula) not in self._worked_out:
             batches = (self._batches and self._batches()) or self._repeat()
             self._hold(batches)
@@ -65,7 +67,7 @@ class _Reader:
         self._batches: weakref.ref[Batches] | None = weakref.ref(batches)
 
     def _remember(self, formula: Formula, estimate: Estimate) -> None:
-        self._worked_out[self._key(formula)] = _Reading(estimate.value, estimate.half_width, estimate.is_rare)
+        self._worked_out[self._key(formula)] = _Estimated(estimate.value, estimate.half_width, estimate.is_rare)
 
     @staticmethod
     def _key(formula: Formula) -> Any:
@@ -96,6 +98,12 @@ class Estimates:
     `half_width(name)` gives the 95% interval. `unresolved` names the entries that were seen too rarely for their
     interval to hold, and `name in unresolved` answers for waits and sums too. `events` counts the arrivals measured,
     with any who stayed away for want of demand.
+
+    >>> import soqn
+    >>> model = soqn.Model(capacity=3, service_rates=[[1]], arrivals={"rates": [1]})
+    >>> estimates = soqn.simulate(model, events=100_000)
+    >>> round(estimates.p_loss, 2), estimates.half_width("p_loss") < 0.01
+    (0.25, True)
     """
 
     def __init__(self, batches: Batches, repeat: Callable[[], Batches]) -> None:

@@ -2,6 +2,7 @@
 
 Each event but a switch moves one user from a source to a target. These are the nodes from 0 to K - 1, and after them
 the waiting room, the orbit and the world beyond. Thresholds count the users up to the room.
+`records.py` describes what the loop is told, and what it counts.
 
 Events at the same moment come in this order: a switch, the end of a service or of a user's patience, a check of the
 controller, and an arrival. So a place that comes free at the moment of an arrival is free for it.
@@ -17,7 +18,7 @@ from .controllers import Controller, order_at_check
 from .delays import cross_band, next_change, start_clock, take_effect
 from .draws import COXIAN, start_stream, uniform
 from .queues import change_regime, empty_queues, is_stalled, join, leave, schedule, start_next_stage, start_services
-from .records import Outside, Rules, Schedule, Tallies, Times
+from .records import Mechanics, Outside, Tallies, Times, Timetable
 
 FINISHED, OUT_OF_SLOTS, OUT_OF_RETRIES = range(3)
 _MOST_STEPS_TO_LEAVE = 10_000  # for each user: with no more arrivals, a low regime may keep some circling for ever
@@ -27,11 +28,11 @@ _STREAMS_A_VISIT = 2**40  # more than there can be arrivals
 
 @kernel
 def run_events(
-    rules: Rules,
+    mechanics: Mechanics,
     outside: Outside,
     nodes: Any,
     controller: Controller,
-    arrivals: Schedule,
+    arrivals: Timetable,
     key: np.uint64,
     tallies: Tallies,
     most_users: int,
@@ -43,16 +44,16 @@ def run_events(
     If the tallies have a further row, the run goes on into it until the users left have gone. Returns how the run
     ended, and the users' times. Another thread ends it early by setting `stop[0]`.
     """
-    capacity, lower, upper = rules.capacity, controller.lower, controller.upper
+    capacity, lower, upper = mechanics.capacity, controller.lower, controller.upper
     times, entries, durations, starts = arrivals
     room, orbit, beyond = len(nodes) - 2, len(nodes) - 1, len(nodes)
-    users, tree = empty_queues(nodes, most_users, rules.tie)
+    users, tree = empty_queues(nodes, most_users, mechanics.tie)
     slots = np.arange(most_users)  # those from `taken` on are free
     waits, stays = np.full(len(times), np.nan), np.full(len(times), np.nan)
-    clock = start_clock(len(rules.rates), key)
-    now, switch_due, check, sees_events = 0.0, np.inf, 1, rules.check_every == np.inf
-    regime = ordered = draining = rules.initial  # servers are still busy up to those of the regime `draining`
-    advised_at = np.full(len(rules.rates), -np.inf)
+    clock = start_clock(len(mechanics.rates), key)
+    now, switch_due, check, sees_events = 0.0, np.inf, 1, mechanics.check_every == np.inf
+    regime = ordered = draining = mechanics.initial  # servers are still busy up to those of the regime `draining`
+    advised_at = np.full(len(mechanics.rates), -np.inf)
     advised_at[ordered] = 0
     counted, taken, batch, arrival, attempts, retries, steps_to_leave = 0, 0, 0, 0, 0, 0, 0
 
@@ -60,7 +61,7 @@ def run_events(
         slot = tree[1]
         user = users[slot]
         arrival_due = times[arrival] if arrival < len(times) else np.inf
-        kind, moment = _next_event(switch_due, user.due, check * rules.check_every, arrival_due, now, rules.tie)
+        kind, moment = _next_event(switch_due, user.due, check * mechanics.check_every, arrival_due, now, mechanics.tie)
         if arrival == len(times):
             if batch < len(starts) < len(tallies.paid):
                 batch, steps_to_leave = len(starts), _MOST_STEPS_TO_LEAVE * max(capacity, taken)
@@ -71,9 +72,9 @@ def run_events(
                 steps_to_leave -= 1
         elapsed, now = moment - now, moment
         tallies.in_regime[batch, regime] += elapsed
-        while draining > regime and _can_hold(rules.servers[draining - 1], nodes):
+        while draining > regime and _can_hold(mechanics.servers[draining - 1], nodes):
             draining -= 1
-        tallies.paid[batch, max(draining, ordered * rules.pays_for_starting)] += elapsed
+        tallies.paid[batch, max(draining, ordered * mechanics.pays_for_starting)] += elapsed
         tallies.at_level[batch, min(counted, capacity)] += elapsed
         for k in range(room):
             tallies.users[batch, k] += elapsed * nodes[k].users
@@ -83,20 +84,20 @@ def run_events(
             tallies.outside[batch, 1] += elapsed * nodes[orbit].users
 
         if kind == _SWITCH:
-            before, regime = regime, take_effect(clock, rules.delays, rules.stages, regime, ordered)
-            switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
+            before, regime = regime, take_effect(clock, mechanics.delays, mechanics.stages, regime, ordered)
+            switch_due = next_change(clock, mechanics.delays, mechanics.stages, regime, ordered, now)
             if regime != before:
-                _switch(rules, users, tree, nodes, tallies, batch, before, regime, now)
-                draining = max(draining, regime) if rules.drains else regime
+                _switch(mechanics, users, tree, nodes, tallies, batch, before, regime, now)
+                draining = max(draining, regime) if mechanics.drains else regime
             continue
         if kind == _CHECK:
             before = ordered
-            ordered = order_at_check(controller, advised_at, check, rules.held_checks, ordered, counted)
+            ordered = order_at_check(controller, advised_at, check, mechanics.held_checks, ordered, counted)
             check += 1
             if ordered != before:
                 for band in range(min(before, ordered), max(before, ordered)):
-                    cross_band(clock, rules.stages, band, now)
-                switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
+                    cross_band(clock, mechanics.stages, band, now)
+                switch_due = next_change(clock, mechanics.delays, mechanics.stages, regime, ordered, now)
             continue
 
         is_full, has_orbit_place = counted == capacity + outside.room_size, nodes[orbit].users < outside.orbit_size
@@ -107,7 +108,7 @@ def run_events(
             entry, newcomer = entries[arrival], users[-1]
             arrival += 1
             start_stream(newcomer, ~key, arrival)
-            if not _happens(newcomer, rules.demand[regime]):
+            if not _happens(newcomer, mechanics.demand[regime]):
                 tallies.stayed_away[batch] += 1
                 continue
             tallies.offered[batch, entry] += 1
@@ -126,10 +127,12 @@ def run_events(
             user.duration = durations[arrival - 1] if len(durations) else -1.0
         elif user.in_service:  # the end of a service, or of a stage
             node = nodes[source]
-            if node.family == COXIAN and start_next_stage(users, tree, node, slot, rules.stage_rates, rules.onward):
+            if node.family == COXIAN and start_next_stage(
+                users, tree, node, slot, mechanics.stage_rates, mechanics.onward
+            ):
                 continue
             point, target, user.duration = uniform(user), 0, -1.0
-            while target < room and rules.routes[regime * room + source, target] < point:
+            while target < room and mechanics.routes[regime * room + source, target] < point:
                 target += 1
             if target == room:
                 tallies.served[batch, regime, source] += 1
@@ -162,16 +165,16 @@ def run_events(
             user.attempt, user.accepted, user.started = attempts, now, np.inf
             attempts, counted = attempts + 1, counted + 1
             if sees_events and ordered < len(upper) and counted > upper[ordered]:
-                cross_band(clock, rules.stages, ordered, now)
+                cross_band(clock, mechanics.stages, ordered, now)
                 ordered += 1
-                switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
+                switch_due = next_change(clock, mechanics.delays, mechanics.stages, regime, ordered, now)
         elif source <= room < target:  # a stay ends
             waits[user.attempt], stays[user.attempt] = user.started - user.accepted, now - user.accepted
             counted -= 1
             while sees_events and ordered > 0 and counted <= lower[ordered - 1]:  # twice only after a warm start
                 ordered -= 1
-                cross_band(clock, rules.stages, ordered, now)
-                switch_due = next_change(clock, rules.delays, rules.stages, regime, ordered, now)
+                cross_band(clock, mechanics.stages, ordered, now)
+                switch_due = next_change(clock, mechanics.delays, mechanics.stages, regime, ordered, now)
             if source < room and nodes[room].users:
                 _admit_first_of_room(users, tree, nodes, outside.room_entry, key, now)
         if target == beyond:
@@ -249,7 +252,15 @@ def _admit_first_of_room(users: Any, tree: Integers, nodes: Any, entry: Floats, 
 
 @inlined
 def _switch(
-    rules: Rules, users: Any, tree: Integers, nodes: Any, tallies: Tallies, batch: int, old: int, new: int, now: float
+    mechanics: Mechanics,
+    users: Any,
+    tree: Integers,
+    nodes: Any,
+    tallies: Tallies,
+    batch: int,
+    old: int,
+    new: int,
+    now: float,
 ) -> None:
     for band in range(old, new):
         tallies.rises[batch, band] += 1
@@ -257,5 +268,5 @@ def _switch(
         tallies.falls[batch, band] += 1
     tallies.regimes_left[batch, old] += 1
     for k in range(len(nodes) - 2):
-        rate, servers, quits = rules.rates[new, k], rules.servers[new, k], rules.impatience[new, k]
-        change_regime(users, tree, nodes[k], rate, servers, quits, rules.drains, now)
+        rate, servers, quits = mechanics.rates[new, k], mechanics.servers[new, k], mechanics.impatience[new, k]
+        change_regime(users, tree, nodes[k], rate, servers, quits, mechanics.drains, now)

@@ -17,11 +17,11 @@ from ..policy import Thresholds, check_thresholds
 from ..requirements import Requirement, Requirements, parse_requirements
 from .estimates import Estimates, number_named
 from .operation import Time
-from .service import parse_services
+from .service import parse_distributions
 from .simulator import Simulator
 from .waits import PERCENTILES
 
-Goal = str | Callable[[Estimates], float]
+SimulatedGoal = str | Callable[[Estimates], float]
 _LEAST_SEEN = 10  # users, at a limit on a share of them, or beyond a percentile
 
 
@@ -31,14 +31,20 @@ class SimulatedObjective(MeasuredObjective):
     Goals and requirements may name waits such as "service_level(20)" or "time_p95", and weighted sums. Every policy
     meets the same arrivals and the same users, so a policy's value is fixed by the seed, and differences between
     policies are sharper than their intervals. The winner is a little lucky, so `optimize` checks it on fresh seeds.
+
+    >>> import soqn
+    >>> model = soqn.Model(capacity=8, service_rates=[[1], [3]], arrivals={"rates": [1]})
+    >>> stay = soqn.SimulatedObjective(model, minimize="time_p95", service="lognormal:2", events=50_000)
+    >>> stay((0, 1)) < stay((4, 6))  # an early switch up shortens the long stays
+    True
     """
 
     def __init__(
         self,
         model: Model,
         *,
-        maximize: Goal | None = None,
-        minimize: Goal | None = None,
+        maximize: SimulatedGoal | None = None,
+        minimize: SimulatedGoal | None = None,
         require: Requirements = (),
         log: ArrivalLog | None = None,
         delay: Time | None = None,
@@ -60,7 +66,7 @@ class SimulatedObjective(MeasuredObjective):
         self._log = log
         self.model = model
         self.direction, goal = choose_goal(maximize, minimize)
-        self.goal: Goal = goal if callable(goal) else number_named(Entries.of(model), goal)
+        self.goal: SimulatedGoal = goal if callable(goal) else number_named(Entries.of(model), goal)
         self.requirements = parse_requirements(require)
         if isinstance(self.goal, str):
             _check_percentiles(model, self.goal, self._simulator.total_arrivals)
@@ -85,7 +91,7 @@ class SimulatedObjective(MeasuredObjective):
             self.direction: self.goal,
         }
         other = SimulatedObjective(model, require=self.requirements, **given.operation.given(), **settings)
-        if given.services != parse_services(None, self.model):
+        if given.services != parse_distributions(None, self.model):
             if model.nodes != self.model.nodes:
                 raise InputError("The simulation's service times are for other nodes. Give a list of objectives.")
             other._simulator.services = given.services

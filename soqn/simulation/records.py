@@ -21,7 +21,7 @@ class Outside(NamedTuple):
     join_after_abandoning: float
 
 
-class Rules(NamedTuple):
+class Mechanics(NamedTuple):
     """`routes` holds the running sums of the routing rows, at [regime * K + node].
 
     `delays` are those of a switch up and down. They are Erlang with `stages` stages, or fixed if that is 0.
@@ -47,7 +47,7 @@ class Rules(NamedTuple):
     tie: float
 
 
-class Schedule(NamedTuple):
+class Timetable(NamedTuple):
     """When each user arrives, at which node, and with which service time. `durations` is empty if those are drawn.
 
     Batch b begins with the arrival `starts[b]`.

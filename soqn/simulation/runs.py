@@ -1,4 +1,4 @@
-"""One run of the event loop: turns a model into the loop's rules, and finds the slots that its users need."""
+"""One run of the event loop: turns a model into the arrays that the loop reads, and makes room for its users."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,8 +17,8 @@ from .growth import may_grow_without_end
 from .operation import Operation
 from .queues import NODE
 from .recording import Recording
-from .records import Outside, Rules, Schedule, Tallies, Times, empty_tallies
-from .service import Service
+from .records import Mechanics, Outside, Tallies, Times, Timetable, empty_tallies
+from .service import ServiceDistribution
 
 _LONG_RUN = 10_000  # arrivals, from which a thread that listens for Ctrl-C costs next to nothing
 _SLOTS_OUTSIDE = (1000, 30_000, 1_000_000)  # a run that needs more than one of these starts again with the next
@@ -29,14 +29,14 @@ class Setup(NamedTuple):
     """What all runs of a simulation share. A log's durations hold at the `usual_rates` (K,) of the nodes."""
 
     model: Model
-    services: list[Service]
+    services: list[ServiceDistribution]
     operation: Operation
     usual_rates: Floats
     is_replay: bool
     most_retries: int = 0
 
 
-class Run(NamedTuple):
+class Observations(NamedTuple):
     tallies: Tallies
     times: Times
 
@@ -49,28 +49,28 @@ def run(
     starts: Integers | None = None,
     follows_to_the_end: bool = True,
     types: Floats | None = None,
-) -> Run:
+) -> Observations:
     """Batch b begins with the arrival `starts[b]`. By default there is one batch.
 
     With `follows_to_the_end`, the tallies have a further row for what follows the last arrival.
     `types` counts the arrivals at each node, where their shares are not the model's.
     """
     model, starts = setup.model, np.zeros(1, np.int64) if starts is None else starts
-    rules, outside = _rules(setup), _outside(model, types)
+    mechanics, outside = _mechanics(setup), _outside(model, types)
     # The arrays must be writable, as the kernel would be compiled anew for read-only arrays.
     durations = np.array(() if arrivals.durations is None else arrivals.durations, float)
     times, entries = np.require(arrivals.times, float, ["C", "W"]), np.require(arrivals.entries, np.int32, ["C", "W"])
-    schedule = Schedule(times, entries, durations, starts)
+    schedule = Timetable(times, entries, durations, starts)
     for slots in _SLOTS_OUTSIDE:
         tallies = empty_tallies(model, len(starts) + follows_to_the_end)
         most_users = model.capacity + int(min(slots, outside.room_size + outside.orbit_size))
-        given = rules, outside, _nodes(setup), controller, schedule, key, tallies, most_users, setup.most_retries
+        given = mechanics, outside, _nodes(setup), controller, schedule, key, tallies, most_users, setup.most_retries
         try:
             ending, users = stoppable(partial(run_events, *given), is_long=len(times) >= _LONG_RUN)
         except Unfinished as unfinished:
-            raise Unfinished(Run(tallies, unfinished.so_far[1])) from None
+            raise Unfinished(Observations(tallies, unfinished.so_far[1])) from None
         if ending == FINISHED:
-            return Run(tallies, users)
+            return Observations(tallies, users)
         if ending == OUT_OF_RETRIES:
             break
     excess = f"{setup.most_retries:,} retries" if ending == OUT_OF_RETRIES else f"{slots:,} users outside at once"
@@ -82,7 +82,7 @@ def run(
     raise InputError(f"{problem}. Lower --events (events=), or use the exact solver.")
 
 
-def _rules(setup: Setup) -> Rules:
+def _mechanics(setup: Setup) -> Mechanics:
     model, operation = setup.model, setup.operation
     can_tie = setup.is_replay or operation.check_every or any(s.family == DETERMINISTIC for s in setup.services)
     routes = model.routing_by_regime.cumsum(axis=2).reshape(-1, model.nodes)
@@ -91,7 +91,7 @@ def _rules(setup: Setup) -> Rules:
     stage_rates, onward = np.zeros((2, model.nodes, max(len(service.shape.rates) for service in setup.services)))
     for k, (rates, chances) in enumerate(service.shape for service in setup.services):
         stage_rates[k, : len(rates)], onward[k, : len(chances)] = rates, chances
-    return Rules(
+    return Mechanics(
         model.capacity,
         model.service_rates,
         model.servers,

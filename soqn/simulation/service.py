@@ -13,7 +13,7 @@ _FAMILIES = {"deterministic": DETERMINISTIC, "gamma": GAMMA, "lognormal": LOGNOR
 _LEAST_SCV, _MOST_SCV = 1e-6, 100
 
 
-class Service(NamedTuple):
+class ServiceDistribution(NamedTuple):
     """The mean comes from the model's rates.
 
     `scv` is the squared coefficient of variation of a gamma or lognormal time, and `shape` holds a Coxian's stages.
@@ -24,7 +24,7 @@ class Service(NamedTuple):
     shape: ServiceShape = shape_of("exponential")
 
 
-def parse_services(service: str | Sequence[str] | None, model: Model) -> list[Service]:
+def parse_distributions(service: str | Sequence[str] | None, model: Model) -> list[ServiceDistribution]:
     """From one description for all nodes, or one for each: in a list, or between commas. None gives the model's."""
     if service is None:
         return list(map(_in_stages, model.service_shapes))
@@ -37,11 +37,11 @@ def parse_services(service: str | Sequence[str] | None, model: Model) -> list[Se
     return services * (nodes // len(services))
 
 
-def _in_stages(shape: ServiceShape) -> Service:
-    return Service(COXIAN if shape.onward else EXPONENTIAL, shape=shape)
+def _in_stages(shape: ServiceShape) -> ServiceDistribution:
+    return ServiceDistribution(COXIAN if shape.onward else EXPONENTIAL, shape=shape)
 
 
-def _parse(text: Any) -> Service:
+def _parse(text: Any) -> ServiceDistribution:
     name, colon, spread = (part.strip().lower() for part in str(text).partition(":"))
     if name in FAMILIES or isinstance(text, Mapping | ServiceShape):
         return _in_stages(shape_of(parse_service(text)))
@@ -51,10 +51,10 @@ def _parse(text: Any) -> Service:
     if family == DETERMINISTIC:
         if colon:
             raise InputError(f"The service '{text}' takes no number: its mean comes from the model. Write '{name}'.")
-        return Service(family)
+        return ServiceDistribution(family)
     try:
         if _LEAST_SCV <= (scv := parse_number(spread)) <= _MOST_SCV:
-            return Service(family, scv)
+            return ServiceDistribution(family, scv)
     except ValueError:
         pass
     raise InputError(
@@ -63,9 +63,9 @@ def _parse(text: Any) -> Service:
     )
 
 
-def describe_services(services: Sequence[Service], model: Model) -> str | None:
+def describe_services(services: Sequence[ServiceDistribution], model: Model) -> str | None:
     """Each node's distribution, or None if all are the model's own."""
-    if list(services) == parse_services(None, model):
+    if list(services) == parse_distributions(None, model):
         return None
     names = {family: name for name, family in _FAMILIES.items()} | {EXPONENTIAL: "exponential"}
     return ", ".join(

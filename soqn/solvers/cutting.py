@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..chain.fit import require_fit
 from ..chain.tables import tables_of
 from ..measures.catalogue import Entries
-from ..measures.result import Readings
+from ..measures.readings import Readings
 from ..model.network import Model
 from ..policy import Thresholds
 from .stability import require_stable

@@ -15,7 +15,8 @@ from ..chain.tables import Tables
 from ..compiled import kernel
 from ..errors import InputError, OutOfMemoryError, SolveError, SoqnWarning
 from ..machine import in_bytes, machine_memory
-from ..measures.result import Measures, Readings, doubtful_entries
+from ..measures.readings import Readings
+from ..measures.result import Measures, doubtful_entries
 from ..policy import Thresholds
 from ..progress import solving
 from .direct import solve_direct

@@ -11,7 +11,7 @@ from ..chain.layout import levels_of, strips_of_slots
 from ..chain.operators import operators_of
 from ..chain.quotients import Followed, as_quotient
 from ..chain.size import moves_per_state
-from ..measures.result import Number
+from ..measures.readings import Number
 from ..measures.waits import Outcome, Wait
 from ..policy import Thresholds
 from ..solvers.stationary import Solved

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from ..chain.size import count_states, direct_cost, moves_per_state
 from ..chain.tables import tables_of
 from ..machine import machine_memory
-from ..measures.result import SIX_DIGITS, Readings
+from ..measures.readings import SIX_DIGITS, Readings
 from ..measures.waits import Wait
 from ..model.network import Model
 from ..policy import Thresholds

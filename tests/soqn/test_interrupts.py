@@ -117,3 +117,14 @@ def test_an_interrupted_simulation_has_the_estimates_so_far(paper, monkeypatch):
     assert 500_000 < estimates.events < 2_000_000
     for name in ("p_loss", "mean_users"):
         assert estimates[name] == pytest.approx(exact[name], abs=2 * estimates.half_width(name))
+
+
+def test_a_fit_does_not_lose_an_interrupt_in_a_finalizer(monkeypatch):
+    def calibrate(gaps, types):
+        PressedWhenFreed()
+        time.sleep(5)
+        pytest.fail("Ctrl-C was lost")
+
+    monkeypatch.setattr("soqn.fitting.fit.Calibration", calibrate)
+    with pytest.raises(KeyboardInterrupt):
+        soqn.fit(soqn.ArrivalLog(range(100)))

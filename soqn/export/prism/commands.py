@@ -11,7 +11,7 @@ from .outside import fates, is_full, orbit_of, room_of
 from .switching import after_order, after_tick, clocks
 from .text import by, number
 
-Steps = dict[str, int]  # what is added to each counter
+Increments = dict[str, int]  # what is added to each counter
 
 
 class _Move(NamedTuple):
@@ -23,7 +23,7 @@ class _Move(NamedTuple):
 
     guard: str
     rate: str
-    steps: Steps
+    steps: Increments
     after: dict[str, str]
     may_vanish: bool = False
     may_overflow: bool = False
@@ -50,7 +50,7 @@ def later_stages(model: Model, k: int) -> list[str]:
     return [f"stage{k}_{stage}" for stage in range(2, len(model.service_shapes[k - 1].rates) + 1)]
 
 
-def completions(model: Model, k: int) -> list[tuple[str, Steps]]:
+def completions(model: Model, k: int) -> list[tuple[str, Increments]]:
     """For each stage after which a service at node k can end: the rate of that, and the stage's step."""
     rates, onward = model.service_shapes[k - 1]
     if not onward:
@@ -75,7 +75,7 @@ def _update(model: Model, move: _Move) -> str:
     return " & ".join(f"({name}'={value})" for name, value in values.items())
 
 
-def _plus(*steps: Steps) -> Steps:
+def _plus(*steps: Increments) -> Increments:
     return {name: sum(each.get(name, 0) for each in steps) for some in steps for name in some}
 
 

@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterator
 
 from ...errors import InputError
-from ...model.network import Model, require_known_keys
+from ...model.keys import require_known_keys
+from ...model.network import Model
 from ...policy import Thresholds
 from .commands import commands, completions, later_stages
 from .outside import orbit_of, room_of
@@ -26,7 +27,7 @@ _KNOWN_KEYS = """
 
 def prism_program(model: Model, thresholds: Thresholds, revenue: bool = True) -> str:
     """A CTMC that starts empty. Without `revenue`, no reward is negative, which PRISM before 4.10 requires."""
-    require_known_keys(model, _KNOWN_KEYS, "The PRISM export")
+    require_known_keys(model.to_dict(), _KNOWN_KEYS, "The PRISM export")
     for key, part in (("waiting_room", model.waiting_room), ("orbit", model.orbit)):
         if part is not None and math.isinf(part.size):
             raise InputError(f"{key}.size is infinite, and PRISM's variables are not. Give it a whole number.")

@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 
 from ...errors import InputError
 from ..stamp_parts import look_like_fractions
-from ..table import DATED, SAMPLE_ROWS, Cells, Hints, Layout, Row, Table, find_layout, take_cells
+from ..table import DATED, SAMPLE_ROWS, Cells, FirstRows, Hints, RawRow, Table, split_first_rows, take_cells
 
 NO_SEPARATOR = "\0"
 _SEPARATORS = "\t;|, "
@@ -16,7 +16,7 @@ def find_delimited(lines: list[str], hints: Hints) -> tuple[Table, str] | None:
     """The table and its separator, or None if no separator gives a column of dates or numbers."""
     layouts = {}
     for separator in _SEPARATORS + NO_SEPARATOR:
-        layout = find_layout(list(islice(_rows(lines, separator, hints), SAMPLE_ROWS)), hints)
+        layout = split_first_rows(list(islice(_rows(lines, separator, hints), SAMPLE_ROWS)), hints)
         if layout and layout.body and (len(layout.kinds) > 1 or separator == NO_SEPARATOR):
             layouts[separator] = layout
     if not layouts:
@@ -32,7 +32,7 @@ def find_delimited(lines: list[str], hints: Hints) -> tuple[Table, str] | None:
     return Table(names, layout.kinds, layout.body, take, layout.notes()), separator
 
 
-def _likeliest(layouts: dict[str, Layout], hints: Hints) -> str:
+def _likeliest(layouts: dict[str, FirstRows], hints: Hints) -> str:
     whole, split = layouts.get(NO_SEPARATOR), layouts.get(",")
     if not whole or layouts.keys() & set("\t;|"):
         return max(layouts, key=lambda separator: _holds_stamps(layouts[separator].kinds, separator))
@@ -58,11 +58,11 @@ def _holds_stamps(kinds: list[str], separator: str) -> bool:
     return "stamp" in kinds or (separator != " " and {"day", "clock"} <= set(kinds))
 
 
-def _column(layout: Layout, column: int) -> list[str]:
+def _column(layout: FirstRows, column: int) -> list[str]:
     return [row.cell(column) for row in layout.body]
 
 
-def _aligned(layout: Layout, separator: str) -> list[str]:
+def _aligned(layout: FirstRows, separator: str) -> list[str]:
     """The header's names, each over its column. One name may stand over both pieces of a stamp."""
     names, kinds = list(layout.header.cells) if layout.header else [], layout.kinds
     if separator == " " and names and names[0] in ("#", "#Fields:") and len(names) != len(kinds):
@@ -75,7 +75,7 @@ def _aligned(layout: Layout, separator: str) -> list[str]:
     return names
 
 
-def _rows(lines: list[str], separator: str, hints: Hints, start: int = 0) -> Iterator[Row]:
+def _rows(lines: list[str], separator: str, hints: Hints, start: int = 0) -> Iterator[RawRow]:
     """The rows that are not blank. A cell may hold line breaks, but a stray quote must not swallow the rows below."""
     while start < len(lines):
         first = start
@@ -88,13 +88,13 @@ def _rows(lines: list[str], separator: str, hints: Hints, start: int = 0) -> Ite
                     fault = "A quote opens here and is never closed, so it would take in the rows below"
                     break
                 if "".join(cells).strip():
-                    yield Row(start + 1, cells)
+                    yield RawRow(start + 1, cells)
                 start = end
             else:
                 return
         except csv.Error:
             fault = "has a cell that is far too long, or a quote that is never closed"
-        yield Row(start + 1, [cell.strip('" ') for cell in lines[start].split(separator)], fault)
+        yield RawRow(start + 1, [cell.strip('" ') for cell in lines[start].split(separator)], fault)
         start += 1
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...errors import InputError
-from ..table import MOST_COLUMNS, SAMPLE_ROWS, Cells, Hints, Row, Table, check_size, text_of
+from ..table import MOST_COLUMNS, SAMPLE_ROWS, Cells, Hints, RawRow, Table, check_size, text_of
 from .damage import refusing_damage
 
 Frame = pd.DataFrame | pd.Series | pd.Index
@@ -68,7 +68,7 @@ def _table(names: list[str], length: int, cells: Callable[[int, int], list[str]]
     if not length or not names:
         raise InputError("The table is empty. A log needs a row for each arrival.")
     first = [cells(column, min(length, SAMPLE_ROWS)) for column in range(len(names))]
-    sample = [Row(line, list(row)) for line, row in enumerate(zip(*first, strict=True), start=1)]
+    sample = [RawRow(line, list(row)) for line, row in enumerate(zip(*first, strict=True), start=1)]
 
     def take(columns: Sequence[int]) -> Cells:
         return Cells(np.arange(1, length + 1), {column: cells(column, length) for column in columns})

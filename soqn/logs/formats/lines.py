@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
-from ..names import meaning_of
-from ..table import DATED, MOST_COLUMNS, SAMPLE_ROWS, Cells, Hints, Row, Table, check_size, take_cells
+from ..names import clues_in_name
+from ..table import DATED, MOST_COLUMNS, SAMPLE_ROWS, Cells, Hints, RawRow, Table, check_size, take_cells
 from .line_stamps import REACH, StampForm, find_form
 
 _WORD = re.compile(r'"((?:[^"\\]|\\.)*)"?|(\S+)')
@@ -47,9 +47,9 @@ def pattern_table(lines: list[str], pattern: str, hints: Hints) -> Table:
             f"Left out {len(others):,} of {len(filled):,} lines, which --pattern doesn't match. "
             f"The first is line {others[0] + 1}."
         ]
-    sample = [Row(place + 1, list(matched[place])) for place in places[:SAMPLE_ROWS]]
+    sample = [RawRow(place + 1, list(matched[place])) for place in places[:SAMPLE_ROWS]]
     kinds = hints.kinds_of(sample, len(names))
-    timely = [c for c, name in enumerate(names) if kinds[c] in DATED or meaning_of(name).role in ("stamps", "times")]
+    timely = [c for c, name in enumerate(names) if kinds[c] in DATED or clues_in_name(name).role in ("stamps", "times")]
     form = find_form([lines[place] for place in places[:SAMPLE_ROWS]], hints.time_format, with_epochs=not timely)
     found = form and form.find(lines[places[0]])
     # A pattern may only pick lines, or catch a part of their stamp. Then the line's own stamp counts, whole.
@@ -59,7 +59,7 @@ def pattern_table(lines: list[str], pattern: str, hints: Hints) -> Table:
         return replace(table, notes=notes + table.notes)
 
     def take(columns: Sequence[int]) -> Cells:
-        return take_cells((Row(place + 1, list(cells)) for place, cells in matched.items()), columns, len(names))
+        return take_cells((RawRow(place + 1, list(cells)) for place, cells in matched.items()), columns, len(names))
 
     return Table(names, kinds, sample, take, notes)
 
@@ -114,13 +114,13 @@ def _with_stamps(
     first_cells = [cells_of(place) for place in rows[:SAMPLE_ROWS]]
     width = min(max(map(len, first_cells)), MOST_COLUMNS - 1)
     sample = [
-        Row(place + 1, [*cells[:width], *[""] * (width - len(cells)), stamp])
+        RawRow(place + 1, [*cells[:width], *[""] * (width - len(cells)), stamp])
         for place, cells, stamp in zip(rows, first_cells, stamps, strict=False)
     ]
 
     def take(columns: Sequence[int]) -> Cells:
         others = [column for column in columns if column != width]
-        taken = take_cells((Row(0, cells_of(place)) for place in rows), others, REACH).columns if others else {}
+        taken = take_cells((RawRow(0, cells_of(place)) for place in rows), others, REACH).columns if others else {}
         return Cells(np.array(rows) + 1, taken | {width: stamps}, faults)
 
     notes = _notes_on_joined_lines(lines, stamped, form)

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from ...errors import InputError
-from ..table import MOST_COLUMNS, SAMPLE_ROWS, Cells, Hints, Row, Table, key_of, take_cells, text_of
+from ..table import MOST_COLUMNS, SAMPLE_ROWS, Cells, Hints, RawRow, Table, comparable_name, take_cells, text_of
 
 _OBJECT = re.compile(r'\s*\{\s*"')
 _DEEPEST = 8
@@ -26,20 +26,20 @@ def json_table(lines: list[str], hints: Hints) -> Table:
     names: dict[str, str] = {}
     for _, record in islice(records(), SAMPLE_ROWS):
         for name in islice(record or (), MOST_COLUMNS):
-            names.setdefault(key_of(name), text_of(name))
+            names.setdefault(comparable_name(name), text_of(name))
     keys = list(names)[:MOST_COLUMNS]
 
-    def rows(columns: Sequence[int]) -> Iterator[Row]:
+    def rows(columns: Sequence[int]) -> Iterator[RawRow]:
         places = {keys[column]: column for column in columns}
         place_of: dict[str, int | None] = {}  # by a key's spelling, which may vary
         for line, record in records():
             cells = [""] * (max(columns, default=0) + 1)
             for name, value in (record or {}).items():
                 if name not in place_of:
-                    place_of[name] = places.get(key_of(name))
+                    place_of[name] = places.get(comparable_name(name))
                 if (place := place_of[name]) is not None:
                     cells[place] = text_of(value)
-            yield Row(line, cells, "is no whole JSON object" * (record is None))
+            yield RawRow(line, cells, "is no whole JSON object" * (record is None))
 
     def take(columns: Sequence[int]) -> Cells:
         return take_cells(rows(columns), columns, len(keys))

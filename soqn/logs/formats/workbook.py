@@ -15,11 +15,11 @@ from ..table import (
     SAMPLE_ROWS,
     Cells,
     Hints,
-    Row,
+    RawRow,
     Table,
     check_size,
-    find_layout,
-    key_of,
+    comparable_name,
+    split_first_rows,
     take_cells,
     text_of,
 )
@@ -52,7 +52,7 @@ def workbook_table(data: bytes, sheet: str | int | None, hints: Hints) -> Table:
 
 def _named(sheets: list[Any], wanted: str | int) -> Any:
     numbered = {str(number): page for number, page in enumerate(sheets, start=1)}
-    if page := ({**numbered, **{key_of(page.title): page for page in sheets}}).get(key_of(wanted)):
+    if page := ({**numbered, **{comparable_name(page.title): page for page in sheets}}).get(comparable_name(wanted)):
         return page
     raise InputError(f"There is no sheet {wanted!r}. {suggest(str(wanted), (page.title for page in sheets))}")
 
@@ -61,7 +61,7 @@ def _table(page: Any, hints: Hints) -> Table | None:
     page.reset_dimensions()  # the size that a sheet states may be too small, and would cut off rows
     rows = list(islice(_rows(page), SAMPLE_ROWS))
     width = max((len(row.cells) for row in rows), default=0)
-    layout = find_layout([Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows], hints)
+    layout = split_first_rows([RawRow(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows], hints)
     if not layout or not layout.body:
         return None
 
@@ -71,7 +71,7 @@ def _table(page: Any, hints: Hints) -> Table | None:
     return Table(layout.header.cells if layout.header else [], layout.kinds, layout.body, take, layout.notes())
 
 
-def _rows(page: Any) -> Iterator[Row]:
+def _rows(page: Any) -> Iterator[RawRow]:
     size = 0  # one long text can be shared by any number of cells
     with refusing_damage(_DAMAGED):
         for line, values in enumerate(page.iter_rows(values_only=True), start=1):
@@ -79,7 +79,7 @@ def _rows(page: Any) -> Iterator[Row]:
             size += len(values) + sum(map(len, cells))
             check_size(rows=line, unpacked_bytes=size)
             if any(cells):
-                yield Row(line, cells)
+                yield RawRow(line, cells)
 
 
 def _cell(value: object) -> str:

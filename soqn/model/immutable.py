@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 
-class Value:
+class Immutable:
     """Immutable, and wholly described by `to_dict()`: that decides equality, copies and pickles."""
 
     def to_dict(self) -> dict[str, Any]:
