@@ -25,7 +25,7 @@ _FRAGILE_FUNCTIONS = ("__enter__", "__exit__", "__del__", "_release_save", "_acq
 
 
 class Unfinished(KeyboardInterrupt):
-    """Ctrl-C, from work that has something to show for itself."""
+    """Ctrl-C, with the results that the work had reached in `so_far`."""
 
     def __init__(self, so_far: Any) -> None:
         self.so_far = so_far
@@ -95,7 +95,7 @@ class _Watch:
 
 
 def _count_fragile(frame: FrameType | None) -> int:
-    """Of this frame and its callers."""
+    """How many of this frame and its callers belong to a module in which Ctrl-C does harm."""
     count = 0
     while frame:
         count += str(frame.f_globals.get("__name__")).startswith(_FRAGILE_MODULES)
@@ -140,7 +140,7 @@ def was_interrupted() -> bool:
 
 
 def stop_if_interrupted() -> None:
-    """Between pieces of work, since a search or some library may have caught the `KeyboardInterrupt`."""
+    """Raise if Ctrl-C has come. Call it between pieces of work, as a library may have caught the first raise."""
     if (watch := _this_thread.watch) and watch.pressed_at is not None:
         watch.is_pending = False
         raise KeyboardInterrupt

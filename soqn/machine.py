@@ -29,7 +29,7 @@ def machine_memory() -> int:
 
 
 def machine_cores() -> int:
-    """Those that this process may use, within the quota of its container or its Slurm job."""
+    """The cores that this process may use, within the quota of its container or its Slurm job."""
     from loky import cpu_count  # knows the affinity mask and Windows, but only the quota of the topmost group
 
     limits = [cpu_count(), _setting("SLURM_CPUS_PER_TASK"), _setting("SLURM_CPUS_ON_NODE")]

@@ -78,7 +78,7 @@ class MeasuredObjective(ABC):
 
     @property
     def name(self) -> str:
-        """Of the measure or the function."""
+        """The name of the measure or the function that is the goal."""
         return self.goal if isinstance(self.goal, str) else getattr(self.goal, "__name__", type(self.goal).__name__)
 
     @property
@@ -173,7 +173,7 @@ class Objective(MeasuredObjective):
             return any(is_noisy for _, is_noisy in readings)
 
         measures = self._evaluator.measures(Task(model, checked, self.method), self.measures_read, is_in_doubt)
-        if measures.method == "direct":
+        if measures.method == "direct":  # the evaluator doesn't ask about these, so they are yet to be read
             is_in_doubt(measures)
         if not math.isfinite(value := found[0]):
             raise InputError(f"The objective {self.name} is {value} at {list(thresholds)}. It must be finite.")
@@ -235,7 +235,7 @@ def as_number(value: Any, name: str) -> float:
 
 
 def _reading(requirement: Requirement, model: Model, measures: Measures) -> tuple[float, bool]:
-    """The value that it limits, and whether the solve's error could change the verdict or the size of a miss."""
+    """The value that a requirement limits, and whether the solve's error could change the verdict or the miss."""
     if requirement.function is not None:
         return _probe(requirement.value_in, model, measures)
     value = requirement.value_in(measures)

@@ -21,7 +21,7 @@ _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": opera
 
 @dataclass(frozen=True)
 class Requirement:
-    """`measure` is a name or a weighted sum. If the limit is on a `function` of the measures, it is that one's name."""
+    """A limit on `measure`, which is a name or a weighted sum. For a limit on a `function`, it is that one's name."""
 
     measure: str
     relation: str
@@ -74,7 +74,7 @@ def parse_requirements(given: Requirements) -> tuple[Requirement, ...]:
 
 
 def measures_limited(requirements: Iterable[Requirement]) -> list[str]:
-    """The names and sums that they read. What a function reads is not known."""
+    """The names and sums that the requirements read. What a function reads is not known."""
     return [requirement.measure for requirement in requirements if requirement.function is None]
 
 

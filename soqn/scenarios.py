@@ -28,7 +28,7 @@ class Scenarios(NamedTuple):
         return cls(models, tuple(share / sum(shares) for share in shares), bool(worst))
 
     def combined(self, values: Sequence[float], direction: str) -> float:
-        """Of a value for each scenario."""
+        """The weighted mean, or the worst, of a value for each scenario."""
         if self.worst:
             return min(values) if direction == "maximize" else max(values)
         return sum(weight * value for weight, value in zip(self.weights, values, strict=True) if weight)

@@ -28,7 +28,8 @@ class Workload:
 
     >>> import soqn
     >>> workload = soqn.Workload("chat", namespace="prod")
-    >>> "namespace: prod" in soqn.to_keda(soqn.load("autoscaling"), (2, 8, 10, 17), workload=workload)
+    >>> manifest = soqn.to_keda(soqn.load("autoscaling"), (2, 8, 10, 17), workload=workload)
+    >>> 'requests_in_flight{deployment="chat",namespace="prod"}' in manifest
     True
     """
 
@@ -122,7 +123,7 @@ def keda_formula(counts: Sequence[int], thresholds: Thresholds) -> str:
 
 
 def _selector(labels: dict[str, str]) -> str:
-    """In PromQL. A metric's name stands before the braces only if it is a plain word."""
+    """A PromQL selector. A metric's name stands before the braces only if it is a plain word."""
     name = labels.pop("__name__") if re.fullmatch(r"[a-zA-Z_:][a-zA-Z0-9_:]*", labels["__name__"]) else ""
     quoted = {label: value.replace("\\", "\\\\").replace('"', '\\"') for label, value in labels.items()}
     return name + "{" + ",".join(f'{label}="{value}"' for label, value in quoted.items()) + "}"

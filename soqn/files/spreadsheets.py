@@ -13,7 +13,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def csv_of(table: pd.DataFrame, header: bool = True) -> str:
-    """At full precision, and without the index. Numbers stay numbers, negative ones too."""
+    """The table as CSV, at full precision and without the index. Numbers stay numbers, negative ones too."""
     safe = table.rename(columns=_as_text)
     for place, kind in enumerate(table.dtypes):
         if kind.kind not in "biufc":

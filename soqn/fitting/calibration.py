@@ -68,7 +68,7 @@ class Calibration:
         return float(np.linalg.norm(self._residuals(flow)))
 
     def adjust(self, starts: list[Flow]) -> Flow:
-        """From the most promising of the starts."""
+        """Lower the `cost` from each start for a few steps, and then go on from the best of them."""
         if starts[0].phases == 1:
             return starts[0]
         return self._descend(min((self._descend(start, steps=8) for start in starts), key=self.cost), steps=20)

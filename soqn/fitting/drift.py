@@ -43,7 +43,7 @@ def drift_warnings(log: ArrivalLog) -> list[str]:
 
 
 def _whole_days(log: ArrivalLog, day: float) -> DailyCounts:
-    """For a log without dates."""
+    """The arrivals on each whole day of a log without dates, counting days from its first arrival."""
     days = np.arange(int(min(log.duration / day + 0.02, 10_000)))
     return DailyCounts(days, np.diff(np.searchsorted(log.times, np.append(days, len(days)) * day)), False)
 
@@ -75,7 +75,10 @@ def _weekly_warnings(daily: DailyCounts) -> list[str]:
 
 
 def _differs_by_weekday(weekdays: Integers, counts: Integers) -> bool:
-    """By each weekday, or for a log too short for that, by the weekend. The root evens out the counts' scatter."""
+    """Whether the daily counts depend on the weekday. A short log sets only the weekend against the rest.
+
+    Square roots of the counts are compared, as those scatter alike whatever their size.
+    """
     each = [(weekdays == weekday).astype(float) for weekday in np.unique(weekdays)[1:]]
     weekend = (weekdays >= 5).astype(float)
     roots = np.sqrt(counts)
@@ -90,7 +93,7 @@ def binned_rates(log: ArrivalLog, bins: int, until: float | None = None) -> tupl
 
 
 def _swing(rates: Floats, shapes: list[Floats], unit: str) -> str | None:
-    """In words, if the shapes explain the rates."""
+    """How the rates swing, in words. None unless the `shapes` explain them."""
     if (smooth := _explained(rates, shapes, _LEAST_SWING, _CHANCE)) is None:
         return None
     low, high = np.clip([smooth.min(), smooth.max()], rates.min(), rates.max())

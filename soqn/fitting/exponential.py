@@ -10,7 +10,7 @@ _TERMS = 16  # of the series, which leave an error below 1e-17 at a norm of 1/2
 
 @kernel
 def exponentials(matrices: Floats) -> Floats:
-    """Of each matrix in a stack, by scaling and squaring."""
+    """The exponential of each matrix in a stack, by scaling and squaring."""
     results = np.empty(matrices.shape)
     identity = np.eye(matrices.shape[1])
     for place in range(len(matrices)):

@@ -69,7 +69,7 @@ class Fit:
         return len(self.log)
 
     def to_dict(self) -> dict[str, Any]:
-        """As `soqn fit --json` prints it."""
+        """The fit as plain numbers and lists, as `soqn fit --json` prints it."""
         return {
             "arrivals": {"hidden": self.arrivals.hidden.tolist(), "marked": self.arrivals.marked.tolist()},
             "events": self.events,
@@ -143,7 +143,7 @@ def fit(log: ArrivalLog, *, phases: int | None = None, into: Model | Mapping[str
 
 
 def _stray_types(log: ArrivalLog) -> list[str]:
-    """Without a model's nodes to match, a misspelt label would become a node without a word."""
+    """A warning about very rare types. Each type becomes a node, even one that is only misspelt."""
     counts = [] if log.types is None else np.bincount(log.types, minlength=len(log.type_names)).tolist()
     strays = ", ".join(repr(name) for name, n in zip(log.type_names, counts, strict=True) if 0 < n < _STRAY_ARRIVALS)
     note = f"These types have under {_STRAY_ARRIVALS} arrivals, and each becomes a node: {strays:.200}."

@@ -129,7 +129,7 @@ def _summary(service: MeasuredService | None, scv: float | None, patience: Patie
 
 
 def _shape(value: Any) -> tuple[int, ...]:
-    """Of nested lists, which the model's own checks will look at more closely."""
+    """The shape of nested lists. The model's own checks will look at them more closely."""
     shape = []
     while isinstance(value, list | tuple | np.ndarray) and len(value):
         shape.append(len(value))

@@ -74,7 +74,7 @@ def shape_for(service: MeasuredService, servers: int) -> tuple[str | dict[str, A
 
 
 def service_warnings(log: ArrivalLog) -> list[str]:
-    """Of what the log shows, and a model with independent service times and exponential patience can't hold."""
+    """Warnings about what the model can't hold, as it has independent service times and exponential patience."""
     notes = []
     if log.durations is not None and log.measured is not None:
         durations = log.durations[log.measured]

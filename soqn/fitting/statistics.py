@@ -8,7 +8,7 @@ LEAST_WINDOWS = 16  # a variance of counts needs at least so many windows side b
 
 
 def gap_correlation(gaps: Floats, lag: int) -> float:
-    """0 where the gaps are all alike, or too few."""
+    """The correlation of gaps `lag` apart. It is 0 where the gaps are all alike, or too few."""
     centred = gaps - gaps.mean()
     if lag >= len(gaps) or gaps.std() <= 1e-6 * gaps.mean():
         return 0.0

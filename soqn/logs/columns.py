@@ -18,7 +18,7 @@ _LONGEST_RUN = 7  # of columns that one format may span
 
 
 def find_time(table: Table, hints: Hints, taken: Collection[int]) -> StampParts:
-    """`taken` are the columns that other options have claimed."""
+    """The columns that hold the arrival times. Those that other options have `taken` are passed over."""
     wanted = table.stamp_column if hints.time_column is None else table.column(hints.time_column)
     wanted = table.stamp_column if wanted in table.stamp_fields else wanted
     if wanted is not None and wanted in taken:
@@ -70,6 +70,8 @@ def _in_format(table: Table, kinds: dict[int, str], time_format: TimeFormat, wan
 
 
 def _likeliest(table: Table, kinds: dict[int, str]) -> int:
+    """The column most likely to hold the times, by what it holds and by its name. A tie is an error."""
+
     def holding(*wanted: str) -> list[int]:
         return [column for column, kind in kinds.items() if kind in wanted]
 
@@ -107,7 +109,7 @@ def _which_column(table: Table, columns: list[int]) -> InputError:
 
 
 def _counts_from_1970(table: Table, column: int) -> bool:
-    """Seconds or milliseconds, within ten years. Telephone numbers are as long, but spread far wider."""
+    """Whether it holds seconds or milliseconds since 1970 that span under ten years, as phone numbers don't."""
     values = parse_numbers(table.examples(column), None, "point")
     if not len(values := values[np.isfinite(values)]):
         return False
@@ -117,18 +119,17 @@ def _counts_from_1970(table: Table, column: int) -> bool:
 
 
 def _goes_both_ways(table: Table, column: int) -> bool:
-    """Up and down in whole numbers, as counts do."""
+    """Whether it holds whole numbers that go up and down, as counts do."""
     cells = table.examples(column)
-    if clues_in_name(table.name(column)).role == "gaps" or not all(
-        cell.isdecimal() and len(cell) < 9 for cell in cells
-    ):
+    are_whole = all(cell.isdecimal() and len(cell) < 9 for cell in cells)
+    if not are_whole or clues_in_name(table.name(column)).role == "gaps":
         return False
     steps = np.diff(list(map(int, cells)))
     return bool(min((steps > 0).sum(), (steps < 0).sum()) > len(steps) / 5)
 
 
 def _advances(table: Table, column: int) -> bool:
-    """Like a clock: one way, by uneven steps, and not in small whole numbers as an id does."""
+    """Whether it moves like a clock: one way, by uneven steps, and not in the small whole numbers of an id."""
     cells = [row.cell(column) for row in table.sample]
     marks = "comma" if sum(cell.rfind(",") > cell.rfind(".") for cell in cells) > len(cells) / 2 else "point"
     values = parse_numbers(cells, None, marks)

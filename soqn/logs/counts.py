@@ -33,7 +33,7 @@ _REMEDY = "If so, give --count-column {} (count_column=). If each row is one arr
 
 @dataclass(frozen=True)
 class CountOptions:
-    """Under the names of `read_log`'s arguments."""
+    """What the user said about a table of counts."""
 
     column: Column | None
     interval: str | float | None
@@ -135,7 +135,7 @@ def spread_counts(
 
 
 def parse_counts(cells: list[str], lines: Integers, decimal: str | None) -> Floats:
-    """Counts tend to be whole, so 1.250 is in doubt even if no whole number stands beside it."""
+    """The numbers in a column of counts. Counts tend to be whole, so 1.250 is in doubt even on its own."""
     return parse_numbers([*cells, "0"], lines, decimal)[:-1]
 
 
@@ -155,7 +155,7 @@ def warn_of_rates(name: str) -> None:
 
 
 def _may_count(table: Table, column: int) -> bool:
-    """Numbers from 0 up that are no ids, and not all 1."""
+    """Whether the column could hold counts: numbers from 0 up that are not all 1, and don't number the rows."""
     if table.kind(column) != "number":
         return False
     values = parse_numbers(table.examples(column), None, "point")
@@ -187,7 +187,7 @@ def _one_row_a_tick(seconds: Floats, tick: float, groups: list[Any]) -> bool:
 
 
 def _interval(times: Floats, given: str | float | None, unit: str, time_unit: str) -> float:
-    """In the timeline's unit."""
+    """The length of a row's interval in the timeline's `unit`, as `given` or from the spacing of the rows."""
     tick = _tick(times)
     if given is None:
         if tick is None:

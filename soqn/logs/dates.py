@@ -36,7 +36,7 @@ class Calendar:
 
 @dataclass(frozen=True)
 class Moments:
-    """In nanoseconds since 1970: `clock` as the cells show it, and `instants` with zones taken out."""
+    """Times in nanoseconds since 1970: `clock` as the cells show them, and `instants` with the zones taken out."""
 
     clock: Integers
     instants: Integers
@@ -115,7 +115,7 @@ def _whole(digits: Any) -> Integers:
 
 
 def _with_padded_milliseconds(column: Any) -> Any:
-    """Beside 9:30:00:250, the cell 9:30:00:25 counts 25 milliseconds."""
+    """Pad milliseconds to three digits. If other cells are like 9:30:00:250, then 9:30:00:25 has 25 of them."""
     if pc.any(pc.match_substring_regex(column, r":\d\d?:\d\d?:\d{3}$")).as_py():
         for short in (r"\d", r"\d\d"):
             column = pc.replace_substring_regex(column, rf"(\d:\d\d?:\d\d?:)({short})$", r"\10\2")
@@ -123,7 +123,10 @@ def _with_padded_milliseconds(column: Any) -> Any:
 
 
 def _without_range_ends(column: Any) -> Any:
-    """09:00-09:30 is an interval, and not a time with an offset, if the second part moves along with the first."""
+    """Cut intervals such as 09:00-09:30 to their start.
+
+    The second part could be a zone's offset. It is taken for an end if it moves along with the first part.
+    """
     hour, minute, end_hour, end_minute = pc.extract_regex(column[:1000], _RANGE).drop_null().flatten()
     ends = _whole(end_hour) * 60 + _whole(end_minute)
     lengths = (ends - _whole(hour) * 60 - _whole(minute)) % 1440
@@ -155,7 +158,7 @@ def _dates(days: list[str], day_of: Integers, order: str | None, example: _Examp
 
 
 def _refuse_false_years(days: list[str], day_of: Integers, example: _Example) -> None:
-    """In "17 Mar 18", the 17 may belong to something else, and the 18 be the day."""
+    """Refuse dates whose year may be a day. In "17 Mar 18", the 17 may belong to something else."""
     parts = [re.fullmatch(r"(\d\d?) (\D+) (\d\d)", day) for day in days]
     for place, (before, after) in enumerate(pairwise(parts), start=1):
         if before and after and before.group(1, 2) == after.group(1, 2):
@@ -192,7 +195,7 @@ def _direction(clock: Integers) -> int:
 
 
 def _refuse_half_days(clock: Integers, example: _Example) -> None:
-    """A clock that goes from noon back to one o'clock has lost its AM and PM, whatever their spelling was."""
+    """Refuse a clock that goes from noon back to one o'clock, since its AM and PM were not read."""
     day, hour = clock // DAY, clock % DAY // HOUR
     if hour.min() >= 1 and hour.max() <= 12 and (step := _direction(clock)):
         day, hour = day[::step], hour[::step]
@@ -217,7 +220,10 @@ def _refuse_several_days(clock: Integers, example: _Example) -> None:
 def _instants(
     clock: Integers, labels: list[str], label_of: Integers, zone: ZoneInfo | None, example: _Example
 ) -> tuple[Integers, bool]:
-    """Also whether all rows have a known zone. `zone` is that of the rows whose label gives none."""
+    """The clock's times as instants, and whether all rows have a known zone.
+
+    `zone` is that of the rows whose label gives none.
+    """
     instants, local = clock.copy(), np.zeros(len(clock), bool)
     regions: list[tuple[ZoneInfo, Flags]] = []
     for place, label in enumerate(labels):

@@ -21,7 +21,7 @@ class DailyCounts(NamedTuple):
 
 
 def parse_weekdays(given: str | Collection[str]) -> list[int]:
-    """From 0 for Monday, from names and ranges such as "mon-fri" or "sat,sun"."""
+    """The weekdays, from 0 for Monday, in names and ranges such as "mon-fri" or "sat,sun"."""
 
     def number(name: str) -> int:
         found = [day for day, full in enumerate(WEEKDAYS) if full.casefold().startswith(name) and len(name) > 1]
@@ -38,7 +38,7 @@ def parse_weekdays(given: str | Collection[str]) -> list[int]:
 
 
 def count_days(clock: Integers, days: Integers | None, has_weekdays: bool) -> DailyCounts:
-    """`days` are those that the log covers, if not all in its span. A day that it covers in part is left out."""
+    """The arrivals on each whole day. `days` lists those that the log covers, if it skips some."""
     day, time = np.divmod(np.sort(clock), DAY)
     days = np.arange(day[0], day[-1] + 1) if days is None else days[(days >= day[0]) & (days <= day[-1])]
     starts, ends = np.searchsorted(day, days), np.searchsorted(day, days, "right")
@@ -49,7 +49,7 @@ def count_days(clock: Integers, days: Integers | None, has_weekdays: bool) -> Da
 
 
 def days_in_words(days: Integers, has_weekdays: bool) -> str:
-    """Such as "4 days, all of them Saturdays"."""
+    """A phrase such as "4 days, all of them Saturdays"."""
     names = [f"{WEEKDAYS[weekday]}s" for weekday in np.unique(weekdays_of(days))]
     if len(days) == 1:
         return f"1 day ({np.datetime64(int(days[0]), 'D')}, a {names[0][:-1]})" if has_weekdays else "1 day"

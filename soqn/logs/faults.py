@@ -14,7 +14,10 @@ _FEW_ROWS, _SMALL_SHARE = 2, 0.025  # leaving out no more than either can't chan
 
 
 class Fault(NamedTuple):
-    """`problem` follows "Line 7", as a predicate or a sentence. The row's entry in `cells` replaces its {}."""
+    """The rows that share one problem.
+
+    `problem` is the text that follows "Line 7" in a message. Any {} in it is replaced by the row's entry in `cells`.
+    """
 
     rows: Flags
     problem: str
@@ -22,7 +25,7 @@ class Fault(NamedTuple):
 
 
 def faults_of_form(table: Table, cells: Cells, used: Collection[int], is_dated: bool) -> list[Fault]:
-    """Of the rows that are broken, or have too many cells."""
+    """The faults of rows that are broken, or have too many cells."""
     faults = []
     for problem in dict.fromkeys(cells.faults.values()):
         rows = [row for row, fault in cells.faults.items() if fault == problem]
@@ -41,7 +44,10 @@ def faults_of_form(table: Table, cells: Cells, used: Collection[int], is_dated: 
 
 
 def good_rows(faults: list[Fault], lines: Integers, times: list[str], skip: bool) -> Flags:
-    """`times` are the rows' times as written."""
+    """Flags the rows without a fault. Any others are an error, or with `skip` a warning.
+
+    `times` are the rows' times as written.
+    """
     bad = np.logical_or.reduce([fault.rows for fault in faults])
     if not bad.any():
         return np.asarray(~bad)
@@ -56,10 +62,8 @@ def good_rows(faults: list[Fault], lines: Integers, times: list[str], skip: bool
     loss = f"If they are arrivals, the rate without them is {doubtful / len(bad):.0%} too low."
     is_small = doubtful <= max(_FEW_ROWS, _SMALL_SHARE * len(bad))
     if skip:
-        note = f"Skipped {count}. The first, line {lines[row]}{':' if is_sentence else ','} {problem}." + f" {loss}" * (
-            not is_small
-        )
-        warnings.warn(note, SoqnWarning, stacklevel=4)
+        note = f"Skipped {count}. The first, line {lines[row]}{':' if is_sentence else ','} {problem}."
+        warnings.warn(note if is_small else f"{note} {loss}", SoqnWarning, stacklevel=4)
         return np.asarray(~bad)
     remedy = "Correct them, or leave them out with --skip-bad-rows (skip_bad_rows=True)."
     if not is_small:

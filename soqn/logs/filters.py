@@ -23,7 +23,7 @@ class Filter(NamedTuple):
 
 
 def parse_filters(where: Where) -> list[Filter]:
-    """From texts such as "queue=sales,support" and "status!=404", or from a mapping of columns to values."""
+    """The filters in texts such as "queue=sales,support" and "status!=404", or in a dict of values by column."""
     if isinstance(where, Mapping):
         return [Filter(column, listed(values)) for column, values in where.items()]
     filters = []
@@ -35,11 +35,9 @@ def parse_filters(where: Where) -> list[Filter]:
 
 
 def listed(values: Any) -> list[str]:
-    return (
-        [str(value) for value in values]
-        if isinstance(values, Iterable) and not isinstance(values, str)
-        else [str(values)]
-    )
+    """One value or several, as a list of texts."""
+    is_one = isinstance(values, str) or not isinstance(values, Iterable)
+    return list(map(str, [values] if is_one else values))
 
 
 def rows_passing(filters: list[Filter], table: Table, cells: Cells) -> Flags:

@@ -35,7 +35,10 @@ class Lengths:
 
 @dataclass(frozen=True)
 class LengthColumn:
-    """`is_end` says that the cells are moments for sure. `unit` or `scale` say what plain numbers count."""
+    """A column of durations, ends or waits.
+
+    `is_end` is set if the user said that the cells are moments. `unit` or `scale` say what plain numbers count.
+    """
 
     table: Table
     column: int
@@ -55,7 +58,7 @@ class LengthColumn:
         unit: str | None = None,
         scale: float | None = None,
     ) -> "LengthColumn":
-        """`arrival` are the columns of the arrival's time, which are no part of this one."""
+        """Look at a column's first rows. The columns of the `arrival` time are never taken for a part of it."""
         kinds = kinds_by_column(table, arrival)
         parts = StampParts("number", clock=[column])
         form = hints.time_format
@@ -91,7 +94,7 @@ class LengthColumn:
     def _since_arrival(
         self, written: list[str], cells: Cells, timeline: Timeline, options: TimeOptions
     ) -> Floats | None:
-        """Seconds, or None if the cells are no moments."""
+        """The seconds from each arrival to the moment in its cell. None if the cells are lengths, not moments."""
         label, moments = self.table.label(self.column), timeline.moments
         first = [cell for cell in written[:1000] if cell.casefold() not in BLANKS][:50]
         stamps = [stamp for stamp in map(split_stamp, first) if stamp and not re.search("days?$", stamp.day)]
@@ -134,6 +137,7 @@ class LengthColumn:
     def _lengths(
         self, written: list[str], cells: Cells, timeline: Timeline, options: TimeOptions
     ) -> tuple[Floats, str]:
+        """The cells as lengths in the log's unit of time, and a phrase that says how they were read."""
         name, label, time_unit = self.table.name(self.column), self.table.label(self.column), options.time_unit
         numbers = parse_numbers(written, cells.lines, options.decimal)
         others = np.flatnonzero(np.isnan(numbers))
@@ -165,7 +169,7 @@ class LengthColumn:
 
 
 def service_times(served: Lengths, waits: Lengths | None) -> Lengths:
-    """The time up to an end includes the wait."""
+    """The times of service. If they were measured from the arrival to an end, the wait is taken off."""
     if not (served.since_arrival and waits):
         return served
     values = served.values - np.nan_to_num(waits.values)

@@ -149,6 +149,7 @@ class ArrivalLog:
         return np.arange(model.nodes)
 
     def _without_ties(self, stamps: Floats) -> Floats:
+        """The sorted stamps, each moved at random within the clock's tick if any two are equal."""
         gaps = np.diff(stamps)
         if not gaps.any():
             raise InputError("All arrivals have the same time. Check the time column, or export it more precisely.")
@@ -187,7 +188,7 @@ def _stamps(times: ArrayLike) -> Floats:
 def _lengths(
     subject: str, given: ArrayLike, arrivals: int, unknown: Flags | None = None, may_be_masked: bool = False
 ) -> Floats:
-    """NaN where they are `unknown` or masked."""
+    """The durations or waits, checked. Those that are `unknown` or masked become NaN."""
     try:
         if np.asarray(given).dtype.kind in "mMbc":
             raise TypeError
@@ -232,13 +233,14 @@ def _filled(durations: Floats, types: Integers) -> Floats:
 
 
 def folded(label: Any) -> str:
-    """Labels that differ only in case, padding or a spreadsheet's ".0" are one type."""
+    """The form in which labels are compared. It drops case, padding and a spreadsheet's ".0"."""
     text = normalize("NFKC", str(label)).strip().casefold()
     whole = text.removesuffix(".0").removesuffix(",0")
     return (whole.lstrip("0") or "0") if whole.isdecimal() else text
 
 
 def _coded(types: Any, order: Sequence[str] | None) -> tuple[tuple[str, ...], Integers]:
+    """The names of the types, and for each arrival the place of its type among them."""
     written: dict[Any, int] = {}
     places = np.array([written.setdefault(str(label), len(written)) for label in types], dtype=np.int64)
     spelled = {folded(label): normalize("NFC", label.strip()) for label in sorted(written, reverse=True)}

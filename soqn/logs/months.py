@@ -27,7 +27,7 @@ WEEKDAY = f"(?i:{'|'.join(f'{day}|{day[:3]}' for day in WEEKDAYS)})"
 
 
 def in_english(day: str) -> str | None:
-    """Such as "12 mar 2024" from "Di., 12. März 2024". None if no word is a month."""
+    """The date with its month in English: "Di., 12. März 2024" gives "12 mar 2024". None without a month."""
     # The last such word, since "mar" is also a Tuesday.
     months = [word for word in _WORD.finditer(day) if word[0].casefold() in _MONTHS]
     if not months:
@@ -37,5 +37,5 @@ def in_english(day: str) -> str | None:
 
 
 def weekdays_of(days: Integers) -> Integers:
-    """From 0 for Monday, for days since 1970, which began on a Thursday."""
+    """The weekday of each day since 1970, from 0 for Monday. 1970 began on a Thursday."""
     return (days + 3) % 7

@@ -24,7 +24,7 @@ def words_of(name: str) -> list[str]:
 
 
 def clues_in_name(name: str) -> NameClues:
-    """ArrivalTime (ms) holds times in milliseconds. service_time has no role: it is about something else."""
+    """What a name says: "ArrivalTime (ms)" holds times in milliseconds, and "service_time" has no role."""
     words = words_of(name)
     units = [SPELLINGS[word] for word in words if word in SPELLINGS]
     rest = {word.removesuffix("s") if len(word) > 2 else word for word in words if word not in SPELLINGS} - _FILLERS

@@ -17,7 +17,10 @@ _YES, _NO = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f"}
 
 
 def gave_up(cells: list[str], name: str, label: str, abandoned: list[str] | None, relevant: Flags) -> Flags:
-    """`abandoned` lists the outcomes that mean so. Without it, each outcome of a relevant row must speak for itself."""
+    """Flags the rows whose outcome is among `abandoned`.
+
+    Without that list, the outcome of each `relevant` row must be a known word, such as "answered" or "hung up".
+    """
     if abandoned is not None:
         return rows_with(abandoned, cells, label)
     verdicts = {cell: _verdict(folded(cell), folded(name)) for cell in set(np.array(cells, object)[relevant])}
@@ -30,7 +33,7 @@ def gave_up(cells: list[str], name: str, label: str, abandoned: list[str] | None
 
 
 def _verdict(outcome: str, column_name: str) -> bool | None:
-    """Whether it means giving up. A yes or a no takes its meaning from the column's name."""
+    """Whether an outcome means giving up, or None if unknown. A yes or a no answers the column's name."""
     if outcome in _YES | _NO:
         named = _verdict(re.sub(r"\s*(\(.*\)|\?)$", "", column_name), "") if column_name else None
         return None if named is None else named == (outcome in _YES)

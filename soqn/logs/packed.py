@@ -1,4 +1,4 @@
-"""Dates and times that are packed into plain numbers, such as 93015 for 9:30:15. They draw a question."""
+"""Dates and times that are packed into plain numbers, such as 93015 for 9:30:15. The user must confirm them."""
 
 from collections.abc import Collection, Sequence
 from functools import cache
@@ -20,7 +20,7 @@ _format = cache(TimeFormat)
 
 
 def ask_about_pair(table: Table, free: Collection[int], wanted: int | None) -> None:
-    """A date beside a packed time of day, among the columns that are `free` to hold the time."""
+    """Raise if two of the `free` columns look like a date and a packed time of day. The error names the format."""
     for column in free:
         if column + 1 not in free or wanted not in (None, column, column + 1) or table.kind(column + 1) != "number":
             continue
@@ -29,9 +29,8 @@ def ask_about_pair(table: Table, free: Collection[int], wanted: int | None) -> N
         if table.kind(column) == "day":
             formats = _fitting(days, ["%Y-%m-%d", "%d.%m.%Y", "%Y/%m/%d", "%m/%d/%Y", "%d/%m/%Y"])
         name = table.name(column + 1)
-        is_timely = (
-            clues_in_name(name).role in ("stamps", "times") or _tell(clocks) or not (name or _longest(clocks) < 5)
-        )
+        is_named = clues_in_name(name).role in ("stamps", "times")
+        is_timely = is_named or _are_unlike_plain_numbers(clocks) or (not name and _longest(clocks) >= 5)
         if formats and is_timely and (clock := _clock_format(clocks)):
             raise InputError(
                 f"{table.label(column)} and {table.label(column + 1)} hold {days[0]} and {clocks[0]}, which look like "
@@ -40,6 +39,7 @@ def ask_about_pair(table: Table, free: Collection[int], wanted: int | None) -> N
 
 
 def ask_about_numbers(cells: Sequence[str], label: str) -> None:
+    """Raise if a column's numbers look like packed dates or times. The error names the format."""
     distinct = [cell for cell in dict.fromkeys(cells) if cell[:1].isdecimal()]
     distinct = distinct[:: len(distinct) // 500 + 1]
     if len(distinct) > 1 and _day_formats(distinct):
@@ -49,7 +49,7 @@ def ask_about_numbers(cells: Sequence[str], label: str) -> None:
         )
     clock = _clock_format(distinct)
     formats = [clock] if clock else _fitting(distinct, _STAMPS.get(_longest(distinct), ()))
-    if formats and _tell(distinct):
+    if formats and _are_unlike_plain_numbers(distinct):
         looks = "times of day" if clock else "dates and times"
         raise InputError(f"The numbers in {label}, such as {distinct[-1]}, look like {looks}. {_remedy(formats)}")
 
@@ -78,7 +78,7 @@ def _fitting(cells: Sequence[str], formats: Sequence[str]) -> list[str]:
     return [text for text in formats if sum(map(_format(text).fits, distinct)) > 0.98 * len(distinct)]
 
 
-def _tell(cells: Sequence[str]) -> bool:
+def _are_unlike_plain_numbers(cells: Sequence[str]) -> bool:
     """Whether plain numbers like these would have shown a 60 or more in the place of seconds or minutes."""
     values = np.array([int(whole) for cell in set(cells) if (whole := _whole_part(cell)[:18]).isdecimal()])
     if len(values) < _TELLING_VALUES or np.ptp(values) < 100:
@@ -87,7 +87,7 @@ def _tell(cells: Sequence[str]) -> bool:
 
 
 def _longest(cells: Sequence[str]) -> int:
-    """But for a few faulty ones."""
+    """The length of the longest cell, leaving out the longest 2%, which may be faulty."""
     return sorted(map(len, cells))[int(0.98 * len(cells))] if cells else 0
 
 

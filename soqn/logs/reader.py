@@ -111,10 +111,10 @@ def read_log(
     )
     try:
         table, text = open_table(source, hints, pattern, sheet, encoding)
-        rows = RowReader(table, hints, times, type_column, counts, stays, filters)
-        timeline, good = rows.arrivals(skip_bad_rows)
-        window = cut_window(timeline, start, end, days, times.calendar)
-        log = rows.log(timeline, good, window, type_order, source.name if isinstance(source, Path) else "a frame")
+        reader = RowReader(table, hints, times, type_column, counts, stays, filters)
+        rows = reader.arrivals(skip_bad_rows)
+        window = cut_window(rows.timeline, start, end, days, times.calendar)
+        log = reader.log(rows, window, type_order, source.name if isinstance(source, Path) else "a frame")
         if text and isinstance(source, Path):
             text.warn_if_guessed(source, "".join(log.type_names), "name its encoding with --encoding (encoding=)")
         return log

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,19 @@ from .faults import Fault, faults_of_form, good_rows, marked
 from .filters import Filter, rows_passing
 from .lengths import BLANKS
 from .log import ArrivalLog, ShownArrival
-from .stays import StayOptions, Stays
+from .stays import StayColumns, StayOptions, Stays
 from .table import Column, Hints, Table
 from .timeline import Timeline, TimeOptions, label_of, read_times, warn_of_disorder, warn_of_pause
 from .window import Window
+
+
+class ReadRows(NamedTuple):
+    """`good` flags the timeline's entries that have no fault and pass the filters. `remarks` say how all was read."""
+
+    timeline: Timeline
+    good: Flags
+    stays: Stays
+    remarks: list[str]
 
 
 class RowReader:
@@ -43,23 +52,21 @@ class RowReader:
         claimed = [column for column in (self.types, self.counted) if column is not None]
         claimed += map(table.column, stays.columns)
         self.parts = find_time(table, hints, claimed)
-        self.stays = Stays(table, stays, hints, self.parts.columns)
+        self.stays = StayColumns(table, stays, hints, self.parts.columns)
         self.used = {*self.parts.columns, *claimed, *self.stays.columns, *(table.column(f.column) for f in filters)}
         # In a table of counts, any text may tell the series apart.
-        self.labels = [c for c, kind in enumerate(table.kinds) if kind == "text" or c == self.types] * (
-            self.counted is not None
-        )
+        texts = [column for column, kind in enumerate(table.kinds) if kind == "text" or column == self.types]
+        self.labels = [] if self.counted is None else texts
         self.cells = table.take(sorted({*self.used, *self.labels}))
-        self.remarks: list[str] = []
 
-    def arrivals(self, skip_bad_rows: bool) -> tuple[Timeline, Flags]:
-        """The times, and which of them belong to good rows that pass the filters."""
+    def arrivals(self, skip_bad_rows: bool) -> ReadRows:
+        """Read the times, and all else that the rows say. A bad row is an error, unless such rows are skipped."""
         table, cells, label = self.table, self.cells, label_of(self.table, self.parts)
         times = self.times if self.counted is None else replace(self.times, gaps=self.times.gaps or False)
         timeline, written = read_times(table, self.parts, cells, times)
-        self.remarks.append(f"{label}: {timeline.description}")
+        remarks = [f"{label}: {timeline.description}"]
         passing, readable = rows_passing(self.filters, table, cells), marked(timeline.rows, len(cells.lines))
-        self.stays.read(cells, timeline, self.times, passing & readable)
+        stays = self.stays.read(cells, timeline, self.times, passing & readable)
         shown = [cell or self._written(row) for row, cell in enumerate(written)] if not readable.all() else written
         faults = [
             *faults_of_form(table, cells, self.used, timeline.moments is not None),
@@ -68,24 +75,24 @@ class RowReader:
                 f"has {{}} in {label}, which is not a time like the others",
                 shown,
             ),
-            *(fault._replace(rows=fault.rows & passing) for fault in self._faults_of_values()),
+            *(fault._replace(rows=fault.rows & passing) for fault in stays.faults + self._faults_of_values()),
         ]
         good = (good_rows(faults, cells.lines, shown, skip_bad_rows) & passing)[timeline.rows]
         for note in table.notes:
             warnings.warn(note, SoqnWarning, stacklevel=3)
-        self.remarks += self.stays.descriptions
-        self.remarks += [f"{np.count_nonzero(~passing):,} rows don't pass the filter"] * (not passing.all())
+        remarks += stays.descriptions
+        remarks += [f"{np.count_nonzero(~passing):,} rows don't pass the filter"] * (not passing.all())
         if self.counted is not None:
-            timeline = self._spread(timeline.shifted(np.flatnonzero(good), np.zeros(good.sum())), self.counted)
-            return timeline, np.ones(len(timeline.rows), bool)
+            timeline, remark = self._spread(timeline.shifted(np.flatnonzero(good), np.zeros(good.sum())), self.counted)
+            return ReadRows(timeline, np.ones(len(timeline.rows), bool), stays, [*remarks, remark])
         if not self.counts.single_arrivals:
             ask_about_counts(table, timeline, self.used, [] if self.types is None else [self.types])
         warn_of_disorder(timeline, cells.lines)
-        return timeline, good
+        return ReadRows(timeline, good, stays, remarks)
 
-    def log(
-        self, timeline: Timeline, good: Flags, window: Window, type_order: Sequence[str] | None, name: str
-    ) -> ArrivalLog:
+    def log(self, read: ReadRows, window: Window, type_order: Sequence[str] | None, name: str) -> ArrivalLog:
+        """The log of the good rows inside the window. `name` is that of the file."""
+        timeline, good, remarks = read.timeline, read.good, list(read.remarks)
         used = np.flatnonzero(window.inside & good)
         if len(used) < 2 <= good.sum():
             first, last = (
@@ -97,10 +104,10 @@ class RowReader:
                 "Widen it with --start, --end or --weekdays."
             )
         if outside := np.count_nonzero(~window.inside & good):
-            self.remarks.append(f"{outside:,} {'rows' if self.counted is None else 'arrivals'} lie outside the window")
+            remarks.append(f"{outside:,} {'rows' if self.counted is None else 'arrivals'} lie outside the window")
         values, rows = window.times[used], timeline.rows[used]
         warn_of_pause(values, self.cells.lines[rows])
-        stays = self.stays.of_rows(rows)
+        stays = {key: column[rows] for key, column in read.stays.values.items()}
         if self.counted is not None and stays:
             stays["durations"] = around_means(stays["durations"])
         log = ArrivalLog(
@@ -108,7 +115,7 @@ class RowReader:
             None if self.types is None else np.array(self.cells.columns[self.types], object)[rows],
             time_unit=self.times.time_unit,
             type_order=type_order,
-            source=f"{name}, {'; '.join(self.remarks)}",
+            source=f"{name}, {'; '.join(remarks)}",
             **stays,
         )
         log.first, log.last = (self._entry(timeline, used[place]) for place in (values.argmin(), values.argmax()))
@@ -118,7 +125,7 @@ class RowReader:
         return log
 
     def _faults_of_values(self) -> list[Fault]:
-        faults = list(self.stays.faults)
+        faults = []
         if self.types is not None:
             faults.append(Fault(np.array(self.cells.columns[self.types], object) == "", "has no type"))
         if self.counted is not None:
@@ -130,7 +137,8 @@ class RowReader:
     def _counts(self, column: int) -> Floats:
         return parse_counts(self.cells.columns[column], self.cells.lines, self.times.decimal)
 
-    def _spread(self, timeline: Timeline, column: int) -> Timeline:
+    def _spread(self, timeline: Timeline, column: int) -> tuple[Timeline, str]:
+        """A timeline with an entry for each arrival that the column counts, and a remark that says so."""
         labels = pd.DataFrame({"": 0} | {c: self.cells.columns[c] for c in self.labels}, range(len(self.cells.lines)))
         series = labels.groupby(list(labels.columns)).ngroup().to_numpy()[timeline.rows]
         options, counts = self.counts, self._counts(column)[timeline.rows]
@@ -138,8 +146,7 @@ class RowReader:
         timeline, length = spread_counts(
             timeline, counts, series, options.interval, options.running_total, self.times.time_unit
         )
-        self.remarks.append(f"arrivals counted in {self.table.label(column)}, for intervals of {length}")
-        return timeline
+        return timeline, f"arrivals counted in {self.table.label(column)}, for intervals of {length}"
 
     def _written(self, row: int) -> str:
         return " ".join(self.cells.columns[column][row] for column in sorted(self.parts.columns)).strip()

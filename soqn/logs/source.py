@@ -23,7 +23,7 @@ _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 def open_table(
     source: Path | Frame, hints: Hints, pattern: str | None, sheet: str | int | None, encoding: str | None
 ) -> tuple[Table, FileText | None]:
-    """Also the file's text, if it is one."""
+    """The log as a table, and the file's text if it is a text file."""
     data = read_bytes(source, tables.MOST_BYTES) if isinstance(source, Path) else b""
     is_workbook, is_parquet = data.startswith(b"PK\x03\x04"), data.startswith(b"PAR1")
     is_text = isinstance(source, Path) and not is_workbook and not is_parquet
@@ -75,7 +75,7 @@ def _text_table(lines: list[str], hints: Hints) -> Table:
 
 
 def _is_tidy(table: Table, separator: str) -> bool:
-    """Messages make rows uneven: they hold separators and stray quotes, or go on over several lines."""
+    """Whether the rows are even, as in a true table. Free text holds separators, stray quotes and line breaks."""
     stamps = [stamp for row in table.sample if separator == NO_SEPARATOR and (stamp := split_stamp(row.cell(0)))]
     if any(stamp.zone.isalpha() and stamp.zone not in ABBREVIATIONS for stamp in stamps):
         return False  # the INFO in "09:30:00 INFO"

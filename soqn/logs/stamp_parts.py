@@ -95,13 +95,13 @@ def kinds_by_column(table: Table, taken: Collection[int]) -> dict[int, str]:
 
 
 def holds_packed_days(table: Table, column: int) -> bool:
-    """Such as 20240131, which only the column's name tells from a number."""
+    """Whether the column holds dates such as 20240131, which only its name tells from numbers."""
     cell = table.sample[0].cell(column)
     return clues_in_name(table.name(column)).role == "stamps" and cell.isdecimal() and bool(readings(cell))
 
 
 def split_calendar(table: Table, kinds: dict[int, str]) -> StampParts | None:
-    """From columns called year, month, day, hour and so on."""
+    """The parts of a stamp in columns called year, month, day, hour and so on, or None if there are none."""
     day = [column for part in ("year", "month", "day") for column in _named(table, kinds, part)]
     clock = _numbered_clock(table, kinds)
     return StampParts("stamp", day, clock, in_numbers=True) if clock and _give_days(table, day) else None
@@ -110,7 +110,7 @@ def split_calendar(table: Table, kinds: dict[int, str]) -> StampParts | None:
 def gather_parts(
     table: Table, kinds: dict[int, str], main: Sequence[int], time_format: TimeFormat | None
 ) -> StampParts:
-    """All that belongs to the time in the columns `main`. What seems to belong, and can't be used, is refused."""
+    """The columns `main`, and all others that belong to the same time. One that can't be read is an error."""
     kind = time_format.kind if time_format else kinds[main[0]]
     others = {column: found for column, found in kinds.items() if column not in main}
     if kind == "number":
@@ -129,12 +129,13 @@ def gather_parts(
 
 
 def look_like_fractions(cells: Sequence[str]) -> bool:
-    """Such as 005 and 771: a count would not be padded with zeros."""
+    """Whether the cells are fractions of a second, such as 005 and 771. Counts are not padded with zeros."""
     padded = any(cell.startswith("0") for cell in cells)
     return padded and all(map(str.isdecimal, cells)) and set(map(len, cells)) in ({3}, {6}, {9})
 
 
 def _clock_for(table: Table, kinds: dict[int, str], day: int) -> list[int]:
+    """The columns with the time of day that goes with the dates in the column `day`, if any."""
     clocks = [column for column, kind in kinds.items() if kind == "clock"]
     if len(clocks) > 1 and not (day + 1 in clocks and "day" in kinds.values()):
         raise InputError(
@@ -166,6 +167,7 @@ def _numbered_clock(table: Table, kinds: dict[int, str]) -> list[int]:
 
 
 def _day_for(table: Table, kinds: dict[int, str], clock: int) -> list[int]:
+    """The columns with the date that goes with the times of day in the column `clock`, if any."""
     days = [column for column, kind in kinds.items() if kind == "day"]
     if len(days) > 1 and clock - 1 in days and all(table.kind(day + 1) == "clock" for day in days):
         return [clock - 1]  # a start and an end, each with its own date
@@ -199,7 +201,7 @@ def _give_days(table: Table, columns: Sequence[int]) -> bool:
 
 
 def _with_year(table: Table, kinds: dict[int, str], parts: StampParts) -> StampParts:
-    """As in "Mar 18, 2024, 9:30" between commas."""
+    """Add a year that has a column of its own, as when "Mar 18, 2024, 9:30" was split at its commas."""
     written = parts.join({column: [table.sample[0].cell(column)] for column in parts.columns})[0]
     if not (stamp := split_stamp(written)) or not lacks_year(stamp.day):
         return parts
@@ -211,7 +213,7 @@ def _with_year(table: Table, kinds: dict[int, str], parts: StampParts) -> StampP
 
 
 def _with_trimmings(table: Table, kinds: dict[int, str], parts: StampParts) -> StampParts:
-    """Milliseconds, AM or PM, and a zone, each in a column of its own."""
+    """Add milliseconds, AM or PM, and a zone, where they have columns of their own."""
     clocks = parts.join({column: [row.cell(column) for row in table.sample] for column in parts.columns})
     after = parts.clock[-1] + 1
     ends_in_seconds = all(re.search(r":\d\d:\d\d$", clock) for clock in clocks if split_stamp(clock))
@@ -244,7 +246,7 @@ def _with_trimmings(table: Table, kinds: dict[int, str], parts: StampParts) -> S
 
 
 def _holds_fractions(table: Table, column: int, clocks: list[str]) -> bool:
-    """Digits right after the seconds. They must also rise among the rows of one second."""
+    """Whether the column holds the fractions of the clocks' seconds. Within one second, these run one way."""
     cells, name = [row.cell(column) for row in table.sample], table.name(column)
     pairs = [(clock, _leading_digits(cell)) for clock, cell in zip(clocks, cells, strict=True) if split_stamp(clock)]
     digits = [fraction for _, fraction in pairs]
@@ -259,7 +261,7 @@ def _holds_fractions(table: Table, column: int, clocks: list[str]) -> bool:
 
 
 def _varies(table: Table, column: int) -> bool:
-    """A part of the time that is the same in all rows changes no gap."""
+    """Whether the column has several values. A part of the time that never changes can be passed over."""
     return bool(table.examples(column)) and len(set(table.take([column]).columns[column]) - {""}) > 1
 
 

@@ -86,7 +86,7 @@ def _with_time(cell: str) -> Stamp | None:
 
 
 def lacks_year(day: str) -> bool:
-    """Such as syslog's "Mar 18"."""
+    """Whether the date names no year, like syslog's "Mar 18"."""
     day = _WEEKDAY.sub("", day)
     return bool(_MONTH_AND_DAY.fullmatch(day) or (len(re.findall(r"\d+", day)) == 1 and in_english(day)))
 
@@ -119,7 +119,7 @@ def readings(day: str) -> dict[str, int]:
 
 
 def full_year(digits: str) -> int:
-    """Two digits stand for 1969 to 2068, as in strptime."""
+    """The year in four digits. Two digits stand for 1969 to 2068, as in strptime."""
     return int(digits) if len(digits) != 2 else int(digits) + (1900 if int(digits) >= 69 else 2000)
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Integers
+from ..arrays import Flags
 from ..errors import InputError
 from .faults import Fault
 from .filters import listed
@@ -20,7 +20,7 @@ from .timeline import Timeline, TimeOptions
 
 @dataclass(frozen=True)
 class StayOptions:
-    """Under the names of `read_log`'s arguments."""
+    """What the user said about service times, waits and outcomes, under the names of `read_log`'s arguments."""
 
     duration_column: Column | None
     end_column: Column | None
@@ -52,8 +52,16 @@ class StayOptions:
         return [column for column in named if column is not None]
 
 
-class Stays:
-    """Finds its columns when built, so that the table is read once. `read` then gives `faults` and `descriptions`."""
+class Stays(NamedTuple):
+    """`values` has an entry for each row, under the names of `ArrivalLog`'s arguments."""
+
+    values: dict[str, Any]
+    faults: list[Fault]
+    descriptions: list[str]
+
+
+class StayColumns:
+    """The `columns` that hold service times and waits. They are found first, so that the table is read only once."""
 
     def __init__(self, table: Table, options: StayOptions, hints: Hints, arrival: Collection[int]) -> None:
         self._table, self._options, unit = table, options, options.duration_unit
@@ -64,32 +72,26 @@ class Stays:
         if options.wait_column is not None:
             self._wait = LengthColumn.of(table, table.column(options.wait_column), hints, arrival, unit=unit)
         self.columns = [column for part in (self._service, self._wait) if part for column in part.parts.columns]
-        self.faults: list[Fault] = []
-        self.descriptions: list[str] = []
-        self._values: dict[str, Any] = {}
 
-    def read(self, cells: Cells, timeline: Timeline, times: TimeOptions, relevant: Flags) -> None:
-        abandoned = np.zeros(len(cells.lines), bool)
+    def read(self, cells: Cells, timeline: Timeline, times: TimeOptions, relevant: Flags) -> Stays:
+        stays, abandoned = Stays({}, [], []), np.zeros(len(cells.lines), bool)
         if self._options.outcome_column is not None:
             column, given = self._table.column(self._options.outcome_column), self._options.abandoned
             name, label = self._table.name(column), self._table.label(column)
             abandoned = gave_up(cells.columns[column], name, label, None if given is None else listed(given), relevant)
-            self._values["abandoned"] = abandoned
+            stays.values["abandoned"] = abandoned
         waits = self._wait.read(cells, timeline, times) if self._wait else None
         served = self._service.read(cells, timeline, times) if self._service else None
         if waits:
             waited = waits.values
             if served and served.since_arrival:  # one who gave up was never answered, and waited to the end
                 waited = np.where(abandoned & np.isnan(waited), served.values, waited)
-            self._values["waits"] = waited
-            self.faults += [waits.fault, Fault(np.isnan(waited), "has no wait")]
-            self.descriptions.append(f"waits {waits.description}")
+            stays.values["waits"] = waited
+            stays.faults.extend([waits.fault, Fault(np.isnan(waited), "has no wait")])
+            stays.descriptions.append(f"waits {waits.description}")
         if served:
             served = service_times(served, waits)
-            self._values["durations"] = np.ma.masked_invalid(served.values)
-            self.faults.append(served.fault._replace(rows=served.fault.rows & ~abandoned))
-            self.descriptions.append(f"service times {served.description}")
-
-    def of_rows(self, rows: Integers) -> dict[str, Any]:
-        """As arguments of `ArrivalLog`."""
-        return {name: values[rows] for name, values in self._values.items()}
+            stays.values["durations"] = np.ma.masked_invalid(served.values)
+            stays.faults.append(served.fault._replace(rows=served.fault.rows & ~abandoned))
+            stays.descriptions.append(f"service times {served.description}")
+        return stays

@@ -39,7 +39,10 @@ class RawRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Cells:
-    """Some columns in full. `faults` and `overlong` (more cells than the table has columns) go by a row's place."""
+    """Some columns in full, with the line of each row.
+
+    `faults` says what is wrong with a row, and `overlong` lists the rows with too many cells. Both count rows from 0.
+    """
 
     lines: Integers
     columns: dict[int, list[str]]
@@ -61,7 +64,7 @@ class Hints:
     is_plain: bool = False
 
     def kind_of(self, cell: str) -> str:
-        """A "stamp", a "day", a "clock" time, a "number" or "text"."""
+        """What a cell holds: a "stamp", a "day", a "clock" time, a "number" or "text"."""
         if len(cell) > 200:
             return "text"
         if NUMBER.fullmatch(cell) and len(cell) < 14:  # a longer one may be a stamp, such as 20240131093000
@@ -118,12 +121,9 @@ class Table:
         return [cell for row in self.sample if (cell := row.cell(column))]
 
     def column(self, wanted: Column) -> int:
-        """From a name in any case and spacing, or a number from 1."""
-        named = [
-            column
-            for column in range(self.width)
-            if comparable_name(self.name(column)) == comparable_name(wanted) != ""
-        ]
+        """The place, from 0, of a column given by its name in any case and spacing, or by its number from 1."""
+        name = comparable_name(wanted)
+        named = [column for column in range(self.width) if name and comparable_name(self.name(column)) == name]
         if len(named) > 1:
             raise InputError(f"{len(named)} columns are called {wanted!r}. Give the number of one, from 1.")
         if named:
@@ -154,7 +154,7 @@ class FirstRows(NamedTuple):
 
 
 def split_first_rows(rows: list[RawRow], hints: Hints) -> FirstRows | None:
-    """None if no column holds dates or numbers."""
+    """Tell the titles, the header and the body apart. None if no column holds dates or numbers."""
     lower = rows[len(rows) // 4 :]  # clear of the titles
     width = Counter(len(row.cells) for row in lower).most_common(1)[0][0] if rows else 0
     kinds = hints.kinds_of(lower, width)
@@ -184,6 +184,7 @@ def split_first_rows(rows: list[RawRow], hints: Hints) -> FirstRows | None:
 
 
 def take_cells(rows: Iterable[RawRow], columns: Sequence[int], width: int) -> Cells:
+    """Read these columns from all rows of a table that is `width` columns wide."""
     lines, faults, overlong = array("q"), {}, []
     taken: dict[int, list[str]] = {column: [] for column in columns}
     for place, (line, cells, fault) in enumerate(rows):

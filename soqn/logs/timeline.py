@@ -48,13 +48,13 @@ class Timeline:
     from_gaps: bool = False
 
     def shifted(self, places: Integers, shifts: Floats) -> "Timeline":
-        """The times at these places, which may repeat, each made later by its shift."""
+        """A timeline of the entries at these places, which may repeat. Each is made later by its shift."""
         nanoseconds = (shifts * SECONDS[self.unit] * SECOND).astype(np.int64) if self.moments else places
         moments = self.moments and self.moments.shifted(places, nanoseconds)
         return replace(self, values=self.values[places] + shifts, rows=self.rows[places], moments=moments)
 
     def in_words(self, place: int) -> str:
-        """With the month spelt out, so that it can be checked against the cell."""
+        """One time, with the month spelt out so that a reader can check it against the cell."""
         if not (moments := self.moments):
             return f"{self.values[place]:,.12g} {self.unit}"
         nanoseconds = int(moments.clock[place])
@@ -72,7 +72,7 @@ class Timeline:
 
 
 def read_times(table: Table, parts: StampParts, cells: Cells, options: TimeOptions) -> tuple[Timeline, list[str]]:
-    """Also each row's time as one text."""
+    """The timeline of the readable rows, and every row's time as it was written."""
     written, label = parts.join(cells.columns), label_of(table, parts)
     name, calendar = clues_in_name(table.name([*parts.clock, *parts.day][0])), options.calendar
     name = NameClues("stamps", None) if parts.time_format or table.stamp_column in parts.clock else name
@@ -108,7 +108,7 @@ def _are_spans(cells: list[str]) -> bool:
 
 
 def _refuse_times_within_days(table: Table, timeline: Timeline, label: str) -> None:
-    """Numbers that start anew with each date of another column would pile all days onto one."""
+    """Refuse numbers that start anew with each date of another column. They would pile all days onto one."""
     if "day" not in table.kinds or _look_like_stamps(timeline.values):
         return
     column = table.kinds.index("day")
@@ -129,7 +129,7 @@ def _from_dates(rows: Integers, moments: Moments) -> Timeline:
 
 
 def _from_numbers(numbers: Floats, name: NameClues, options: TimeOptions) -> Timeline:
-    """The user's word comes first, then the size of the numbers, then the column's name."""
+    """Read numbers as stamps or as gaps. The options decide first, then the numbers' size, then the name."""
     values, gaps, time_unit = numbers[np.isfinite(numbers)], options.gaps, options.time_unit
     zone = options.calendar.zone
     epoch_units = [unit for unit in list(SECONDS)[:4] if _within(values * SECONDS[unit], EPOCH_SECONDS)]
@@ -199,7 +199,7 @@ def warn_of_pause(values: Floats, lines: Integers) -> None:
 
 
 def _within(values: Floats, limits: tuple[float, float]) -> bool:
-    """Of the middle value, so that one wrong stamp can't change how all are read."""
+    """Whether the median lies within the limits. One wrong stamp thus can't change how all are read."""
     return bool(len(values) and limits[0] <= np.median(values) <= limits[1])
 
 

@@ -1,4 +1,4 @@
-"""The part of a log between two bounds (from `start`, and up to but not including `end`) and on some weekdays."""
+"""The part of a log from `start`, up to but not including `end`, and on some weekdays."""
 
 import warnings
 from typing import NamedTuple
@@ -34,7 +34,7 @@ class Window(NamedTuple):
 def cut_window(
     timeline: Timeline, start: WindowEdge, end: WindowEdge, weekdays: list[int] | None, calendar: Calendar
 ) -> Window:
-    """Two times of day take those hours of every day."""
+    """The window from `start` to `end`. If these are times of day, it holds those hours of every day."""
     if weekdays is not None:
         _check_weekdays(timeline)
     bounds = {option: str(bound).strip() for option, bound in (("--start", start), ("--end", end)) if bound is not None}
@@ -75,7 +75,7 @@ def _on_weekdays(days: Integers, weekdays: list[int] | None) -> Integers:
 
 
 def _warn_of_quiet_edges(times: Floats, quiet: float) -> None:
-    """`quiet` is the window's time before its first arrival and after its last."""
+    """Warn if much of the window lies before its first arrival or after its last. `quiet` is that time."""
     span = np.ptp(times) if len(times) else 0
     if span and quiet > span * max(_NOTABLE_SHARE, _CHANCE_GAPS / len(times)):
         note = (

@@ -64,7 +64,7 @@ def zone_named(name: str) -> ZoneInfo | None:
 
 
 def offset_of(label: str, by_abbreviation: bool) -> int | None:
-    """Nanoseconds east of UTC, from a label such as +05:30, or None if the label gives none."""
+    """The offset east of UTC in nanoseconds, from a label such as +05:30. None if the label gives none."""
     if not label.startswith(("+", "-")):
         return round(_HOURS[label] * HOUR) if by_abbreviation and label in _HOURS else None
     digits = label[1:].replace(":", "")

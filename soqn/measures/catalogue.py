@@ -127,7 +127,7 @@ class Entries:
 
     @cached_property
     def is_listed(self) -> Flags:
-        """For each named entry."""
+        """For each named entry, whether the tables show it."""
         listed = np.zeros(len(self.names), dtype=bool)
         for name in self.listed:
             listed[self.spans[name]] = True
@@ -157,7 +157,7 @@ class Entries:
         raise InputError(f"There is no measure '{name}'. {suggest(tidy.partition('[')[0], known)}")
 
     def index(self, name: str) -> int:
-        """Of a name that must stand for a single number."""
+        """The place of an entry in the readings. The name must stand for a single number."""
         place = self.place(name)
         if isinstance(place, slice):
             example = "".join(f", such as {entry}" for entry in self.names[place][-1:])
@@ -181,7 +181,7 @@ class Entries:
         return self._formulas[text]
 
     def waits_in(self, names: Iterable[str]) -> list[Wait]:
-        """Those that any of these measures, lists or weighted sums need."""
+        """The waits that any of these measures, lists or weighted sums need."""
         singles = [name for name in names if self.list_named(name) is None]
         return list(dict.fromkeys(wait for name in singles for wait in self.formula(name).waits))
 

@@ -48,7 +48,7 @@ class Formula(NamedTuple):
 
 
 def tidy_name(text: str) -> str:
-    """In lower case. A single name loses all its spaces, and a sum keeps those between its parts."""
+    """The name in lower case. A single name loses all its spaces, and a sum keeps those between its parts."""
     text = " ".join(str(text).lower().replace("\N{MINUS SIGN}", "-").split())
     return re.sub(r"\s", "", text) if re.fullmatch(r"[a-z_][a-z_ ]*(\[[ \d]*\])?", text) else text
 

@@ -44,7 +44,7 @@ class Measures(Catalogue):
         return self._readings
 
     def _find_waits(self, waits: Iterable[Wait]) -> None:
-        """All in one go, as they share the solve and the second chain."""
+        """Compute the waits that are not at hand. They share a solve and a second chain, so all go together."""
         known = cast(dict[Wait, Number], self._readings.waits)
         if missing := [wait for wait in dict.fromkeys(waits) if wait not in known]:
             assert self._solve is not None
@@ -192,7 +192,7 @@ def levels_by_regime(measures: Measures) -> Floats:
 
 
 def slimmed(measures: Measures) -> Measures:
-    """Without a long distribution, for keeping thousands of them. Reading it then takes another solve."""
+    """The measures without a long distribution, so that thousands can be kept. Reading it takes another solve."""
     entries, readings = measures._entries, measures._readings
     kept = entries.spans["p_users"].start
     if len(readings.values) - kept <= _MOST_KEPT:
@@ -202,7 +202,7 @@ def slimmed(measures: Measures) -> Measures:
 
 
 def with_scenarios(first: Measures, others: Sequence[Measures]) -> Measures:
-    """The first, which from now on lists the others among its `scenarios`."""
+    """Make the first measures list the others among their `scenarios`, and return them."""
     first._others = tuple(others)
     return first
 

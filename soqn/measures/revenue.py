@@ -39,7 +39,7 @@ def revenue_terms(model: Model) -> dict[str, dict[str, float]]:
 
 
 def _lost(model: Model, way: str, cost: float) -> dict[str, float]:
-    """With varying demand, the share lost is a ratio of two rates that both depend on the policy."""
+    """The price on users lost in this `way`. It is put on their rate if demand varies, else on their share."""
     return {f"{way}_rate": -cost} if model.has_varying_demand else {f"p_{way}": -cost * model.arrivals.rate}
 
 

@@ -30,7 +30,7 @@ FLOAT_ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class FlowStatistics:
-    """Of the gaps between arrivals. `scv` is their squared coefficient of variation.
+    """Statistics of the gaps between arrivals. `scv` is their squared coefficient of variation.
 
     A flow that never arrives has rate 0, and None for the others.
     """
@@ -117,7 +117,7 @@ class Arrivals(Immutable):
         return float(self.rates.sum())
 
     def statistics(self, node: int | None = None) -> FlowStatistics:
-        """Of the whole flow, or of the type that enters at `node` (from 1)."""
+        """The statistics of the whole flow, or of the type that enters at `node` (from 1)."""
         if node is not None and self.rates[self._type_index(node)] == 0:
             return FlowStatistics(0.0, None, None)
         rate, scv, correlation = self._gap_moments(1, node)
@@ -168,6 +168,11 @@ class Arrivals(Immutable):
         return node - 1
 
     def _gap_moments(self, lag: int, node: int | None) -> tuple[float, float, float]:
+        """The rate r, the gaps' squared coefficient of variation, and their correlation `lag` gaps apart.
+
+        Let D hold the rates with a counted arrival, N the mean time in each phase until one, and p the phases'
+        distribution. With m = r N 1, scv = 2 p m - 1 and the correlation is (p (N D)^lag m - 1) / scv.
+        """
         counted = np.full(len(self.marked), node is None)
         if node is not None:
             counted[node - 1] = True

@@ -74,6 +74,6 @@ def _kinds(spread: float, covariance: float) -> tuple[Floats, Floats]:
 
 
 def _towards_zero(number: float) -> float:
-    """To three digits, so that the limit in a message can itself be met."""
+    """The number cut to three digits, so that a limit shown in a message can itself be met."""
     unit = 10.0 ** (math.floor(math.log10(abs(number))) - 2)
     return math.trunc(number / unit * (1 - 1e-12)) * unit

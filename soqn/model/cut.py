@@ -26,7 +26,10 @@ class Cut(NamedTuple):
         return cls(room, _FIRST if (orbit.join and not has_room) or orbit.join_after_abandoning else 0)
 
     def moved_on(self, model: Model, factors: Iterable[float]) -> "Cut":
-        """With the places that no threshold sees multiplied. Sizes are rounded up, so that policies share tables."""
+        """A wider cut: the places that no threshold sees are multiplied by the factors.
+
+        The sizes are rounded up to a fixed ladder, so that policies share their tables.
+        """
         sizes: list[int | None] = []
         for size, seen, factor in zip(self, (model.threshold_limit - model.capacity, 0), factors, strict=True):
             rungs = size and math.ceil(_RUNGS * math.log2((size - seen) * factor) - 0.2)
@@ -50,5 +53,5 @@ class Cut(NamedTuple):
 
 
 def cut_in_words(sizes: dict[str, int]) -> str:
-    """Such as "the waiting room cut at 96 users"."""
+    """A phrase such as "the waiting room cut at 96 users"."""
     return " and ".join(f"the {part.replace('_', ' ')} cut at {size:,} users" for part, size in sizes.items())

@@ -21,7 +21,7 @@ class ModelPart(Immutable):
 
     @classmethod
     def _of(cls, given: Any) -> Self:
-        """From a table with keys in any letter case. A part is returned as it is, and None is an empty table."""
+        """Build it from a table with keys in any letter case. A part stays as it is, and None is an empty table."""
         if isinstance(given, cls):
             return given
         return cls(**dict(validate(TABLES[cls._KEY], {} if given is None else given, cls._KEY, f"{cls._KEY}.")))

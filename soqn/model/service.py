@@ -54,7 +54,7 @@ def parse_service(given: Any, key: str = "service") -> WrittenService:
 
 
 def shape_of(service: WrittenService) -> ServiceShape:
-    """Its stages, scaled so that the mean is 1."""
+    """The stages of a service, scaled so that its mean is 1."""
     if isinstance(service, ServiceShape):
         mean = float((np.cumprod([1, *service.onward]) / service.rates).sum())
         return ServiceShape(tuple(rate * mean for rate in service.rates), service.onward)

@@ -123,11 +123,11 @@ class Structure(Immutable):
         return frozen(reachable(edges, entered), bool)
 
     def node_label(self, node: int) -> str:
-        """Such as "node 2" or "node 2 (packing)"."""
+        """A node's name in messages, such as "node 2" or "node 2 (packing)"."""
         return f"node {node}" + (f" ({self.node_names[node - 1]})" if self.node_names else "")
 
     def regime_label(self, regime: int) -> str:
-        """Such as "regime 3" or "regime 3 (peak)"."""
+        """A regime's name in messages, such as "regime 3" or "regime 3 (peak)"."""
         return f"regime {regime}" + (f" ({self.regime_names[regime - 1]})" if self.regime_names else "")
 
     def _entry_from(self, part: WaitingRoom | Orbit | None) -> Floats:

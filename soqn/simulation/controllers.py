@@ -36,7 +36,7 @@ def by_thresholds(policy: Thresholds, is_checked: bool = True) -> Controller:
 
 
 def by_table(advice: Integers, reach: Integers) -> Controller:
-    """For periodic checks only."""
+    """A controller that reads its advice from a table. It works only at periodic checks."""
     no_bands = np.zeros(0, np.int64)
     return Controller(no_bands, no_bands, advice.astype(np.int64), reach.astype(np.int64))
 

@@ -18,7 +18,7 @@ _NOTABLE_DIFFERENCE = 0.1
 
 
 def warn_if_too_short(model: Model, slices: Tallies, events: int, stays_crowded: bool) -> None:
-    """Intervals assume that batches are independent, which needs them long beside the system's memory."""
+    """Warn if the system remembers its past for so long that the batches are not independent."""
     time = slices.in_regime.sum(axis=1)
     centred = np.hstack([slices.users, slices.in_regime, slices.outside]) / time[:, None]
     centred -= centred.mean(axis=0)

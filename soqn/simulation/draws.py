@@ -55,7 +55,7 @@ def start_stream(user: Any, key: np.uint64, arrival: int) -> None:
 
 @kernel
 def uniform(user: Any) -> float:
-    """Strictly between 0 and 1."""
+    """The user's next random number, strictly between 0 and 1."""
     user.stream += _STEP
     return (float(_scrambled(user.stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 

@@ -39,7 +39,7 @@ def run_events(
     most_retries: int,
     stop: Any,
 ) -> tuple[int, Times]:
-    """From an empty network until the last arrival.
+    """Run from an empty network until the last arrival.
 
     If the tallies have a further row, the run goes on into it until the users left have gone. Returns how the run
     ended, and the users' times. Another thread ends it early by setting `stop[0]`.

@@ -15,7 +15,7 @@ _AMPLE = 5  # how many times one amount must exceed another, for that other not 
 
 
 def may_grow_without_end(model: Model) -> bool:
-    """False where losses rise with the crowd outside, or where its size is bounded."""
+    """Whether the crowd outside could grow for ever. It can't if it is bounded, or if losses rise with it."""
     room, orbit = model.waiting_room, model.orbit
     if _has_endless_patient_room(model):
         return True

@@ -46,5 +46,5 @@ def is_seldom(seen: Flags, least: float = _LEAST_BATCHES_SEEN) -> Flags:
 
 
 def unseen_share(users: float) -> float:
-    """Seeing none of n doesn't show that there are none: the usual bound is 3 / n."""
+    """The largest share that can well go unseen among n users. The usual bound is 3 / n."""
     return 3 / max(float(users), 1)

@@ -72,7 +72,7 @@ class Operation:
         return up, up if self.down_delay is None else self.down_delay
 
     def stages(self, model: Model) -> int:
-        """Of an Erlang delay, or 0 for a fixed one."""
+        """The number of stages of an Erlang delay, or 0 for a fixed delay."""
         return 0 if self.has_fixed_delays else model.switching.stages
 
     def pays_for_starting(self, model: Model) -> bool:

@@ -95,7 +95,7 @@ def start_services(users: Any, tree: Integers, node: Any, now: float) -> None:
 
 @kernel
 def start_next_stage(users: Any, tree: Integers, node: Any, slot: int, rates: Floats, onward: Floats) -> bool:
-    """At the end of a Coxian stage. Returns False if the service ends here."""
+    """At the end of a Coxian stage, perhaps start the next. Returns False if the service ends instead."""
     user = users[slot]
     if user.duration >= 0 or uniform(user) > onward[user.node, user.stage]:
         return False

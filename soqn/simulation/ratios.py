@@ -36,7 +36,10 @@ def can_wait(model: Model) -> bool:
 
 
 def ratios_of(model: Model, tallies: Tallies, after: Tallies) -> dict[str, Ratio]:
-    """Rates and time averages end at the last arrival. Shares of users, and their stays, follow each to the end."""
+    """Each measure as a ratio of two totals.
+
+    Rates and time averages end at the last arrival. Shares of users, and their stays, follow each user to the end.
+    """
     can, ended = _possible(model), Tallies._make(map(np.add, tallies, after))
     users, busy, time, everyone = (
         tallies.users,
@@ -89,7 +92,7 @@ def _abandoned(tallies: Tallies) -> Floats:
 
 
 def _earnings(model: Model, tallies: Tallies) -> Floats:
-    """In each batch. A single price multiplies its total, which rounds less than a sum of products."""
+    """The revenue earned in each batch. A single price multiplies a total, which rounds less than a sum."""
     costs, (up, down) = model.costs, switch_prices(model.costs, model.regimes)
     served = tallies.served
     earned = costs.served @ served if isinstance(costs.served, np.ndarray) else costs.served * served.sum(axis=1)

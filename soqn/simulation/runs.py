@@ -37,6 +37,8 @@ class Setup(NamedTuple):
 
 
 class Observations(NamedTuple):
+    """What one run saw: its counts by batch, and the times of each user."""
+
     tallies: Tallies
     times: Times
 
@@ -130,7 +132,10 @@ def _outside(model: Model, types: Floats | None) -> Outside:
 
 
 def _nodes(setup: Setup) -> Any:
-    """In the initial regime, followed by the room and the orbit. A retry, too, ends a user's patience in the orbit."""
+    """A record for each node in the initial regime, then one for the room and one for the orbit.
+
+    In the orbit, a user's patience ends with a retry too.
+    """
     model, room, orbit = setup.model, setup.model.waiting_room, setup.model.orbit
     nodes = np.zeros(model.nodes + 2, NODE)
     inner, outer = nodes[:-2], nodes[-2:]

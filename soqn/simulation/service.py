@@ -14,7 +14,7 @@ _LEAST_SCV, _MOST_SCV = 1e-6, 100
 
 
 class ServiceDistribution(NamedTuple):
-    """The mean comes from the model's rates.
+    """The distribution of a node's service times. Their mean comes from the model's rates.
 
     `scv` is the squared coefficient of variation of a gamma or lognormal time, and `shape` holds a Coxian's stages.
     """
@@ -25,7 +25,7 @@ class ServiceDistribution(NamedTuple):
 
 
 def parse_distributions(service: str | Sequence[str] | None, model: Model) -> list[ServiceDistribution]:
-    """From one description for all nodes, or one for each: in a list, or between commas. None gives the model's."""
+    """Each node's distribution, from one description for all or one for each. None gives the model's own."""
     if service is None:
         return list(map(_in_stages, model.service_shapes))
     if isinstance(service, Mapping | ServiceShape):

@@ -47,7 +47,7 @@ def estimate_wait(users: Users, wait: Wait) -> Estimate:
 
 
 def listed_percentiles(users: Users) -> dict[Wait, Estimate]:
-    """Of the stays of users who have left; 0 if none has.
+    """The listed percentiles of the stays of users who have left. They are 0 if nobody has.
 
     These four interpolate between two stays as version 1.0 did, so that a seed gives the same estimates as there.
     """

@@ -22,7 +22,7 @@ class _Payment(NamedTuple):
 
 
 def rewards(model: Model) -> dict[str, str]:
-    """Only "revenue" can be negative."""
+    """PRISM's formula for each reward, by name. Only "revenue" can be negative."""
     costs, room, orbit, nodes = model.costs, room_of(model), orbit_of(model), range(1, model.nodes + 1)
     arriving = by("phase", model.arrivals.marked.sum(axis=(0, 2))) + " * demand" * model.has_varying_demand
     served = total([f"done{k} * {by('regime', model.exits_by_regime[:, k - 1])}" for k in nodes])

@@ -8,7 +8,7 @@ from ...errors import InputError
 
 @contextmanager
 def refusing_damage(problem: str) -> Iterator[None]:
-    """The readers of binary formats document no set of errors, and raise nearly every kind."""
+    """Turn any error of a binary format's reader into an `InputError`. They raise nearly every kind."""
     try:
         yield
     except (InputError, MemoryError):

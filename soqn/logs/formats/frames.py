@@ -18,7 +18,7 @@ _DAMAGED = "The Parquet file is damaged or cut short"
 
 
 def frame_table(given: Frame, hints: Hints) -> Table:
-    """An index that has a name or holds times counts as a last column."""
+    """A pandas frame as a table. An index that has a name or holds times counts as a last column."""
     frame = pd.DataFrame(given)
     names = [name if isinstance(name, str) else "" for name in frame.columns]
     columns = [frame.iloc[:, place] for place in range(len(names))]
@@ -62,7 +62,7 @@ def _unpacked_size(values: Any) -> int:
 
 
 def _table(names: list[str], length: int, cells: Callable[[int, int], list[str]], hints: Hints) -> Table:
-    """`cells(column, rows)` gives the first rows of a column."""
+    """A table of `length` rows. `cells(column, rows)` gives the first rows of a column."""
     check_size(rows=length)
     names = names[:MOST_COLUMNS]
     if not length or not names:

@@ -38,7 +38,7 @@ REACH = 400  # a stamp is sought in this many characters from the start of a lin
 
 @dataclass(frozen=True)
 class StampForm:
-    """`leads` says that the stamp opens its line, so that one further on is part of a message."""
+    """How the lines write their stamp. If it `leads` the line, one further on is only part of a message."""
 
     pattern: re.Pattern[str]
     leads: bool
@@ -68,7 +68,7 @@ def find_form(lines: Sequence[str], time_format: TimeFormat | None, with_epochs:
 
 
 def refuse_unread_dates(form: StampForm, lines: Sequence[str]) -> None:
-    """For stamps that are times of day alone: words beside them must not be a date in some unknown form."""
+    """Where the stamps are times of day alone, refuse words beside them that may be a date in an unknown form."""
     matches = [found for line in lines if (found := form.find(line))]
     before = [" ".join(match.string[: match.start()].split()[-4:]) for match in matches]
     after = [" ".join(match.string[match.end() :].split()[:1]) for match in matches]

@@ -149,7 +149,7 @@ def _start_of(line: str) -> str:
 
 
 def _notes_on_joined_lines(lines: list[str], stamped: list[int], form: StampForm) -> list[str]:
-    """A writer that is cut off leaves no line end, and the next record lands on the same line."""
+    """Notes on lines with two stamps. When a writer is cut off, the next record lands on the same line."""
     texts = pa.array([lines[place] for place in stamped], pa.large_string())
     clocks = np.asarray(pc.count_substring_regex(texts, r"\d:\d\d:\d\d"))
     unusual = [stamped[row] for row in np.flatnonzero(clocks > max(1, np.median(clocks)))[:SAMPLE_ROWS]]

@@ -82,7 +82,7 @@ def _flat(record: _Record, prefix: str = "", depth: int = 0) -> _Record:
 
 
 def _records_in(value: Any, depth: int) -> Iterator[_Record | None]:
-    """A series of points gives a record for each point, which carries the series' labels."""
+    """The records in a JSON document. A series gives one for each of its points, with the series' labels."""
     if isinstance(value, list):
         for entry in value:
             if not isinstance(entry, dict):
@@ -106,7 +106,10 @@ def _holds_records(value: Any, depth: int) -> bool:
 
 
 def _points(series: _Record) -> Iterator[_Record | None] | None:
-    """Prometheus lists pairs under "values". CloudWatch has two lists, "Timestamps" and "Values"."""
+    """A record for each point of a series, or None if this is no series.
+
+    Prometheus lists pairs under "values". CloudWatch has two lists, "Timestamps" and "Values".
+    """
     lists = {name.casefold(): entry for name, entry in series.items() if isinstance(entry, list)}
     points = lists.get("values")
     if points is None:
