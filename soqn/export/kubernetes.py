@@ -1,5 +1,7 @@
 """Manifests that make Kubernetes follow a policy: an HPA, or a KEDA ScaledObject for thresholds."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Sequence
@@ -24,8 +26,11 @@ class Workload:
 
     An HPA reads the external `metric`. KEDA asks the server `prometheus` for `query`, by default that metric's sum.
 
-    >>> Workload("chat", namespace="prod").name
-    'chat'
+    >>> import soqn
+    >>> workload = soqn.Workload("chat", namespace="prod")
+    >>> manifest = soqn.to_keda(soqn.load("autoscaling"), (2, 8, 10, 17), workload=workload)
+    >>> 'requests_in_flight{deployment="chat",namespace="prod"}' in manifest
+    True
     """
 
     name: str = "app"
@@ -118,7 +123,7 @@ def keda_formula(counts: Sequence[int], thresholds: Thresholds) -> str:
 
 
 def _selector(labels: dict[str, str]) -> str:
-    """In PromQL. A metric's name stands before the braces only if it is a plain word."""
+    """A PromQL selector. A metric's name stands before the braces only if it is a plain word."""
     name = labels.pop("__name__") if re.fullmatch(r"[a-zA-Z_:][a-zA-Z0-9_:]*", labels["__name__"]) else ""
     quoted = {label: value.replace("\\", "\\\\").replace('"', '\\"') for label, value in labels.items()}
     return name + "{" + ",".join(f'{label}="{value}"' for label, value in quoted.items()) + "}"

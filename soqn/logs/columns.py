@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ..errors import InputError
-from .names import meaning_of, words_of
+from .names import clues_in_name, words_of
 from .numbers import parse_numbers
 from .packed import ask_about_pair
 from .stamp_parts import StampParts, gather_parts, kinds_by_column, split_calendar
@@ -18,7 +18,7 @@ _LONGEST_RUN = 7  # of columns that one format may span
 
 
 def find_time(table: Table, hints: Hints, taken: Collection[int]) -> StampParts:
-    """`taken` are the columns that other options have claimed."""
+    """The columns that hold the arrival times. Those that other options have `taken` are passed over."""
     wanted = table.stamp_column if hints.time_column is None else table.column(hints.time_column)
     wanted = table.stamp_column if wanted in table.stamp_fields else wanted
     if wanted is not None and wanted in taken:
@@ -56,7 +56,7 @@ def _in_format(table: Table, kinds: dict[int, str], time_format: TimeFormat, wan
 
     found = list(filter(fits, runs))
     found = [run for run in found if not any(set(run) < set(longer) for longer in found)]
-    found = [run for run in found if any(meaning_of(table.name(column)).role for column in run)] or found
+    found = [run for run in found if any(clues_in_name(table.name(column)).role for column in run)] or found
     if len(found) > 1:
         raise _which_column(table, [run[-1] for run in found])
     if not found:
@@ -70,11 +70,13 @@ def _in_format(table: Table, kinds: dict[int, str], time_format: TimeFormat, wan
 
 
 def _likeliest(table: Table, kinds: dict[int, str]) -> int:
+    """The column most likely to hold the times, by what it holds and by its name. A tie is an error."""
+
     def holding(*wanted: str) -> list[int]:
         return [column for column, kind in kinds.items() if kind in wanted]
 
     def named(columns: list[int]) -> list[int]:
-        return [column for column in columns if meaning_of(table.name(column)).role]
+        return [column for column in columns if clues_in_name(table.name(column)).role]
 
     def called(words: set[str], columns: list[int]) -> list[int]:
         return [column for column in columns if words & set(words_of(table.name(column)))]
@@ -87,7 +89,7 @@ def _likeliest(table: Table, kinds: dict[int, str]) -> int:
     found = named(stamps) or named(clocks) or (stamps if len(stamps) == 1 and not named(numbers) else [])
     found = found or named(numbers) + stamps or clocks or [column for column in numbers if _advances(table, column)]
     if len(found) > 1:  # a stamp beside its own gap says the same twice
-        found = [column for column in found if meaning_of(table.name(column)).role != "gaps"] or found
+        found = [column for column in found if clues_in_name(table.name(column)).role != "gaps"] or found
     if len(found) == 2 and len(called(_ENDS, found)) == 1:
         found = called(_STARTS, found) or found
     filled = [column for column in kinds if table.examples(column)]
@@ -107,7 +109,7 @@ def _which_column(table: Table, columns: list[int]) -> InputError:
 
 
 def _counts_from_1970(table: Table, column: int) -> bool:
-    """Seconds or milliseconds, within ten years. Telephone numbers are as long, but spread far wider."""
+    """Whether it holds seconds or milliseconds since 1970 that span under ten years, as phone numbers don't."""
     values = parse_numbers(table.examples(column), None, "point")
     if not len(values := values[np.isfinite(values)]):
         return False
@@ -117,16 +119,17 @@ def _counts_from_1970(table: Table, column: int) -> bool:
 
 
 def _goes_both_ways(table: Table, column: int) -> bool:
-    """Up and down in whole numbers, as counts do."""
+    """Whether it holds whole numbers that go up and down, as counts do."""
     cells = table.examples(column)
-    if meaning_of(table.name(column)).role == "gaps" or not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
+    are_whole = all(cell.isdecimal() and len(cell) < 9 for cell in cells)
+    if not are_whole or clues_in_name(table.name(column)).role == "gaps":
         return False
     steps = np.diff(list(map(int, cells)))
     return bool(min((steps > 0).sum(), (steps < 0).sum()) > len(steps) / 5)
 
 
 def _advances(table: Table, column: int) -> bool:
-    """Like a clock: one way, by uneven steps, and not in small whole numbers as an id does."""
+    """Whether it moves like a clock: one way, by uneven steps, and not in the small whole numbers of an id."""
     cells = [row.cell(column) for row in table.sample]
     marks = "comma" if sum(cell.rfind(",") > cell.rfind(".") for cell in cells) > len(cells) / 2 else "point"
     values = parse_numbers(cells, None, marks)

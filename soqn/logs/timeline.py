@@ -9,13 +9,13 @@ import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, SoqnWarning
+from ..times import SECOND, SECONDS
 from .dates import Calendar, Moments, parse_dates
-from .names import Meaning, meaning_of
+from .names import NameClues, clues_in_name
 from .numbers import parse_numbers, parse_spans
 from .packed import ask_about_numbers
 from .stamp_parts import StampParts
 from .table import SAMPLE_ROWS, Cells, Table
-from .units import SECOND, SECONDS
 from .zones import clock_in
 
 EPOCH_SECONDS = (7e8, 4.2e9)  # the years 1992 to 2103
@@ -48,13 +48,13 @@ class Timeline:
     from_gaps: bool = False
 
     def shifted(self, places: Integers, shifts: Floats) -> "Timeline":
-        """The times at these places, which may repeat, each made later by its shift."""
+        """A timeline of the entries at these places, which may repeat. Each is made later by its shift."""
         nanoseconds = (shifts * SECONDS[self.unit] * SECOND).astype(np.int64) if self.moments else places
         moments = self.moments and self.moments.shifted(places, nanoseconds)
         return replace(self, values=self.values[places] + shifts, rows=self.rows[places], moments=moments)
 
     def in_words(self, place: int) -> str:
-        """With the month spelt out, so that it can be checked against the cell."""
+        """One time, with the month spelt out so that a reader can check it against the cell."""
         if not (moments := self.moments):
             return f"{self.values[place]:,.12g} {self.unit}"
         nanoseconds = int(moments.clock[place])
@@ -72,10 +72,10 @@ class Timeline:
 
 
 def read_times(table: Table, parts: StampParts, cells: Cells, options: TimeOptions) -> tuple[Timeline, list[str]]:
-    """Also each row's time as one text."""
+    """The timeline of the readable rows, and every row's time as it was written."""
     written, label = parts.join(cells.columns), label_of(table, parts)
-    name, calendar = meaning_of(table.name([*parts.clock, *parts.day][0])), options.calendar
-    name = Meaning("stamps", None) if parts.time_format or table.stamp_column in parts.clock else name
+    name, calendar = clues_in_name(table.name([*parts.clock, *parts.day][0])), options.calendar
+    name = NameClues("stamps", None) if parts.time_format or table.stamp_column in parts.clock else name
     for_dates = {"--date-order": calendar.order, "--year": calendar.year}
     may_be_gaps = name.role == "gaps" and not parts.day if options.gaps is None else options.gaps
     if parts.kind == "number":
@@ -108,7 +108,7 @@ def _are_spans(cells: list[str]) -> bool:
 
 
 def _refuse_times_within_days(table: Table, timeline: Timeline, label: str) -> None:
-    """Numbers that start anew with each date of another column would pile all days onto one."""
+    """Refuse numbers that start anew with each date of another column. They would pile all days onto one."""
     if "day" not in table.kinds or _look_like_stamps(timeline.values):
         return
     column = table.kinds.index("day")
@@ -128,8 +128,8 @@ def _from_dates(rows: Integers, moments: Moments) -> Timeline:
     return Timeline(seconds, "seconds", rows, description, moments, numeric=False)
 
 
-def _from_numbers(numbers: Floats, name: Meaning, options: TimeOptions) -> Timeline:
-    """The user's word comes first, then the size of the numbers, then the column's name."""
+def _from_numbers(numbers: Floats, name: NameClues, options: TimeOptions) -> Timeline:
+    """Read numbers as stamps or as gaps. The options decide first, then the numbers' size, then the name."""
     values, gaps, time_unit = numbers[np.isfinite(numbers)], options.gaps, options.time_unit
     zone = options.calendar.zone
     epoch_units = [unit for unit in list(SECONDS)[:4] if _within(values * SECONDS[unit], EPOCH_SECONDS)]
@@ -199,7 +199,7 @@ def warn_of_pause(values: Floats, lines: Integers) -> None:
 
 
 def _within(values: Floats, limits: tuple[float, float]) -> bool:
-    """Of the middle value, so that one wrong stamp can't change how all are read."""
+    """Whether the median lies within the limits. One wrong stamp thus can't change how all are read."""
     return bool(len(values) and limits[0] <= np.median(values) <= limits[1])
 
 

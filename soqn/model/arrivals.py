@@ -20,18 +20,17 @@ from ..arrays import Floats, frozen
 from ..errors import InputError, SoqnWarning
 from .bursts import bursty_flow
 from .graph import reachable
-from .keys import ArrivalsSchema
+from .immutable import Immutable
+from .keys import POISSON_GAPS, ArrivalsSchema
 from .schema import require_nonnegative, require_shape, require_shares, shape_in_words, validate
-from .value import Value
 
 PRINTED_ROUNDING = 1e-3  # how far a row may be off and still be repaired
 FLOAT_ROUNDING = 1e-12
-POISSON_GAPS = {"scv": 1.0, "lag1_correlation": 0.0}
 
 
 @dataclass(frozen=True)
 class FlowStatistics:
-    """Of the gaps between arrivals. `scv` is their squared coefficient of variation.
+    """Statistics of the gaps between arrivals. `scv` is their squared coefficient of variation.
 
     A flow that never arrives has rate 0, and None for the others.
     """
@@ -41,15 +40,20 @@ class FlowStatistics:
     lag1_correlation: float | None
 
 
-class Arrivals(Value):
+class Arrivals(Immutable):
     """An MMAP from `hidden` (V x V) and `marked` (K x V x V), or flows from `rates` (K).
 
     Rates alone give Poisson flows. With `scv` or `lag1_correlation`, the gaps of the whole flow have that squared
     coefficient of variation and that correlation, and each arrival takes its type at random, in proportion to the
-    rates: `Arrivals(rates=[2, 1], scv=4, lag1_correlation=0.2)`.
+    rates.
 
     `demand`, if given, is the share of these arrivals who come at all in each regime. The rates and statistics here
     are those of the whole flow.
+
+    >>> import soqn
+    >>> flow = soqn.Arrivals(rates=[2, 1], scv=4, lag1_correlation=0.2)
+    >>> flow.rate, flow.phases, round(flow.correlation(1), 6)
+    (3.0, 2, 0.2)
     """
 
     hidden: Floats
@@ -113,7 +117,7 @@ class Arrivals(Value):
         return float(self.rates.sum())
 
     def statistics(self, node: int | None = None) -> FlowStatistics:
-        """Of the whole flow, or of the type that enters at `node` (from 1)."""
+        """The statistics of the whole flow, or of the type that enters at `node` (from 1)."""
         if node is not None and self.rates[self._type_index(node)] == 0:
             return FlowStatistics(0.0, None, None)
         rate, scv, correlation = self._gap_moments(1, node)
@@ -164,6 +168,11 @@ class Arrivals(Value):
         return node - 1
 
     def _gap_moments(self, lag: int, node: int | None) -> tuple[float, float, float]:
+        """The rate r, the gaps' squared coefficient of variation, and their correlation `lag` gaps apart.
+
+        Let D hold the rates with a counted arrival, N the mean time in each phase until one, and p the phases'
+        distribution. With m = r N 1, scv = 2 p m - 1 and the correlation is (p (N D)^lag m - 1) / scv.
+        """
         counted = np.full(len(self.marked), node is None)
         if node is not None:
             counted[node - 1] = True

@@ -9,19 +9,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..arrays import frozen
+from .immutable import Immutable
 from .keys import TABLES
 from .schema import validate
-from .value import Value
 
 
-class Part(Value):
+class ModelPart(Immutable):
     """A table of the model file. The keys that `TABLES` lists for it become attributes."""
 
     _KEY: ClassVar[str]
 
     @classmethod
     def _of(cls, given: Any) -> Self:
-        """From a table with keys in any letter case. A part is returned as it is, and None is an empty table."""
+        """Build it from a table with keys in any letter case. A part stays as it is, and None is an empty table."""
         if isinstance(given, cls):
             return given
         return cls(**dict(validate(TABLES[cls._KEY], {} if given is None else given, cls._KEY, f"{cls._KEY}.")))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from copy import copy
-from typing import Any, Self
+from typing import Any
 
 from ..errors import InputError
 from ..logs.log import ArrivalLog
@@ -13,16 +12,16 @@ from ..measures.catalogue import Entries, names_a_probability
 from ..measures.formulas import Term
 from ..measures.waits import Wait
 from ..model.network import Model
-from ..objective import Assessment, MeasuredObjective, Objective, as_number, choose_goal, chosen_model
+from ..objective import Assessment, MeasuredObjective, as_number, choose_goal, chosen_model
 from ..policy import Thresholds, check_thresholds
 from ..requirements import Requirement, Requirements, parse_requirements
 from .estimates import Estimates, number_named
 from .operation import Time
-from .service import parse_services
+from .service import parse_distributions
 from .simulator import Simulator
 from .waits import PERCENTILES
 
-Goal = str | Callable[[Estimates], float]
+SimulatedGoal = str | Callable[[Estimates], float]
 _LEAST_SEEN = 10  # users, at a limit on a share of them, or beyond a percentile
 
 
@@ -32,14 +31,20 @@ class SimulatedObjective(MeasuredObjective):
     Goals and requirements may name waits such as "service_level(20)" or "time_p95", and weighted sums. Every policy
     meets the same arrivals and the same users, so a policy's value is fixed by the seed, and differences between
     policies are sharper than their intervals. The winner is a little lucky, so `optimize` checks it on fresh seeds.
+
+    >>> import soqn
+    >>> model = soqn.Model(capacity=8, service_rates=[[1], [3]], arrivals={"rates": [1]})
+    >>> stay = soqn.SimulatedObjective(model, minimize="time_p95", service="lognormal:2", events=50_000)
+    >>> stay((0, 1)) < stay((4, 6))  # an early switch up shortens the long stays
+    True
     """
 
     def __init__(
         self,
         model: Model,
         *,
-        maximize: Goal | None = None,
-        minimize: Goal | None = None,
+        maximize: SimulatedGoal | None = None,
+        minimize: SimulatedGoal | None = None,
         require: Requirements = (),
         log: ArrivalLog | None = None,
         delay: Time | None = None,
@@ -61,7 +66,7 @@ class SimulatedObjective(MeasuredObjective):
         self._log = log
         self.model = model
         self.direction, goal = choose_goal(maximize, minimize)
-        self.goal: Goal = goal if callable(goal) else number_named(Entries.of(model), goal)
+        self.goal: SimulatedGoal = goal if callable(goal) else number_named(Entries.of(model), goal)
         self.requirements = parse_requirements(require)
         if isinstance(self.goal, str):
             _check_percentiles(model, self.goal, self._simulator.total_arrivals)
@@ -86,26 +91,11 @@ class SimulatedObjective(MeasuredObjective):
             self.direction: self.goal,
         }
         other = SimulatedObjective(model, require=self.requirements, **given.operation.given(), **settings)
-        if given.services != parse_services(None, self.model):
+        if given.services != parse_distributions(None, self.model):
             if model.nodes != self.model.nodes:
                 raise InputError("The simulation's service times are for other nodes. Give a list of objectives.")
             other._simulator.services = given.services
         return other
-
-    def _with_seed(self, seed: int) -> Self:
-        """The same question and settings, with other users."""
-        other = copy(self)
-        other._simulator = copy(self._simulator)
-        other._simulator.seed = seed
-        return other
-
-    def _nearest_exact(self, with_waits: bool) -> Objective:
-        """The same question to the exact model, less any requirement that is a function."""
-        model = self._simulator.operation.nearest_model(self.model)
-        named = [limit for limit in self.requirements if limit.function is None]
-        limits = [limit for limit in named if with_waits or not Entries.of(model).formula(limit.measure).waits]
-        goal: dict[str, Any] = {self.direction: self.goal}
-        return Objective(model, require=limits, **goal)
 
     def __repr__(self) -> str:
         limits = "".join(f", {requirement}" for requirement in self.requirements)

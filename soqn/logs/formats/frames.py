@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...errors import InputError
-from ..table import MOST_COLUMNS, SAMPLE_ROWS, Cells, Hints, Row, Table, check_size, text_of
+from ..table import MOST_COLUMNS, SAMPLE_ROWS, Cells, Hints, RawRow, Table, check_size, text_of
 from .damage import refusing_damage
 
 Frame = pd.DataFrame | pd.Series | pd.Index
@@ -18,7 +18,7 @@ _DAMAGED = "The Parquet file is damaged or cut short"
 
 
 def frame_table(given: Frame, hints: Hints) -> Table:
-    """An index that has a name or holds times counts as a last column."""
+    """A pandas frame as a table. An index that has a name or holds times counts as a last column."""
     frame = pd.DataFrame(given)
     names = [name if isinstance(name, str) else "" for name in frame.columns]
     columns = [frame.iloc[:, place] for place in range(len(names))]
@@ -62,13 +62,13 @@ def _unpacked_size(values: Any) -> int:
 
 
 def _table(names: list[str], length: int, cells: Callable[[int, int], list[str]], hints: Hints) -> Table:
-    """`cells(column, rows)` gives the first rows of a column."""
+    """A table of `length` rows. `cells(column, rows)` gives the first rows of a column."""
     check_size(rows=length)
     names = names[:MOST_COLUMNS]
     if not length or not names:
         raise InputError("The table is empty. A log needs a row for each arrival.")
     first = [cells(column, min(length, SAMPLE_ROWS)) for column in range(len(names))]
-    sample = [Row(line, list(row)) for line, row in enumerate(zip(*first, strict=True), start=1)]
+    sample = [RawRow(line, list(row)) for line, row in enumerate(zip(*first, strict=True), start=1)]
 
     def take(columns: Sequence[int]) -> Cells:
         return Cells(np.arange(1, length + 1), {column: cells(column, length) for column in columns})
