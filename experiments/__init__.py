@@ -27,21 +27,27 @@ _LAZY: dict[str, str] = {
     "sweep": ".studies.sweep",
 }
 if _typing.TYPE_CHECKING:
-    from .analysis.comparison import Comparison
-    from .campaigns.campaign import Campaign
-    from .campaigns.problem import Problem, suite
-    from .paper.reproduction import Reproduction, reproduce
-    from .plots.search import plot_convergence, plot_policy
-    from .plots.style import save_figure
-    from .plots.waits import plot_waits
-    from .pool.planning import plan
-    from .pool.result import PoolPlan
-    from .studies.frontier import Frontier, frontier
-    from .studies.surface import Surface, surface
-    from .studies.sweep import sweep
-    from .studies.sweep_result import Sweep
-    from .tracking.loading import load_experiment, load_trials
-    from .tracking.tracker import Tracker
+    from .analysis.comparison import Comparison as Comparison
+    from .campaigns.campaign import Campaign as Campaign
+    from .campaigns.problem import Problem as Problem
+    from .campaigns.problem import suite as suite
+    from .paper.reproduction import Reproduction as Reproduction
+    from .paper.reproduction import reproduce as reproduce
+    from .plots.search import plot_convergence as plot_convergence
+    from .plots.search import plot_policy as plot_policy
+    from .plots.style import save_figure as save_figure
+    from .plots.waits import plot_waits as plot_waits
+    from .pool.planning import plan as plan
+    from .pool.result import PoolPlan as PoolPlan
+    from .studies.frontier import Frontier as Frontier
+    from .studies.frontier import frontier as frontier
+    from .studies.surface import Surface as Surface
+    from .studies.surface import surface as surface
+    from .studies.sweep import sweep as sweep
+    from .studies.sweep_result import Sweep as Sweep
+    from .tracking.loading import load_experiment as load_experiment
+    from .tracking.loading import load_trials as load_trials
+    from .tracking.tracker import Tracker as Tracker
 else:
 
     def __getattr__(name):
@@ -49,30 +55,7 @@ else:
             raise AttributeError(f"module 'soqn.experiments' has no attribute {name!r}")
         return getattr(_importlib.import_module(_LAZY[name], __name__), name)
 
+    __all__ = sorted(_LAZY)
+
     def __dir__():
         return __all__
-
-
-__all__: list[str] = [
-    "Campaign",
-    "Comparison",
-    "Frontier",
-    "PoolPlan",
-    "Problem",
-    "Reproduction",
-    "Surface",
-    "Sweep",
-    "Tracker",
-    "frontier",
-    "load_experiment",
-    "load_trials",
-    "plan",
-    "plot_convergence",
-    "plot_policy",
-    "plot_waits",
-    "reproduce",
-    "save_figure",
-    "suite",
-    "surface",
-    "sweep",
-]

@@ -2,38 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from soqn.interrupts import stop_if_interrupted, uninterrupted
-from soqn.objective import Assessment
 
-from .design import Design
-from .problem import PosedProblem
+from .planning import Plan
 from .results import Proof, Result, Trial
-from .searchers.base import Searcher
-from .spaces.space import Policy
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A search that is about to start. `budget` is at most the size of the space.
-
-    The policies in `start` come first, and count towards `budget`. If `may_stop`, the searcher may leave some unspent.
-    With a `design`, `searcher` and `budget` are for its parameters, and `problem` is that of the first valid design.
-    """
-
-    problem: PosedProblem
-    searcher: Searcher
-    budget: int
-    seed: int
-    prove: bool
-    tolerance: float | None
-    timeout: float | None
-    start: tuple[Policy, ...] = ()
-    may_stop: bool = False
-    design: Design | None = None
-    _earlier: Mapping[Policy, Assessment] = field(default_factory=dict, repr=False, compare=False)  # of some starts
 
 
 class Callback:
@@ -45,20 +20,20 @@ class Callback:
     run_id: str | None = None  # set by a callback that records the search; the result repeats it
 
     def on_start(self, plan: Plan) -> None:
-        """Before the first evaluation."""
+        """Called before the first evaluation."""
 
     def on_trial(self, trial: Trial) -> bool | None:
-        """After each evaluation, in order. Return True to stop the search."""
+        """Called after each evaluation, in order. Return True to stop the search."""
         return None
 
     def on_proof(self, proof: Proof) -> None:
-        """After each round of a proof."""
+        """Called after each round of a proof."""
 
     def on_end(self, result: Result) -> None:
-        """Also after Ctrl-C, once there is a best policy."""
+        """Called with the result. A search that Ctrl-C ends has one too, if it has evaluated a policy."""
 
     def on_error(self, error: BaseException) -> None:
-        """The search ends without a result, and `error` is raised next."""
+        """Called when the search ends without a result. `error` is raised next."""
 
 
 class FunctionCallback(Callback):
@@ -88,16 +63,23 @@ class Audience:
             listener.on_start(plan)
             self.started.append(listener)
 
-    def follow(self, search: Callable[[], Result]) -> Result:
-        """Runs a search, which calls `start`, and tells how it ended. Ctrl-C ends only its `interruptible` blocks."""
+    def end(self, result: Result) -> Result:
+        listeners, self.started = self.started, []
+        for listener in reversed(listeners):
+            listener.on_end(result)
+        return result
+
+    @contextmanager
+    def following(self) -> Iterator[None]:
+        """Surrounds a search from `start` to `end`, and tells the callbacks of an error between the two.
+
+        Within it, Ctrl-C ends only the `interruptible` blocks.
+        """
         with uninterrupted():
             stop_if_interrupted()
             try:
-                result = search()
+                yield
             except BaseException as error:
                 for listener in reversed(self.started):
                     listener.on_error(error)
                 raise
-            for listener in reversed(self.started):
-                listener.on_end(result)
-            return result

@@ -49,21 +49,21 @@ class Design:
         for name in ranges.keys() & _COLUMNS:
             raise InputError(f"A parameter can't be called '{name}', which is a column of the trials. Rename it.")
         self.build = build
-        self._ranges = {name: _checked_range(name, given) for name, given in ranges.items()}
+        self.ranges = {name: _checked_range(name, given) for name, given in ranges.items()}
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self._ranges)
+        return tuple(self.ranges)
 
     @property
     def size(self) -> int | None:
         """The number of designs, or None if a parameter is a real number."""
-        lists = [values for values in self._ranges.values() if not isinstance(values, Interval)]
-        return math.prod(map(len, lists)) if len(lists) == len(self._ranges) else None
+        lists = [values for values in self.ranges.values() if not isinstance(values, Interval)]
+        return math.prod(map(len, lists)) if len(lists) == len(self.ranges) else None
 
     def describe(self) -> dict[str, str]:
         """Each parameter's values, as in {"speed": "1.0..3.0"}."""
-        return {name: _range_in_words(values) for name, values in self._ranges.items()}
+        return {name: _range_in_words(values) for name, values in self.ranges.items()}
 
     def __repr__(self) -> str:
         return f"<Design: {', '.join(f'{name}={values:.80}' for name, values in self.describe().items())}>"

@@ -2,15 +2,17 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
 from soqn.interrupts import stop_if_interrupted, uninterrupted
 from soqn.measures.result import Measures, slimmed
+from soqn.objective import Assessment
 
-from .callbacks import Callback, Plan
-from .pools import Pool
+from .callbacks import Callback
+from .parallel.batches import AssessBatch
+from .planning import Plan
 from .results import Origin, StopReason, Trial
 from .searchers.base import Score
 from .spaces.space import Policy
@@ -23,10 +25,22 @@ class Stop(Exception):
         self.reason = reason
 
 
+def slimmed_trial(trial: Trial) -> Trial:
+    """The trial as a result keeps it: without a long distribution, of which thousands would fill the memory."""
+    return replace(trial, measures=slimmed(trial.measures)) if isinstance(trial.measures, Measures) else trial
+
+
 class Ledger:
-    def __init__(self, plan: Plan, pool: Pool, callbacks: Sequence[Callback]) -> None:
-        self.plan, self.pool, self.callbacks = plan, pool, callbacks
-        self.earlier = plan._earlier
+    """Holds the trials and the clock. `earlier` has the policies that an earlier search has evaluated already."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        assess_batch: AssessBatch,
+        callbacks: Sequence[Callback],
+        earlier: Mapping[Policy, Assessment] | None = None,
+    ) -> None:
+        self.plan, self._assess_batch, self.callbacks, self.earlier = plan, assess_batch, callbacks, earlier or {}
         self.trials: dict[Policy, Trial] = {}
         self.best: Trial | None = None
         self.solver_seconds = 0.0
@@ -46,7 +60,7 @@ class Ledger:
         return self._allowed - (time.monotonic() - self._start)
 
     def stop_if_late(self) -> None:
-        """A search needs one evaluation before it can end."""
+        """Raises Stop once the time is up, but not before the first evaluation, without which there is no answer."""
         if self.trials and self.out_of_time():
             raise Stop("timeout")
 
@@ -63,10 +77,10 @@ class Ledger:
             self._allowed *= 2
 
     def evaluate(self, policies: Iterable[Policy], origin: Origin, most: int | None = None) -> None:
-        """Evaluate those that are new, up to `most` of them."""
+        """Evaluates those policies that are new, up to `most` of them, and tells the callbacks of each."""
         new = [policy for policy in dict.fromkeys(policies) if policy not in self.trials][:most]
         waiting_since = time.perf_counter()
-        fresh = iter(self.pool.assess([policy for policy in new if policy not in self.earlier]))
+        fresh = self._assess_batch([policy for policy in new if policy not in self.earlier])
         for policy in new:
             value, miss, measures = self.earlier.get(policy) or next(fresh)
             self.solver_seconds += time.perf_counter() - waiting_since
@@ -77,12 +91,12 @@ class Ledger:
                 best, best_value = None, value
             regimes, thresholds = self.plan.problem.space.split(policy)
             trial = Trial(len(self.trials), thresholds, regimes, value, miss, best_value, origin, measures)
-            kept = replace(trial, measures=slimmed(measures)) if isinstance(measures, Measures) else trial
+            kept = slimmed_trial(trial)
             with uninterrupted():  # a trial that counts is also logged
                 self.trials[policy], self.best = kept, best or trial
-                wishes = [callback.on_trial(trial) for callback in self.callbacks]
+                wants_to_stop = [callback.on_trial(trial) for callback in self.callbacks]
             stop_if_interrupted()
-            if any(wishes):
+            if any(wants_to_stop):
                 raise Stop("callback")
             if policy not in self.earlier:  # a time limit must not cost what an earlier search has found
                 self.stop_if_late()

@@ -14,10 +14,11 @@ from .openings import focused_space
 from .results import Origin, StopReason
 from .searchers import Bayes, Guided, Local, Nevergrad, Tpe
 from .searchers.base import Converged, Insight, Search, name_of
+from .searchers.guided import start_guided
 from .spaces.space import Policy, PolicySpace
 
 STALL = 50  # repeats in a row, after which the loop draws an unseen policy
-_STARTS_AT_ONCE = 2048  # a surface gives all its cells as starts, and a pool queues all that it is given
+_STARTS_AT_ONCE = 2048  # a surface gives all its cells as starts, and the workers queue all that they are given
 
 
 class Loop:
@@ -74,7 +75,7 @@ class Loop:
             self.searcher_seconds += time.perf_counter() - start
 
     def _started(self, rng: np.random.Generator) -> Search:
-        """Our own searchers get a space that is focused on the levels that the network reaches. `random` must not."""
+        """Starts the searcher. Those of ours that learn get a space focused on the levels that the network reaches."""
         ledger, plan = self._ledger, self._ledger.plan
         searcher, space = plan.searcher, plan.problem.space
         if type(searcher) in (Guided, Local, Tpe, Nevergrad, Bayes):
@@ -84,7 +85,7 @@ class Loop:
             insight = Insight(
                 plan.problem, space, plan.may_stop, lambda policy: ledger.trials[policy].measures, ledger.stop_if_late
             )
-            return searcher._start_inside(insight, rng)
+            return start_guided(insight, rng)
         search = searcher.start(space, rng, plan.budget - len(ledger.trials))
         if not all(hasattr(search, method) for method in ("ask", "tell")):
             raise InputError(

@@ -15,22 +15,23 @@ from soqn.chain.tables import tables_of
 from soqn.interrupts import interruptible
 from soqn.simulation.access import nearest_exact, simulator_of
 
-from .callbacks import Audience, Callback, Plan
-from .cluster import Cluster, connect, refuse_workers
+from .callbacks import Audience, Callback
 from .design import Design
-from .design_search import DesignSearch, SpaceOf
+from .design_search.search import DesignSearch
 from .ledger import Ledger, Stop
 from .loop import Loop
-from .planning import check_proof, check_whole_grid, make_plan, plan_design
-from .pools import count_workers, open_pool
+from .parallel.batches import open_workers
+from .parallel.cluster import Cluster, connect, refuse_workers
+from .parallel.counts import count_workers
+from .planning import Plan, check_proof, check_whole_grid, make_plan, plan_design
 from .problem import AnyObjective, StatedProblem, pose
 from .rechecking import can_recheck, rechecked
 from .results import Result, StopReason, Trial
 from .searchers import Grid
 from .searchers.base import Searcher
 from .spaces.designs import DesignSpace
-from .spaces.space import Policy, PolicySpace
-from .starts import Start, design_starts
+from .spaces.space import Policy, PolicySpace, SpaceOf
+from .starts import Start, checked_starts, design_starts
 
 _MOST_FOR_EXACT_WAITS = 5000  # states: beyond it, a second chain takes longer than a simulation
 
@@ -83,23 +84,24 @@ def optimize(
     audience = Audience(callbacks)
     if isinstance(objective, Design):
         plan = plan_design(objective, searcher, budget, seed, prove, tolerance, timeout)
-        options = space, direction, start, workers, cluster, recheck
-        return audience.follow(lambda: _search_design(plan, *options, audience))
+        with audience.following():
+            return audience.end(_search_design(plan, space, direction, start, workers, cluster, recheck, audience))
     if callable(space):
         raise InputError("A function serves as the space only with a Design. Give a PolicySpace.")
-    plan = make_plan(pose(objective, space, direction), searcher, budget, seed, prove, tolerance, timeout, start)
-    is_whole_grid = isinstance(plan.searcher, Grid) and plan.budget == plan.problem.space.size
-    by_bounds = prove and check_proof(plan.problem, is_whole_grid)
-
-    def search() -> Result:
-        with open_pool(plan.problem, workers, cluster) as pool:
+    problem = pose(objective, space, direction)
+    first, earlier = checked_starts(problem, start)
+    plan = make_plan(problem, searcher, budget, seed, prove, tolerance, timeout, first)
+    is_whole_grid = isinstance(plan.searcher, Grid) and plan.budget == problem.space.size
+    by_bounds = prove and check_proof(problem, is_whole_grid)
+    with audience.following():
+        with open_workers(problem, workers, cluster) as (threads, assess_batch):
             if isinstance(plan.searcher, Grid) and budget is None and timeout is None:
-                check_whole_grid(plan, pool.workers)
+                check_whole_grid(plan, threads)
             audience.start(plan)
-            result = _search(Ledger(plan, pool, audience.started), by_bounds, workers, searcher is None)
-        return rechecked(result, workers) if recheck and can_recheck(plan.problem) else result
-
-    return audience.follow(search)
+            ledger = Ledger(plan, assess_batch, audience.started, earlier)
+            result = _search_thresholds(ledger, by_bounds, workers, searcher is None)
+        result = replace(result, run_id=audience.run_id)
+        return audience.end(rechecked(result, workers) if recheck and can_recheck(problem) else result)
 
 
 def _search_design(
@@ -112,7 +114,7 @@ def _search_design(
     recheck: bool,
     audience: Audience,
 ) -> Result:
-    """Checks the options here, where a fault in them can't be taken for a fault of one design."""
+    """The options are checked first: later, a fault in them would be taken for a fault of one design."""
     count_workers(plan.problem, workers)
     if not (space is None or isinstance(space, PolicySpace) or callable(space)):
         raise InputError(f"The space is {space!r:.60}, but must be a PolicySpace, or a function from a model to one.")
@@ -128,10 +130,11 @@ def _search_design(
 
         searches = DesignSearch(plan, space, direction, starts, search, audience)
         result = searches.run()
-    return rechecked(result, workers, searches.simulated()) if recheck and can_recheck(result.problem) else result
+    return rechecked(result, workers, searches.finalists()) if recheck and can_recheck(result.problem) else result
 
 
-def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) -> Result:
+def _search_thresholds(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) -> Result:
+    """Runs the searcher and then the proof. Whatever ends them early, the best policy so far is the answer."""
     problem, loop, prover = ledger.plan.problem, Loop(ledger), None
     reason: StopReason = "budget"
     try:
@@ -172,7 +175,8 @@ def _search(ledger: Ledger, prove: bool, workers: int | None, is_default: bool) 
         problem=problem,
         searcher_seconds=loop.searcher_seconds,
         solver_seconds=ledger.solver_seconds,
-        run_id=next((callback.run_id for callback in ledger.callbacks if callback.run_id), None),
+        run_id=None,
+        _optimize=optimize,
     )
 
 
@@ -195,6 +199,7 @@ def _answer_of_the_exact_model(ledger: Ledger, workers: int | None) -> tuple[Pol
 
 
 def _report_valueless(ledger: Ledger) -> None:
+    """Warns of the policies that have no finite value, or raises if that is all of them."""
     policies = [policy for policy, trial in ledger.trials.items() if math.isinf(trial.value)]
     problem = ledger.plan.problem
     if policies and problem.model is not None:

@@ -1,15 +1,19 @@
 """A search's trials as an Optuna study, for Optuna's own plots and importances."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from .results import Result
 from .searchers.libraries import quietly, without_optunas_log
 from .trial_table import named_policy
+
+if TYPE_CHECKING:
+    from .results import Result
 
 
 def study_of(result: Result) -> optuna.Study:

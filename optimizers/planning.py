@@ -1,7 +1,7 @@
-"""Checks a search's options before any work is done."""
+"""The `Plan` of a search: its options, checked and completed before any work is done."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from soqn import InputError, SoqnWarning
 from soqn.chain.size import count_states
@@ -10,7 +10,6 @@ from soqn.machine import in_figures, machine_memory
 from soqn.measures.catalogue import Entries
 from soqn.policy import whole_number
 
-from .callbacks import Plan
 from .design import Design, Interval
 from .problem import PosedProblem
 from .proof.scope import USE_THE_GRID, obstacle_to_proof
@@ -18,7 +17,7 @@ from .searchers import Bayes, Grid, Guided, Local, resolve_searcher
 from .searchers.base import Searcher
 from .searchers.guided import NEEDS_THE_MODEL, can_guide
 from .spaces.designs import FINEST, DesignSpace
-from .starts import Start, checked_starts
+from .spaces.space import Policy
 
 DEFAULT_BUDGET = 200
 DESIGNS_PER_PARAMETER, MOST_DESIGNS = 30, 10_000
@@ -26,6 +25,26 @@ _GRID_POINTS = 11  # in a range of real numbers, where no budget is given
 LONGEST_GRID_SECONDS = 12 * 3600
 _LONG_GRID_SECONDS = 3600
 _SECONDS_PER_STATE, _SECONDS_PER_POLICY = 4e-7, 1e-3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A search that is about to start. `budget` is at most the size of the space.
+
+    The policies in `start` come first, and count towards `budget`. If `may_stop`, the searcher may leave some unspent.
+    With a `design`, `searcher` and `budget` are for its parameters, and `problem` is that of the first valid design.
+    """
+
+    problem: PosedProblem
+    searcher: Searcher
+    budget: int
+    seed: int
+    prove: bool
+    tolerance: float | None
+    timeout: float | None
+    start: tuple[Policy, ...] = ()
+    may_stop: bool = False
+    design: Design | None = None
 
 
 def make_plan(
@@ -36,7 +55,7 @@ def make_plan(
     prove: bool = False,
     tolerance: float | None = None,
     timeout: float | None = None,
-    start: Start = (),
+    first: tuple[Policy, ...] = (),
 ) -> Plan:
     recipe = default_searcher(problem) if searcher is None else resolve_searcher(searcher)
     if isinstance(recipe, Guided) and not can_guide(problem):
@@ -44,7 +63,6 @@ def make_plan(
     # By default, a space that fits the default budget is evaluated whole, since that proves the answer.
     is_small = searcher is None and problem.space.size <= DEFAULT_BUDGET
     may_stop = isinstance(recipe, Guided) and budget is None and not is_small
-    first, earlier = checked_starts(problem, start)
     if budget is None:
         budget = problem.space.size if isinstance(recipe, Grid) else DEFAULT_BUDGET
     if whole_number("budget", budget) < (not first):
@@ -58,7 +76,7 @@ def make_plan(
     if tolerance is not None and not 0 <= tolerance < 1:
         raise InputError(f"tolerance is {tolerance}, but must be a share of the value, from 0 to below 1.")
     total = min(int(budget) + len(first), problem.space.size)
-    return Plan(problem, recipe, total, int(seed), prove, tolerance, timeout, first, may_stop, _earlier=earlier)
+    return Plan(problem, recipe, total, int(seed), prove, tolerance, timeout, first, may_stop)
 
 
 def plan_design(
@@ -100,7 +118,7 @@ def _grid_over(design: Design, budget: int | None) -> DesignSpace:
     coarsest = DesignSpace(design, 2).size
     if budget < coarsest:
         raise InputError(f"A grid over these ranges needs a budget of {in_figures(coarsest)} or more, not {budget}.")
-    reals = sum(isinstance(values, Interval) for values in design._ranges.values())
+    reals = sum(isinstance(values, Interval) for values in design.ranges.values())
     lists = coarsest // 2**reals
     return DesignSpace(design, max(points for points in range(2, FINEST + 1) if lists * points**reals <= budget))
 

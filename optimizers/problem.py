@@ -58,7 +58,7 @@ class StatedProblem:
     """An objective that brings its own space and direction. `soqn.experiments.Problem` builds on this."""
 
     def __init__(self, objective: AnyObjective, space: PolicySpace | None, direction: str | None) -> None:
-        self._posed = posed = pose(objective, space, direction)
+        self.posed = posed = pose(objective, space, direction)
         self.objective, self.space, self.direction = posed.objective, posed.space, posed.direction
 
 

@@ -18,7 +18,7 @@ from soqn.progress import threads
 from soqn.requirements import Requirement
 from soqn.simulation.access import simulator_of, with_seed
 
-from .pools import count_workers
+from .parallel.counts import count_workers
 from .problem import PosedProblem
 from .recheck import FreshEstimate, Recheck
 from .results import Result, Trial
@@ -30,8 +30,8 @@ _FIRST_SEED = 1_000_001  # counted from the simulation's own, and far from those
 _T_QUANTILE = 2.776  # 97.5%, with SEEDS - 1 degrees of freedom
 
 
-class Candidate(NamedTuple):
-    """`search` is the search of thresholds that the trial belongs to. A design has one for each setting."""
+class Finalist(NamedTuple):
+    """A policy that may be checked on fresh seeds, and the search of thresholds that it comes from."""
 
     trial: Trial
     search: Result
@@ -43,25 +43,25 @@ def can_recheck(problem: PosedProblem) -> bool:
     return simulator is not None and not simulator.leaves_nothing_to_chance()
 
 
-def rechecked(result: Result, workers: int | None, of_designs: Iterable[Candidate] = ()) -> Result:
+def rechecked(result: Result, workers: int | None, of_designs: Iterable[Finalist] = ()) -> Result:
     """If the winner fails, the next is the best policy that would still pass if all had been as lucky as it was.
 
     `of_designs` are the policies of all designs, if the search was over these.
     """
-    winner = Candidate(result.best, result.best_search or result)
-    others = of_designs if result.design else (Candidate(trial, result) for trial in result.trials)
+    winner = Finalist(result.best, result.best_search or result)
+    others = of_designs if result.design else (Finalist(trial, result) for trial in result.trials)
     waiting = sorted((each for each in others if each.trial.feasible), key=_rank)
-    checked: list[tuple[Candidate, Recheck]] = []
-    candidate: Candidate | None = winner
+    checked: list[tuple[Finalist, Recheck]] = []
+    finalist: Finalist | None = winner
     try:
-        while candidate and len(checked) < _MOST_CHECKED and result.stop_reason != "interrupted":
+        while finalist and len(checked) < _MOST_CHECKED and result.stop_reason != "interrupted":
             with interruptible():
-                check = recheck_policy(candidate.search.problem, candidate.trial.policy, workers, len(checked))
-            checked.append((candidate, check))
+                check = recheck_policy(finalist.search.problem, finalist.trial.policy, workers, len(checked))
+            checked.append((finalist, check))
             if check.feasible:
                 break
-            waiting = [each for each in waiting if _may_pass(each, candidate, check)]
-            candidate = waiting[0] if waiting else None
+            waiting = [each for each in waiting if _may_pass(each, finalist, check)]
+            finalist = waiting[0] if waiting else None
     except KeyboardInterrupt:
         result = replace(result, stop_reason="interrupted")
     if not checked:
@@ -78,7 +78,7 @@ def rechecked(result: Result, workers: int | None, of_designs: Iterable[Candidat
 
 
 def _unchecked(result: Result) -> Result:
-    """Whether it meets the requirements is not known."""
+    """Marks a result whose check never ran: its miss becomes NaN, which stands for not known."""
     if not (result.feasible and result.problem.requirements):
         return result
     own = result.best_search and _unchecked(result.best_search)
@@ -128,12 +128,16 @@ def _pooled(readings: Sequence[tuple[float, float | None]]) -> FreshEstimate:
     return FreshEstimate(mean, math.hypot(*half_widths) / len(values))
 
 
-def _rank(candidate: Candidate) -> tuple[Any, ...]:
-    return candidate.search.problem.sign * candidate.trial.value, candidate.trial.policy
+def _rank(finalist: Finalist) -> tuple[Any, ...]:
+    return finalist.search.problem.sign * finalist.trial.value, finalist.trial.policy
 
 
-def _may_pass(other: Candidate, failed: Candidate, check: Recheck) -> bool:
-    """Policies share their luck, as they share their users. A verdict of True or False doesn't show how much it was."""
+def _may_pass(other: Finalist, failed: Finalist, check: Recheck) -> bool:
+    """Whether `other` would still pass if it lost as much on fresh seeds as `failed` did.
+
+    All policies of a search meet the same users, so they had about the same luck. A requirement that only says True or
+    False doesn't show how large that luck was, and rules nothing out.
+    """
     if (other.trial.policy, other.trial.parameters) == (failed.trial.policy, failed.trial.parameters):
         return False
 

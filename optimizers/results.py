@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -17,6 +18,7 @@ from soqn.policy import Thresholds, describe_policy, describe_switching
 from .design import Design, describe_setting
 from .problem import PosedProblem
 from .recheck import Recheck, describe_recheck
+from .scenarios import ScenarioResult, compare_scenarios
 from .spaces.moves import overlapping_neighbours
 from .spaces.space import Policy
 from .trial_table import trial_frame, trial_row
@@ -24,8 +26,6 @@ from .trial_table import trial_frame, trial_row
 if TYPE_CHECKING:
     import optuna
     import pandas as pd
-
-    from .scenarios import ScenarioResult
 
 StopReason = Literal["budget", "converged", "exhausted", "timeout", "interrupted", "callback", "proved"]
 _LEAST_GAIN = 1e-6  # as a share of the value: less would not show in six digits
@@ -55,7 +55,7 @@ class Trial:
 
     @property
     def policy(self) -> Policy:
-        """Ordered like the space's names."""
+        """The chosen regimes, if any, and then the thresholds: the order of the space's names."""
         return (self.regimes or ()) + self.thresholds
 
     @property
@@ -111,10 +111,11 @@ class Result:
     design: Design | None = field(default=None, compare=False)
     best_search: Result | None = field(default=None, compare=False)
     recheck: Recheck | None = None
+    _optimize: Callable[..., Result] | None = field(default=None, compare=False)  # for `scenarios`, which searches
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Of the best design. Empty without a design."""
+        """The parameters of the best design. They are empty if no design was searched."""
         return dict(self.best.parameters)
 
     @property
@@ -123,7 +124,7 @@ class Result:
 
     @property
     def regimes(self) -> tuple[int, ...] | None:
-        """Those chosen from a menu, counted from 1."""
+        """The regimes chosen from a menu, counted from 1. None without a menu."""
         return self.best.regimes
 
     @property
@@ -132,7 +133,7 @@ class Result:
 
     @property
     def measures(self) -> Any:
-        """Of the best policy. None for a plain function."""
+        """The measures of the best policy. None for a plain function."""
         return self.best.measures
 
     @property
@@ -159,11 +160,9 @@ class Result:
     @cached_property
     def scenarios(self) -> tuple[ScenarioResult, ...]:
         """How the best policy does in each of several models. The first reading searches each for its own best."""
-        if self.problem.model is None or len(models_of(self.problem.objective)) == 1:
+        if self._optimize is None or self.problem.model is None or len(models_of(self.problem.objective)) == 1:
             return ()
-        from .scenarios import compare_scenarios
-
-        return compare_scenarios(self)
+        return compare_scenarios(self, self._optimize)
 
     @cached_property
     def presses_ordering(self) -> bool:

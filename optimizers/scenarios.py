@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from soqn import Measures
 from soqn.policy import Thresholds
 
-from .optimization import optimize
 from .proof.scope import obstacle_to_proof
-from .results import Result
+
+if TYPE_CHECKING:
+    from .results import Result
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class ScenarioResult:
         }
 
 
-def compare_scenarios(result: Result) -> tuple[ScenarioResult, ...]:
+def compare_scenarios(result: Result, optimize: Callable[..., Result]) -> tuple[ScenarioResult, ...]:
+    """Searches each scenario alone, as thoroughly as the shared policy was searched."""
     shared, space = result.best_search or result, result.problem.space
     scenarios, outcomes = result.problem.objective.scenarios, []
     is_cut_short = result.stop_reason in ("timeout", "interrupted", "callback")

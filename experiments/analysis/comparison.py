@@ -16,13 +16,13 @@ from ..studies.tables import latex_float, latex_table
 from . import wording
 from .figures import Figures
 from .report import html_of
-from .tables import Tables, rows_of
+from .tables import ComparisonTables, rows_of
 from .verdict import verdict_on
 
 DEFAULT_TARGET = 1e-6
 
 
-class Comparison(Tables):
+class Comparison(ComparisonTables):
     """The outcome of a campaign. `print` it for the verdict and the rounded tables.
 
     It holds seven pandas tables, with a row for each:

@@ -5,13 +5,13 @@ import pandas as pd
 
 from soqn.arrays import Floats, Integers
 
-from .tables import Tables, scales_of
+from .tables import ComparisonTables, scales_of
 
 TARGETS = 10.0 ** -np.linspace(1, 6, 11)  # of the runtime distribution, as shares of the best value
 _MOST_POINTS = 300
 
 
-def steps_of(tables: Tables) -> Integers:
+def steps_of(tables: ComparisonTables) -> Integers:
     """All of them, or for long runs as many as a figure can show."""
     longest = max(1, tables.runs["evaluations"].max())
     if longest <= _MOST_POINTS:
@@ -19,7 +19,7 @@ def steps_of(tables: Tables) -> Integers:
     return np.unique(np.geomspace(1, longest, _MOST_POINTS).round().astype(np.int64)) - 1
 
 
-def regrets(tables: Tables, steps: Integers) -> dict[tuple[str, str], Floats]:
+def regrets(tables: ComparisonTables, steps: Integers) -> dict[tuple[str, str], Floats]:
     """By problem and searcher, a row for each run. A run that has ended keeps its last regret."""
     labels = tables.summary[["problem", "searcher"]].itertuples(index=False, name=None)
     curves = {label: np.full((tables.seeds, len(steps)), np.inf) for label in labels}
@@ -32,7 +32,7 @@ def regrets(tables: Tables, steps: Integers) -> dict[tuple[str, str], Floats]:
     return curves
 
 
-def shares_reached(tables: Tables, curves: dict[tuple[str, str], Floats]) -> dict[tuple[str, str], Floats]:
+def shares_reached(tables: ComparisonTables, curves: dict[tuple[str, str], Floats]) -> dict[tuple[str, str], Floats]:
     """The runtime distribution: the share of all pairs of a run and one of `TARGETS` that are reached by each step."""
     scales = scales_of(tables.problems)
     return {

@@ -14,7 +14,7 @@ from soqn.arrays import Floats
 from ..plots import style
 from . import curves
 from .statistics import quartiles
-from .tables import Tables, scales_of
+from .tables import ComparisonTables, scales_of
 
 _HEIGHT = 2.4
 
@@ -22,7 +22,7 @@ _HEIGHT = 2.4
 class Figures:
     """They hold no text of users until `with_legend` adds it. The report has its legend in the page."""
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: ComparisonTables) -> None:
         self._tables, self._steps = tables, curves.steps_of(tables)
         self._regrets = curves.regrets(tables, self._steps)
         searchers = list(tables.searchers["searcher"])

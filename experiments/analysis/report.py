@@ -11,7 +11,7 @@ from soqn.files.spreadsheets import csv_of
 from ..pages import render_page
 from . import wording
 from .figures import Figures
-from .tables import Tables, rows_of
+from .tables import ComparisonTables, rows_of
 from .verdict import verdict_on
 
 REPORT = "report.html"
@@ -19,7 +19,7 @@ _TABLES = ("problems", "searchers", "summary", "tests", "runs", "trials")
 FILES = (*(f"{name}.csv" for name in _TABLES), REPORT)
 
 
-class _Part(NamedTuple):
+class _Chapter(NamedTuple):
     anchor: str
     name: str
     section: wording.Section
@@ -27,18 +27,18 @@ class _Part(NamedTuple):
     tests: wording.Section
 
 
-def files_of(tables: Tables) -> dict[str, bytes]:
+def files_of(tables: ComparisonTables) -> dict[str, bytes]:
     texts = {f"{name}.csv": csv_of(getattr(tables, name)) for name in _TABLES} | {REPORT: html_of(tables)}
     return {name: text.encode(errors="replace") for name, text in texts.items()}
 
 
-def html_of(tables: Tables) -> str:
+def html_of(tables: ComparisonTables) -> str:
     figures, names = Figures(tables), list(tables.problems["problem"])
     parts = []
     if len(names) > 1:
         images = {"Runtime distribution (ECDF) over all problems": figures.runtimes(names)}
         tests = wording.tests_section(tables.overall_tests)
-        parts.append(_Part("overall", "All problems", wording.overall_section(tables), images, tests))
+        parts.append(_Chapter("overall", "All problems", wording.overall_section(tables), images, tests))
     for number, problem in enumerate(tables.problems.to_dict("records"), start=1):
         name = problem["problem"]
         images = {
@@ -46,7 +46,7 @@ def html_of(tables: Tables) -> str:
             "Runtime distribution (ECDF)": figures.runtimes([name]),
         }
         tests = wording.tests_section(rows_of(tables.tests, name))
-        parts.append(_Part(f"problem-{number}", name, wording.problem_section(tables, problem), images, tests))
+        parts.append(_Chapter(f"problem-{number}", name, wording.problem_section(tables, problem), images, tests))
     return render_page(
         Path(__file__).with_name(REPORT),
         comparison=tables,

@@ -14,7 +14,7 @@ from . import contests, statistics
 _RUN = ["problem", "searcher", "repetition"]
 
 
-class Tables:
+class ComparisonTables:
     """What the words, the figures and the report are made from. `Comparison` describes each table."""
 
     def __init__(

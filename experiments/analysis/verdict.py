@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .statistics import MOST_SEEDS, wins_to_settle
-from .tables import Tables, ranked, rows_of
+from .tables import ComparisonTables, ranked, rows_of
 
 Row = Mapping[Any, Any]
 
@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
         return " ".join([self.headline, *self.reasons])
 
 
-def verdict_on(tables: Tables, problem: str | None = None, *, brief: bool = False) -> Verdict:
+def verdict_on(tables: ComparisonTables, problem: str | None = None, *, brief: bool = False) -> Verdict:
     """Without a problem, over all of them. A `brief` one stands below its table, and leaves out what that shows."""
     if problem is None and len(tables.problems) == 1:
         problem = tables.problems["problem"].iloc[0]
@@ -42,7 +42,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 class _Judge:
-    def __init__(self, tables: Tables, problem: str | None, brief: bool) -> None:
+    def __init__(self, tables: ComparisonTables, problem: str | None, brief: bool) -> None:
         self._tables, self._problem, self._brief = tables, problem, brief
         self._problems = tables.problems if problem is None else rows_of(tables.problems, problem)
         self._summary = tables.summary if problem is None else rows_of(tables.summary, problem)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .tables import Tables, ranked, rows_of
+from .tables import ComparisonTables, ranked, rows_of
 from .verdict import is_repeated, listed, successes, verdict_on
 
 _COSTS = ["stalls", "searcher (s)", "solver (s)"]
@@ -19,7 +19,7 @@ class Section(NamedTuple):
     remarks: list[str]
 
 
-def sections(tables: Tables) -> Iterator[Section]:
+def sections(tables: ComparisonTables) -> Iterator[Section]:
     """One for all problems if there are several, and then one for each."""
     if len(tables.problems) > 1:
         yield overall_section(tables)
@@ -27,7 +27,7 @@ def sections(tables: Tables) -> Iterator[Section]:
         yield problem_section(tables, problem)
 
 
-def problem_section(tables: Tables, problem: Mapping[Any, Any]) -> Section:
+def problem_section(tables: ComparisonTables, problem: Mapping[Any, Any]) -> Section:
     name, reference = problem["problem"], problem["reference"]
     if math.isnan(reference):
         best = "no run found a policy that meets the requirements"
@@ -48,7 +48,7 @@ def problem_section(tables: Tables, problem: Mapping[Any, Any]) -> Section:
     return Section(title, header, rows, remarks + (list(_insight(tables)) if len(tables.problems) == 1 else []))
 
 
-def overall_section(tables: Tables) -> Section:
+def overall_section(tables: ComparisonTables) -> Section:
     tests, rows = tables.tests, []
     for row in ranked(tables.searchers):
         decided = tests[tests[["searcher", "other"]].eq(row["searcher"]).any(axis=1)]["better"].dropna()
@@ -79,7 +79,7 @@ def tests_section(tests: pd.DataFrame) -> Section:
     return Section("Tests of each pair", ["pair", "effect size", "test", "p, Holm-corrected", "verdict"], rows, [])
 
 
-def other_wins(tables: Tables, problem: str) -> Iterator[str]:
+def other_wins(tables: ComparisonTables, problem: str) -> Iterator[str]:
     """The clear differences on a problem that its verdict leaves out, as it is about the leader."""
     tests = rows_of(tables.tests, problem)
     for row in ranked(rows_of(tables.summary, problem))[1:]:
@@ -88,14 +88,14 @@ def other_wins(tables: Tables, problem: str) -> Iterator[str]:
             yield f"{winner} is better than {listed(won['other'].where(won['other'] != winner, won['searcher']))}."
 
 
-def setting(tables: Tables) -> str:
+def setting(tables: ComparisonTables) -> str:
     return (
         f"{len(tables.runs):,} runs, {tables.seeds} for each searcher and problem, with a budget of "
         f"{tables.budget:,}. The target is a regret of {tables.target:g} times the best value."
     )
 
 
-def _insight(tables: Tables) -> Iterator[str]:
+def _insight(tables: ComparisonTables) -> Iterator[str]:
     for searcher in tables.searchers["searcher"][tables.searchers["sees_model"]]:
         yield f"{searcher} sees inside the model, not just its values. That extra work is in its searcher seconds."
 

@@ -23,7 +23,6 @@ from soqn.optimizers import (
     Guided,
     can_guide,
     connect,
-    count_processes,
     count_workers,
     make_plan,
     obstacle_to_proof,
@@ -35,13 +34,14 @@ from ..analysis.comparison import DEFAULT_TARGET, Comparison
 from ..analysis.report import FILES, files_of
 from ..tracking.inputs import options_of
 from .entrants import DEFAULT_SEARCHERS, Objectives, Searchers, label_problems, label_searchers
+from .file import CampaignFile, read_campaign, within
 from .problem import check_label, is_all_ours
 from .records import Record, RunStore
 from .results import tables_of, write_files
+from .roster import Roster
 from .runs import Run, digest
-from .schedule import Schedule
 from .store import EvaluationStore
-from .workers import Finished, Work, here, in_processes, on_cluster
+from .workers import Finished, Work
 
 if TYPE_CHECKING:
     from .tracked import CampaignLog
@@ -87,19 +87,17 @@ class Campaign:
         self.target, self.prove = float(target), prove
         for label, problem in self.problems.items():
             for searcher in self.searchers.values():
-                if isinstance(searcher, Guided) and not can_guide(problem._posed):
+                if isinstance(searcher, Guided) and not can_guide(problem.posed):
                     raise InputError(f"Can't run {label}. {NEEDS_THE_MODEL}")
-            if prove and problem.optimum is None and (obstacle := obstacle_to_proof(problem._posed)):
+            if prove and problem.optimum is None and (obstacle := obstacle_to_proof(problem.posed)):
                 raise InputError(f"Can't prove {label}. {obstacle} Leave out prove, or give its optimum.")
         self.out = Path(FOLDER, _folder_name(name)) if out is None else Path(out)
         self.store = Path(FOLDER, "evaluations.db") if store is None else Path(store)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Campaign:
-        """From a campaign file: TOML, YAML or JSON."""
-        from .file import read_campaign
-
-        return read_campaign(Path(path))
+        """Reads a campaign file in TOML, YAML or JSON."""
+        return campaign_from(read_campaign(Path(path)))
 
     def run(
         self,
@@ -131,26 +129,26 @@ class Campaign:
             store = stack.enter_context(EvaluationStore(self.store.resolve()))
             past = stack.enter_context(RunStore(self.out.resolve() / "runs.db"))
             stack.enter_context(_alone_in(self.out))
-            schedule = Schedule(self.problems, self.searchers, self.budget, self.seeds, self.seed, past, store)
-            log = stack.enter_context(self._open_log(schedule, past, store)) if track else None
-            work = Work(self.problems, self.searchers, self.budget, store, schedule.pending())
-            with closing(_distribute(work, cores, client)) as finished:
-                for done, (run, record) in enumerate(_all_ended(schedule, finished), start=1):
+            roster = Roster(self.problems, self.searchers, self.budget, self.seeds, self.seed, past, store)
+            log = stack.enter_context(self._open_log(roster, past, store)) if track else None
+            work = Work(self.problems, self.searchers, self.budget, store, roster.pending())
+            with closing(work.do(cores, client)) as finished:
+                for done, (run, record) in enumerate(_all_ended(roster, finished), start=1):
                     if log:
-                        posed, searcher = self.problems[run.problem]._posed, self.searchers[run.searcher]
+                        posed, searcher = self.problems[run.problem].posed, self.searchers[run.searcher]
                         with uninterrupted():
                             log.add(run, make_plan(posed, searcher, self.budget, run.seed), record)
                     if progress:
-                        progress(done, len(schedule.runs))
-            self._prove_the_rest(schedule, workers)
-            comparison = self._compare(schedule)
+                        progress(done, len(roster.runs))
+            self._prove_the_rest(roster, workers)
+            comparison = self._compare(roster)
             write_files(self.out, files := files_of(comparison))
             if log:
                 hold_interrupts()  # all is done, so Ctrl-C now ends only the last write to MLflow
                 log.summarise(comparison, files)
         if log:
             comparison.run_id, comparison.how_to_open = log.address()
-        _warn_of_failures(schedule)
+        _warn_of_failures(roster)
         return comparison
 
     def __repr__(self) -> str:
@@ -162,46 +160,44 @@ class Campaign:
         all_ours = all(map(is_all_ours, self.problems.values()))
         all_ours &= all(type(searcher) in SEARCHERS.values() for searcher in self.searchers.values())
         wanted = 1 if workers is None and not all_ours else workers
-        return min(count_workers(problem._posed, wanted) for problem in self.problems.values())
+        return min(count_workers(problem.posed, wanted) for problem in self.problems.values())
 
-    def _open_log(self, schedule: Schedule, past: RunStore, store: EvaluationStore) -> CampaignLog:
+    def _open_log(self, roster: Roster, past: RunStore, store: EvaluationStore) -> CampaignLog:
         from .tracked import CampaignLog  # loads MLflow
 
-        key, starts = past.parent(self.name, [run.key for run in schedule.runs])
+        key, starts = past.parent(self.name, [run.key for run in roster.runs])
         lists = {"problems": ", ".join(self.problems), "searchers": ", ".join(self.searchers)}
         tags = lists | {"seeds": self.seeds, "target": self.target}
         params = {"budget": self.budget, "campaign_seed": self.seed}
         return CampaignLog(self.name, key, starts, params, tags, list(self.searchers), store)
 
-    def _prove_the_rest(self, schedule: Schedule, workers: int | None) -> None:
+    def _prove_the_rest(self, roster: Roster, workers: int | None) -> None:
         for label, problem in self.problems.items() if self.prove else ():
-            if problem.optimum is None and schedule.optima[label] is None:
-                schedule.prove(label, workers)
+            if problem.optimum is None and roster.optima[label] is None:
+                roster.prove(label, workers)
 
-    def _compare(self, schedule: Schedule) -> Comparison:
+    def _compare(self, roster: Roster) -> Comparison:
         options = {label: dict(options_of(searcher)) for label, searcher in self.searchers.items()}
         settings: dict[str, Any] = {key: getattr(self, key) for key in ("budget", "seeds", "seed", "target")}
         settings["seeing_model"] = [label for label, searcher in self.searchers.items() if isinstance(searcher, Guided)]
-        return Comparison(self.name, *tables_of(self.problems, schedule), options=options, **settings)
+        return Comparison(self.name, *tables_of(self.problems, roster), options=options, **settings)
 
 
-def _all_ended(schedule: Schedule, finished: Finished) -> Iterator[tuple[Run, Record]]:
-    """Those that had ended before, and then the others as they end."""
-    yield from [(run, record) for run, record in schedule.records.items() if record.error is None]
+def campaign_from(file: CampaignFile) -> Campaign:
+    with within(str(file.path)):
+        return Campaign(**file.arguments)
+
+
+def _all_ended(roster: Roster, finished: Finished) -> Iterator[tuple[Run, Record]]:
+    """Yields the runs that had ended before this start, and then the others as they end."""
+    yield from [(run, record) for run, record in roster.records.items() if record.error is None]
     for run, record in finished:
         if record.error is not None:
             stop_if_interrupted()  # Ctrl-C also kills the programs that an objective has started, which is no failure
         with uninterrupted():
-            kept = schedule.finish(run, record)
+            kept = roster.finish(run, record)
         yield run, kept
         stop_if_interrupted()
-
-
-def _distribute(work: Work, cores: int, client: Any) -> Finished:
-    if client is not None:
-        return on_cluster(work, client)
-    processes, threads = count_processes((problem._posed for problem in work.problems.values()), cores, len(work.runs))
-    return in_processes(work, processes, threads) if processes > 1 else here(work, threads)
 
 
 @contextmanager
@@ -218,12 +214,12 @@ def _alone_in(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _warn_of_failures(schedule: Schedule) -> None:
-    if failed := schedule.pending():
+def _warn_of_failures(roster: Roster) -> None:
+    if failed := roster.pending():
         first = failed[0]
         warnings.warn(
-            f"{len(failed)} of {len(schedule.runs)} runs failed, and count as finding nothing. The next start tries "
-            f"them again. The first is {first.searcher} on {first.problem}: {schedule.records[first].error}",
+            f"{len(failed)} of {len(roster.runs)} runs failed, and count as finding nothing. The next start tries "
+            f"them again. The first is {first.searcher} on {first.problem}: {roster.records[first].error}",
             SoqnWarning,
             stacklevel=3,
         )

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
@@ -18,9 +18,6 @@ from soqn.optimizers import PolicySpace, Searcher, resolve_searcher
 
 from .entrants import DEFAULT_SEARCHERS, name_searchers
 from .problem import Problem, suite
-
-if TYPE_CHECKING:
-    from .campaign import Campaign
 
 _OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
@@ -66,20 +63,27 @@ class _SearcherSchema(_EntrySchema):
     options: dict[str, Any] | None = None
 
 
-def read_campaign(path: Path) -> "Campaign":
+class CampaignFile(NamedTuple):
+    """What a file says, as the arguments of `Campaign`."""
+
+    path: Path
+    arguments: dict[str, Any]
+
+
+def read_campaign(path: Path) -> CampaignFile:
     """Paths in the file count from its folder."""
     table = read_document(path)
-    with _within(str(path)):
+    with within(str(path)):
         given = validate(_CampaignSchema, table, "The campaign")
         problems: list[Problem] = []
         for number, entry in enumerate(given.problems, start=1):
-            with _within(f"problems entry {number}"):
+            with within(f"problems entry {number}"):
                 if entry in given.problems[: number - 1]:
                     raise InputError("It is listed twice. Keep one.")
                 problems += problems_named(entry, path.parent) if isinstance(entry, str) else _problems(entry, path)
         searchers = []
         for number, entry in enumerate(given.searchers, start=1):
-            with _within(f"searchers entry {number}"):
+            with within(f"searchers entry {number}"):
                 searchers.append(
                     (None, resolve_searcher(entry.strip())) if isinstance(entry, str) else _searcher(entry)
                 )
@@ -89,10 +93,8 @@ def read_campaign(path: Path) -> "Campaign":
         for key in ("out", "store"):
             if (text := getattr(given, key)) is not None:
                 settings[key] = _place(text, path.parent)
-        name = path.stem if given.name is None else given.name
-        from .campaign import Campaign  # last, so that a fault in the file is not kept waiting for pandas and SciPy
-
-        return Campaign(name, objectives=problems, searchers=name_searchers(searchers), **settings)
+        settings["name"] = path.stem if given.name is None else given.name
+        return CampaignFile(path, settings | {"objectives": problems, "searchers": name_searchers(searchers)})
 
 
 def problems_named(source: str, folder: Path = Path()) -> list[Problem]:
@@ -107,7 +109,7 @@ def _problems(entry: Any, path: Path) -> list[Problem]:
     given = validate(_ProblemSchema, entry, "It")
     problems = []
     for named in problems_named(given.model, path.parent):
-        model = named._posed.model
+        model = named.posed.model
         assert model is not None
         goal = {key: getattr(given, key) for key in ("maximize", "minimize", "require", "method")}
         fix = {name.lower(): value for name, value in (given.fix or {}).items()}
@@ -139,7 +141,8 @@ def _place(text: str, folder: Path) -> Path:
 
 
 @contextmanager
-def _within(place: str) -> Iterator[None]:
+def within(place: str) -> Iterator[None]:
+    """Puts the place in front of the message of any `InputError` from its block."""
     try:
         yield
     except InputError as error:

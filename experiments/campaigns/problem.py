@@ -43,7 +43,7 @@ class Problem(StatedProblem):
     ) -> None:
         super().__init__(objective, space, direction)
         if name is None:
-            model, goal = self._posed.model.name if self._posed.model else "", self._posed.name
+            model, goal = self.posed.model.name if self.posed.model else "", self.posed.name
             name = model if model and goal == "revenue" else f"{model} {goal}".strip()
         self.name = check_label("A problem's name", name)
         if optimum is not None:
@@ -54,7 +54,7 @@ class Problem(StatedProblem):
     @cached_property
     def optimum(self) -> float | None:
         """The best value, or None if it is not known."""
-        return bundled_optimum(self._posed)
+        return bundled_optimum(self.posed)
 
     @property
     def bounds(self) -> list[tuple[int, int]]:
@@ -70,11 +70,11 @@ class Problem(StatedProblem):
         A policy that misses a requirement gets an infinitely bad value, so no call can beat the optimum.
         """
         value, miss, _ = self.assess(policy, code=code)
-        return self._posed.sign * math.inf if miss else value
+        return self.posed.sign * math.inf if miss else value
 
     def loss(self, code: Iterable[float]) -> float:
         """The value of a code, with the sign that makes less better: a function for any minimiser."""
-        return self._posed.sign * self(code=code)
+        return self.posed.sign * self(code=code)
 
     def assess(
         self, policy: Iterable[float] | Mapping[str, int] | None = None, *, code: Iterable[float] | None = None
@@ -82,7 +82,7 @@ class Problem(StatedProblem):
         """The value, the miss and the measures, for a method that handles constraints itself."""
         if (policy is None) == (code is None):
             raise InputError("Give either a policy or a code, as in problem((0, 2)) or problem(code=[0.3, 2.4]).")
-        return self._posed.assess(self._policy_from(policy) if code is None else self.space.decode(code))
+        return self.posed.assess(self._policy_from(policy) if code is None else self.space.decode(code))
 
     def _policy_from(self, given: Any) -> Policy:
         """Integers are a policy, and numbers with fractions can only be a code. Whole floats could be either."""
@@ -107,7 +107,7 @@ class Problem(StatedProblem):
         )
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name!r}: {self.direction} {self._posed.name} over {self.space.size:,} policies>"
+        return f"<Problem {self.name!r}: {self.direction} {self.posed.name} over {self.space.size:,} policies>"
 
 
 def suite(*names: str) -> list[Problem]:

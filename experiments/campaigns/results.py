@@ -15,22 +15,22 @@ from soqn.optimizers import SCORES, Policy, trial_row
 from .database import StoreError
 from .problem import Problem
 from .records import Record
+from .roster import SAME_VALUE, Roster
 from .runs import Run
-from .schedule import SAME_VALUE, Schedule
 
 _PROOF_TOLERANCE = 1e-6  # as a share: how far a run may pass an optimum that was proved, or typed to seven digits
 _LAST_BITS = 1e-12  # as a share: a run that is this near the optimum has found it, on another kind of CPU
 
 
-def tables_of(problems: Mapping[str, Problem], schedule: Schedule) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def tables_of(problems: Mapping[str, Problem], roster: Roster) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Of the problems, the runs and the trials."""
-    records = _with_one_value_a_policy({run: schedule.records[run] for run in schedule.runs})
+    records = _with_one_value_a_policy({run: roster.records[run] for run in roster.runs})
     rows = []
     for label, problem in problems.items():
         own = [record for run, record in records.items() if run.problem == label]
-        best, proved = _reference(label, problem, schedule.optima[label], own)
-        require = ", ".join(map(str, problem._posed.requirements))
-        rows.append((label, problem._posed.name, problem.direction, require, problem.space.size, best, proved))
+        best, proved = _reference(label, problem, roster.optima[label], own)
+        require = ", ".join(map(str, problem.posed.requirements))
+        rows.append((label, problem.posed.name, problem.direction, require, problem.space.size, best, proved))
     trials = [
         {"problem": run.problem, "searcher": run.searcher, "repetition": run.repetition} | trial_row(trial, joined=True)
         for run, record in records.items()
@@ -90,7 +90,7 @@ def _row(run: Run, record: Record) -> dict[str, object]:
 
 def _reference(label: str, problem: Problem, proved_here: float | None, records: list[Record]) -> tuple[float, bool]:
     """The value that regret is measured from, and whether it is proved best. NaN if no policy met the requirements."""
-    sign = problem._posed.sign
+    sign = problem.posed.sign
     found = [record.best.value for record in records if record.best and record.best.feasible]
     known = next((value for value in (problem.optimum, proved_here) if value is not None), None)
     proved = known is not None
@@ -102,4 +102,4 @@ def _reference(label: str, problem: Problem, proved_here: float | None, records:
         message = f"The optimum of {label} is given as {known!r}, but the runs show {best!r}. Regret counts from that."
         warnings.warn(message, SoqnWarning, stacklevel=4)
         proved = False
-    return best, proved or (exhausted and not problem._posed.is_simulated)
+    return best, proved or (exhausted and not problem.posed.is_simulated)

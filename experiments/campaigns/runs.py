@@ -52,7 +52,7 @@ def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, evalua
 
     def keep(trial: Trial) -> None:
         """Exact measures are in the store. Estimates are nowhere else, so their numbers go along to be logged."""
-        posed = problem._posed
+        posed = problem.posed
         estimates = measures_at_hand(trial.measures, names_read(posed)) if posed.is_simulated else None
         trials.append(replace(trial, measures=estimates))
 

@@ -28,7 +28,7 @@ _MEASURES_OF_FORMAT_1 = (
 )
 
 
-class Rows(Protocol):
+class SolvesByKey(Protocol):
     def get(self, key: Key, /) -> Row | None: ...
 
     def __setitem__(self, key: Key, row: Row, /) -> None: ...
@@ -68,12 +68,12 @@ class EvaluationStore(Database):
         return method_used in ("iterative", "direct") and bool(zlib.decompress(vectors))
 
 
-def stored_evaluator(rows: Rows) -> Evaluator:
+def stored_evaluator(rows: SolvesByKey) -> Evaluator:
     """One that solves only what `rows` lacks, and adds it there."""
     return Evaluator(_StoredSolves(rows))
 
 
-def recalled(rows: Rows, task: Task) -> Readings | None:
+def recalled(rows: SolvesByKey, task: Task) -> Readings | None:
     """What is stored, without a solve."""
     return _StoredSolves(rows).recall(task)
 
@@ -85,7 +85,7 @@ def key_of(task: Task) -> Key:
 class _StoredSolves:
     """A row names its measures, so it stays readable when others are added."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: SolvesByKey) -> None:
         self._rows = rows
 
     def recall(self, task: Task) -> Readings | None:

@@ -15,10 +15,17 @@ Parent = Annotated[str | None, typer.Option(metavar="RUN", help="Nest in MLflow 
 
 
 def trackers_for(
-    no_track: bool, experiment: str, params: list[str] | None, parent: str | None, run_name: str | None = None
+    no_track: bool,
+    default_experiment: str,
+    params: list[str] | None,
+    parent: str | None,
+    run_name: str | None = None,
+    experiment: str | None = None,
 ) -> "list[Tracker]":
-    """One, or none."""
+    """The tracker that the options ask for, in a list that is empty with --no-track."""
     if no_track:
+        if experiment is not None:
+            raise InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
         if params or parent is not None or run_name is not None:
             raise InputError("--run-name, --param and --parent are for MLflow, and --no-track logs nothing.")
         return []
@@ -30,4 +37,8 @@ def trackers_for(
         values[name] = value
     from ..tracking.tracker import Tracker  # loads MLflow
 
-    return [Tracker(experiment, run_name=run_name, params=values, parent=parent)]
+    return [
+        Tracker(
+            default_experiment if experiment is None else experiment, run_name=run_name, params=values, parent=parent
+        )
+    ]

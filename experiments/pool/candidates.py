@@ -16,7 +16,7 @@ from soqn.simulation.batches import Batches
 from .exact_start import ExactAnswer
 from .replay import Replay, Replayer
 from .scalers import HPA, Fixed, Ladder, Scaler
-from .tuning import USUAL_HOLD, USUAL_TARGET, Family, Outcome, Shape, Tuner, hpa_family, ladder_family, ladder_near
+from .tuning import USUAL_HOLD, USUAL_TARGET, Family, Shape, Tryout, Tuner, hpa_family, ladder_family, ladder_near
 
 TIE = 0.01  # bills within this share of each other count as equal
 # A descent ends in a local optimum, so there are several. A long hold or wide bands can each calm a ladder.
@@ -47,8 +47,8 @@ class Candidate(Performance):
     rules: dict[str, Any]
     has_margin: bool
     holdout: Performance | None
-    _scaler: Scaler = field(repr=False)
-    _replay: Replay = field(repr=False, compare=False)
+    scaler: Scaler = field(repr=False)
+    replay: Replay = field(repr=False, compare=False)
 
     @property
     def passes(self) -> bool:
@@ -63,9 +63,9 @@ class Candidate(Performance):
 def tune(
     tuner: Tuner, exact_answer: Callable[[int], ExactAnswer | None], workers: int, on_progress: Callable[[float], None]
 ) -> None:
-    """Fills the tuner's outcomes. The exact model is solved in this thread, while others tune without it."""
+    """Fills the tuner's tryouts. The exact model is solved in this thread, while others tune without it."""
     pool, initial = tuner.pool, tuner.best_fixed().scaler.initial
-    pivot = USUAL_TARGET * tuner.outcome(_usual_hpa(tuner, initial)).billed
+    pivot = USUAL_TARGET * tuner.tryout(_usual_hpa(tuner, initial)).billed
     hpas, ladders = hpa_family(pool, initial, tuner.holds), ladder_family(pool, initial, tuner.holds, pivot)
     starts: list[tuple[Family, Shape]] = [
         (hpas, (hold, pool.least)) for hold in _FIRST_HOLDS_OF_HPAS if hold in tuner.holds
@@ -82,12 +82,12 @@ def tune(
             descent.result()  # raises what went wrong there
 
 
-def best_of_each_kind(tuner: Tuner) -> dict[str, Outcome]:
+def best_of_each_kind(tuner: Tuner) -> dict[str, Tryout]:
     """By name, from the simplest kind on. After Ctrl-C, a kind that was not reached is missing."""
-    outcomes = list(tuner.outcomes.values())
+    tryouts = list(tuner.tryouts.values())
 
-    def best(is_of_the_kind: Callable[[Any], bool]) -> Outcome | None:
-        return min((each for each in outcomes if is_of_the_kind(each.scaler)), key=_in_a_fixed_order, default=None)
+    def best(is_of_the_kind: Callable[[Any], bool]) -> Tryout | None:
+        return min((each for each in tryouts if is_of_the_kind(each.scaler)), key=_in_a_fixed_order, default=None)
 
     if (fixed := best(lambda scaler: isinstance(scaler, Fixed))) is None:
         return {}
@@ -97,21 +97,21 @@ def best_of_each_kind(tuner: Tuner) -> dict[str, Outcome]:
     if hpa and retargeted and retargeted.is_safe and retargeted.billed <= (1 + TIE) * hpa.billed:
         hpa = retargeted
     thresholds = best(lambda scaler: isinstance(scaler, Ladder))
-    kinds = {"fixed": fixed, "hpa_default": tuner.outcomes.get(usual), "hpa": hpa, "thresholds": thresholds}
-    return {name: outcome for name, outcome in kinds.items() if outcome}
+    kinds = {"fixed": fixed, "hpa_default": tuner.tryouts.get(usual), "hpa": hpa, "thresholds": thresholds}
+    return {name: tryout for name, tryout in kinds.items() if tryout}
 
 
 def judge(
-    outcome: Outcome, replayer: Replayer, starts: Integers, tuned: int, requirements: Sequence[Requirement]
+    tryout: Tryout, replayer: Replayer, starts: Integers, tuned: int, requirements: Sequence[Requirement]
 ) -> Candidate:
     """One replay runs through the whole log, so the held-out part, from the request `tuned` on, has a warm start."""
-    replay = replayer.replay(outcome.scaler, starts)
+    replay = replayer.replay(tryout.scaler, starts)
     first_held_out = int(np.searchsorted(starts, tuned))
     holdout = performance_in(replay.batches(first_held_out), requirements) if first_held_out < len(starts) else None
     whole = vars(performance_in(replay.batches(), requirements))
-    rules = outcome.scaler.to_dict()
+    rules = tryout.scaler.to_dict()
     return Candidate(
-        **whole, rules=rules, has_margin=outcome.is_safe, holdout=holdout, _scaler=outcome.scaler, _replay=replay
+        **whole, rules=rules, has_margin=tryout.is_safe, holdout=holdout, scaler=tryout.scaler, replay=replay
     )
 
 
@@ -137,6 +137,6 @@ def _usual_hpa(tuner: Tuner, initial: int) -> HPA:
     return HPA(initial, USUAL_HOLD, pool.least, pool.most, round(USUAL_TARGET * pool.slots, 3))
 
 
-def _in_a_fixed_order(outcome: Outcome) -> tuple[Any, ...]:
+def _in_a_fixed_order(tryout: Tryout) -> tuple[Any, ...]:
     """Threads finish in any order, which must not decide between equal bills."""
-    return *outcome.rank, outcome.strain, repr(outcome.scaler)
+    return *tryout.rank, tryout.strain, repr(tryout.scaler)

@@ -18,6 +18,7 @@ from soqn.machine import machine_cores
 from soqn.requirements import Requirement, Requirements
 from soqn.simulation.simulator import check_count_of_checks
 
+from .basis import Basis
 from .candidates import Candidate, best_of_each_kind, judge, recommend, tune
 from .exact_start import ExactAnswer, solve_exact_model
 from .holdout import Split, doubts_about, split_log
@@ -76,9 +77,10 @@ def plan(
     with uninterrupted():
         if tracker is None:
             return _plan(log, pool, requirements, split, workload or Workload(), report)
+        from ..tracking.tracker import recording
         from .tracked import name_and_params, write_plan
 
-        with tracker._recording(*name_and_params(log, pool, requirements, holdout)) as journal:
+        with recording(tracker, *name_and_params(log, pool, requirements, holdout)) as journal:
             found = _plan(log, pool, requirements, split, workload or Workload(), report)
             report("Logging to MLflow", 1)
             write_plan(journal, found)
@@ -108,7 +110,7 @@ def _plan(
         with interruptible():
             tune(tuner, exact_answer, machine_cores(), lambda done: report("Tuning on replays", done))
     except KeyboardInterrupt:
-        if not tuner.outcomes:
+        if not tuner.tryouts:
             raise
         complete = False
     report("Judging the candidates", 1)
@@ -120,6 +122,7 @@ def _plan(
     doubts += _doubts_about_the_choice(pool, candidates.get(recommended or ""), requirements)
     for doubt in doubts:
         warnings.warn(doubt, SoqnWarning, stacklevel=3)
+    tried = tuple(sorted(tuner.tryouts.values(), key=lambda tryout: (-tryout.billed, tryout.strain)))
     return PoolPlan(
         recommended=recommended,
         candidates=candidates,
@@ -127,13 +130,7 @@ def _plan(
         warnings=tuple(doubts),
         complete=complete,
         workload=workload,
-        _pool=pool,
-        _requirements=requirements,
-        _log=log,
-        _replayer=whole,
-        _split=split,
-        _exact_answer=answers[0] if answers else None,
-        _tried=tuple(sorted(tuner.outcomes.values(), key=lambda outcome: (-outcome.billed, outcome.strain))),
+        _basis=Basis(pool, requirements, log.source, whole, split, answers[0] if answers else None, tried),
     )
 
 

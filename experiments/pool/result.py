@@ -11,17 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from soqn.export.kubernetes import Workload, hpa_manifest, keda_manifest
 from soqn.files.writing import check_output_folder, write_file
-from soqn.logs.log import ArrivalLog
-from soqn.requirements import Requirement
 
 from . import wording
+from .basis import Basis
 from .candidates import Candidate
-from .exact_start import ExactAnswer
-from .holdout import Split
-from .replay import Replayer
 from .scalers import HPA, Ladder
-from .setting import Pool
-from .tuning import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,20 +37,15 @@ class PoolPlan:
     warnings: tuple[str, ...]
     complete: bool
     workload: Workload
-    _pool: Pool
-    _requirements: tuple[Requirement, ...]
-    _log: ArrivalLog
-    _replayer: Replayer
-    _split: Split
-    _exact_answer: ExactAnswer | None
-    _tried: tuple[Outcome, ...]
+    _basis: Basis
 
     def summary(self) -> str:
         """The recommendation in one sentence."""
-        return wording.verdict(self.candidates, self.recommended, self.remedy, self._requirements, self.complete)
+        return wording.verdict(self.candidates, self.recommended, self.remedy, self._basis.requirements, self.complete)
 
     def assumptions(self) -> list[str]:
-        return wording.assumptions(self._pool, self._split, float(self._replayer.times[-1]))
+        """What the replay takes for granted, in sentences."""
+        return wording.assumptions(self._basis.pool, self._basis.split, self._basis.seconds)
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `soqn plan` prints, with a row for each candidate."""
@@ -66,20 +55,21 @@ class PoolPlan:
 
     def to_dict(self) -> dict[str, Any]:
         """As `soqn plan --json` prints it."""
-        pool, exact = self._pool, self._exact_answer
+        basis = self._basis
+        pool, exact, requests = basis.pool, basis.exact_answer, len(basis.replayer.times)
         return {
             "recommended": self.recommended,
             "summary": self.summary(),
             "remedy": self.remedy,
             "candidates": {name: candidate.to_dict() for name, candidate in self.candidates.items()},
-            "requirements": list(map(str, self._requirements)),
+            "requirements": list(map(str, basis.requirements)),
             "pool": {"replicas": [pool.least, pool.most]}
             | {key: getattr(pool, key) for key in ("slots", "capacity", "startup", "check_every")},
-            "requests": len(self._log),
-            "seconds": float(self._replayer.times[-1]),
-            "held_out": {"requests": len(self._log) - self._split.tuned, "seconds": self._split.seconds},
+            "requests": requests,
+            "seconds": basis.seconds,
+            "held_out": {"requests": requests - basis.split.tuned, "seconds": basis.split.seconds},
             "exact_start": exact and {"replicas": exact.counts, "thresholds": list(exact.thresholds)},
-            "replays": len(self._tried),
+            "replays": len(basis.tried),
             "assumptions": self.assumptions(),
             "warnings": list(self.warnings),
             "complete": self.complete,
@@ -101,15 +91,17 @@ class PoolPlan:
         from .page import page_of  # loads matplotlib
 
         manifests = self._manifests()
-        return {RULES: json.dumps(self.to_dict(), indent=2) + "\n", **manifests, PAGE: page_of(self, manifests)}
+        rules = self.to_dict()
+        page = page_of(rules, self.candidates, self._basis, manifests)
+        return {RULES: json.dumps(rules, indent=2) + "\n", **manifests, PAGE: page}
 
     def _manifests(self) -> dict[str, str]:
-        """Each begins by saying whether it is the one to deploy."""
-        manifests, workload, interval = {}, self.workload, self._pool.check_every
+        """The files for Kubernetes, by name. Each begins by saying whether it is the one to deploy."""
+        manifests, workload, interval = {}, self.workload, self._basis.pool.check_every
         for name in ("hpa_default" if self.recommended == "hpa_default" else "hpa", "thresholds"):
             if name not in self.candidates:
                 continue
-            scaler, remark = self.candidates[name]._scaler, wording.standing(self.candidates, name, self.recommended)
+            scaler, remark = self.candidates[name].scaler, wording.standing(self.candidates, name, self.recommended)
             if isinstance(scaler, HPA):
                 rules = scaler.least, scaler.most, scaler.target, scaler.hold_down
                 manifests[HPA_FILE] = hpa_manifest(workload, *rules, interval, remark)
@@ -123,3 +115,7 @@ class PoolPlan:
 
     def __repr__(self) -> str:
         return f"<PoolPlan: {self.summary()}>"
+
+
+def basis_of(plan: PoolPlan) -> Basis:
+    return plan._basis

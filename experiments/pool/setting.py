@@ -35,8 +35,14 @@ class Pool:
     def model(self, counts: Any = None, **keys: Any) -> Model:
         """One node, with a regime for each of the counts of replicas. Its revenue is the bill, with a minus sign."""
         replicas = np.array(self.counts if counts is None else counts)
-        keys = {"capacity": self.capacity, "service_rates": [[1]] * len(replicas), "arrivals": {"rates": [1]}} | keys
-        return Model(servers=replicas[:, None] * self.slots, costs={"regime": replicas}, time_unit="seconds", **keys)
+        usual: dict[str, Any] = {
+            "capacity": self.capacity,
+            "service_rates": [[1]] * len(replicas),
+            "arrivals": {"rates": [1]},
+        }
+        return Model(
+            servers=replicas[:, None] * self.slots, costs={"regime": replicas}, time_unit="seconds", **usual | keys
+        )
 
 
 def checked_pool(slots: int, replicas: Any, capacity: int | None, startup: Any, check_every: Any) -> Pool:

@@ -9,7 +9,7 @@ from soqn.simulation.recording import Recording
 from ..tracking.description import DESCRIPTION, as_text
 from ..tracking.journal import JournalWriter
 from .candidates import Candidate
-from .result import PoolPlan
+from .result import PoolPlan, basis_of
 from .setting import Pool
 
 
@@ -28,8 +28,9 @@ def write_plan(journal: JournalWriter, plan: PoolPlan) -> None:
     for name, candidate in plan.candidates.items():
         for prefix in (name, "best") if name == plan.recommended else (name,):
             journal.metrics({f"{prefix}.{key}": number for key, number in _numbers_of(candidate).items()})
-    for step, outcome in enumerate(plan._tried):
-        journal.metrics({"tried.billed": outcome.billed, f"tried.{plan._requirements[0].measure}": outcome.value}, step)
+    basis = basis_of(plan)
+    for step, tryout in enumerate(basis.tried):
+        journal.metrics({"tried.billed": tryout.billed, f"tried.{basis.requirements[0].measure}": tryout.value}, step)
     for name, text in plan.files().items():
         journal.file(name, text)
 

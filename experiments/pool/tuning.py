@@ -34,7 +34,7 @@ _STRETCHES = 96
 Shape = tuple[float, ...]
 
 
-class Outcome(NamedTuple):
+class Tryout(NamedTuple):
     """`value` is that of the first requirement's measure, and `strain` is as in `Margins`."""
 
     scaler: Scaler
@@ -60,7 +60,7 @@ class Family(NamedTuple):
 
 
 class Tuner:
-    """Remembers every replay in `outcomes`. Threads may share one."""
+    """Remembers every replay in `tryouts`. Threads may share one."""
 
     def __init__(self, replayer: Replayer, requirements: Sequence[Requirement], counts_scatter: bool) -> None:
         self.pool, self._replayer, count = replayer.pool, replayer, len(replayer.times)
@@ -68,47 +68,47 @@ class Tuner:
         extremes = [replayer.replay(Fixed(size), self._starts).batches() for size in (self.pool.least, self.pool.most)]
         self._margins = Margins(requirements, extremes, counts_scatter)
         self._formula = extremes[0].entries.formula(requirements[0].measure)
-        self.outcomes: dict[Scaler, Outcome] = {}
+        self.tryouts: dict[Scaler, Tryout] = {}
         # On a short log, a long hold would only prolong the warm start, which says nothing about other days.
         self.holds = [hold for hold in HOLDS if hold <= max(USUAL_HOLD, replayer.times[-1] / 20)]
 
-    def outcome(self, scaler: Scaler) -> Outcome:
-        if scaler not in self.outcomes:
+    def tryout(self, scaler: Scaler) -> Tryout:
+        if scaler not in self.tryouts:
             pause("tuning", 0)
             batches = self._replayer.replay(scaler, self._starts).batches()
             billed, value = -float(batches.values[batches.entries.index("revenue")]), batches.estimate(self._formula)
-            self.outcomes[scaler] = Outcome(scaler, billed, value.value, self._margins.strain(batches))
-        return self.outcomes[scaler]
+            self.tryouts[scaler] = Tryout(scaler, billed, value.value, self._margins.strain(batches))
+        return self.tryouts[scaler]
 
-    def best_fixed(self) -> Outcome:
+    def best_fixed(self) -> Tryout:
         """The smallest safe size, or else the one that comes nearest."""
         low, high = self.pool.least, self.pool.most
-        tried = [self.outcome(Fixed(low)), self.outcome(Fixed(high))]
+        tried = [self.tryout(Fixed(low)), self.tryout(Fixed(high))]
         while high - low > 1 and not tried[0].is_safe:
-            tried.append(self.outcome(Fixed(middle := (low + high) // 2)))
+            tried.append(self.tryout(Fixed(middle := (low + high) // 2)))
             low, high = (low, middle) if tried[-1].is_safe else (middle, high)
-        return min(tried, key=lambda outcome: outcome.rank)
+        return min(tried, key=lambda tryout: tryout.rank)
 
-    def best_level(self, family: Family, shape: Shape, level: int, to_beat: float = math.inf) -> tuple[Outcome, int]:
+    def best_level(self, family: Family, shape: Shape, level: int, to_beat: float = math.inf) -> tuple[Tryout, int]:
         """From `level` on. It gives up where even an unsafe level bills `to_beat`, since a safe one would bill more."""
         highest = max(round(math.log(self.pool.capacity / self.pool.slots / self.pool.least) / _LEVEL_STEP), 0)
-        tried: list[tuple[Outcome, int]] = []
+        tried: list[tuple[Tryout, int]] = []
         safe, unsafe, step = _LOWEST_LEVEL - 1, highest + 1, 0
         while unsafe - safe > 1:
             level = min(max(level, safe + 1), unsafe - 1)
-            outcome = self.outcome(family.build(math.exp(level * _LEVEL_STEP), shape))
-            tried.append((outcome, level))
-            if not outcome.is_safe and outcome.billed >= to_beat:
+            tryout = self.tryout(family.build(math.exp(level * _LEVEL_STEP), shape))
+            tried.append((tryout, level))
+            if not tryout.is_safe and tryout.billed >= to_beat:
                 break
-            safe, unsafe = (level, unsafe) if outcome.is_safe else (safe, level)
+            safe, unsafe = (level, unsafe) if tryout.is_safe else (safe, level)
             # The bill is about inversely proportional to the level. That tells how far away `to_beat` lies.
-            distance = abs(math.log(outcome.billed / to_beat)) / _LEVEL_STEP if to_beat < math.inf else 8
+            distance = abs(math.log(tryout.billed / to_beat)) / _LEVEL_STEP if to_beat < math.inf else 8
             step = 2 * step or math.ceil(distance) or 1
             is_bracketed = safe >= _LOWEST_LEVEL and unsafe <= highest
-            level = (safe + unsafe) // 2 if is_bracketed else level + (step if outcome.is_safe else -step)
+            level = (safe + unsafe) // 2 if is_bracketed else level + (step if tryout.is_safe else -step)
         return min(tried, key=lambda pair: pair[0].rank)
 
-    def descend(self, family: Family, shape: Shape, level: int = 0) -> Outcome:
+    def descend(self, family: Family, shape: Shape, level: int = 0) -> Tryout:
         best, level = self.best_level(family, shape, level)
         seen = {shape}
         while True:

@@ -18,7 +18,7 @@ LABELS = {"fixed": "a fixed size", "hpa_default": "an HPA at 70%", "hpa": "a tun
 def rows(candidates: Mapping[str, Candidate]) -> list[dict[str, Any]]:
     """The numbers are over the whole log."""
     return [
-        {"candidate": name, "settings": each._scaler.in_words(), "billed": each.billed}
+        {"candidate": name, "settings": each.scaler.in_words(), "billed": each.billed}
         | {"wait_p95": each.wait_p95, "p_loss": each.p_loss}
         | each.measures
         | {"meets": "no" if not each.meets else "yes" if each.has_margin else "no margin"}
@@ -71,14 +71,14 @@ def assumptions(pool: Pool, split: Split, span: float) -> list[str]:
 
 
 def _advice(candidates: Mapping[str, Candidate], recommended: str) -> str:
-    scaler, usual = candidates[recommended]._scaler, candidates.get("hpa_default")
+    scaler, usual = candidates[recommended].scaler, candidates.get("hpa_default")
     if recommended == "fixed":
         return f"Don't autoscale: run {scaler.in_words()}"
     if not isinstance(scaler, HPA):
         return f"Scale by thresholds ({scaler.in_words()})"
     if recommended == "hpa_default":
         return f"Keep the usual HPA ({scaler.in_words()})"
-    if usual and isinstance(usual._scaler, HPA) and scaler.differs_only_in_target_from(usual._scaler):
+    if usual and isinstance(usual.scaler, HPA) and scaler.differs_only_in_target_from(usual.scaler):
         return f"Just change your HPA's target to {scaler.target:g} requests in flight a replica"
     return (
         f"Just change your HPA's target to {scaler.target:g} requests in flight a replica, with a minimum "

@@ -19,7 +19,7 @@ from soqn.optimizers import Policy, PolicySpace, Result
 from soqn.policy import whole_number
 from soqn.requirements import OneRequirement
 
-from .pareto import Goal, Point, front_of
+from .pareto import Criterion, ScoredPolicy, front_of
 from .searches import CUT_SHORT, Searches
 
 _WIDE_GAP = 0.15  # of the front's extent: such a gap is searched in its middle first, which spreads few searches well
@@ -28,14 +28,16 @@ _WIDE_GAP = 0.15  # of the front's extent: such a gap is searched in its middle 
 class Explorer:
     """`points` are all the evaluated policies that meet the user's requirements."""
 
-    def __init__(self, base: Objective, space: PolicySpace, goals: tuple[Goal, Goal], searches: Searches) -> None:
+    def __init__(
+        self, base: Objective, space: PolicySpace, goals: tuple[Criterion, Criterion], searches: Searches
+    ) -> None:
         self._base, self._space, self._goals, self._searches = base, space, goals, searches
         self._evaluator = Evaluator(SharedSolves(), shown=[goal.measure for goal in goals])
-        self._front: list[Point] = []
+        self._front: list[ScoredPolicy] = []
         self._ends: list[bool] = []  # whether the search for each end was proved
         self._passed: dict[Policy, bool] = {}  # the same, for the search just past a point
         self._halved: set[Policy] = set()
-        self.points: dict[Policy, Point] = {}
+        self.points: dict[Policy, ScoredPolicy] = {}
         self.seen: set[Policy] = set()
         self.run_ids: list[str | None] = []
         self.nearest: Result | None = None
@@ -56,15 +58,15 @@ class Explorer:
     def is_proved(self) -> bool:
         return all(self._ends) and all(self._passed[point.policy] for point in self._front[:-1])
 
-    def objective(self, goal: Goal, *limits: str) -> Objective:
+    def objective(self, goal: Criterion, *limits: str) -> Objective:
         aim: dict[str, Any] = {goal.direction: goal.measure}
         require: list[OneRequirement] = [*self._base.requirements, *limits]
         return with_evaluator(Objective(self._base.model, require=require, **aim), self._evaluator)
 
-    def _widest_gap(self) -> tuple[Point, Point, float] | None:
+    def _widest_gap(self) -> tuple[ScoredPolicy, ScoredPolicy, float] | None:
         """Two neighbours of the front with no search between them yet, and their distance as a share of its extent."""
 
-        def width(here: Point, there: Point) -> float:
+        def width(here: ScoredPolicy, there: ScoredPolicy) -> float:
             sides = zip(here.losses, there.losses, self._front[0].losses, self._front[-1].losses, strict=True)
             return sum(abs((a - b) / (first - last)) for a, b, first, last in sides) / 2
 
@@ -78,7 +80,7 @@ class Explorer:
             self.nearest = result
         return result
 
-    def _search_gap(self, here: Point, there: Point, width: float) -> Result | None:
+    def _search_gap(self, here: ScoredPolicy, there: ScoredPolicy, width: float) -> Result | None:
         first, second = self._goals
         limit = here.losses[1] - here.slacks[1]
         halve = width > _WIDE_GAP and there.policy not in self._halved
@@ -94,7 +96,7 @@ class Explorer:
             self._passed[here.policy] = _settles(result)
         return result
 
-    def _search(self, objective: Objective, known: Sequence[Point], prove: bool) -> Result:
+    def _search(self, objective: Objective, known: Sequence[ScoredPolicy], prove: bool) -> Result:
         # With one seed throughout, a searcher that learns nothing would draw the same policies each time.
         seed = whole_number("seed", self._searches.seed) + len(self.run_ids)
         searches = replace(self._searches, seed=seed, prove=prove)
@@ -105,7 +107,7 @@ class Explorer:
                 limit.miss(limit.value_in(trial.measures)) for limit in self._base.requirements
             )
             if meets and trial.policy not in self.seen:
-                self.points[trial.policy] = Point.of(trial.policy, trial.measures, self._goals)
+                self.points[trial.policy] = ScoredPolicy.of(trial.policy, trial.measures, self._goals)
             self.seen.add(trial.policy)
         self._front = front_of(self.points.values())
         self.run_ids.append(result.run_id)

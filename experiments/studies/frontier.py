@@ -27,7 +27,7 @@ from soqn.policy import whole_number
 from soqn.requirements import Requirements
 
 from .explorer import Explorer
-from .pareto import Goal, Point, front_of, with_ties_settled
+from .pareto import Criterion, ScoredPolicy, front_of, with_ties_settled
 from .searches import Callbacks, Searches
 from .subjects import measure_names
 from .tables import Study, for_json, resolved, warn_of_unresolved
@@ -97,15 +97,15 @@ def _is_grid(searcher: str | Searcher | None) -> bool:
 
 def _two_goals(
     model: Model, space: PolicySpace, maximize: str | Iterable[str], minimize: str | Iterable[str]
-) -> tuple[Goal, Goal]:
+) -> tuple[Criterion, Criterion]:
     if callable(maximize) or callable(minimize):
         raise InputError("A frontier trades two measures, not functions. Name them, as in minimize='p_loss'.")
-    goals = [Goal(name, "maximize") for name in measure_names(model, space, maximize)]
-    goals += [Goal(name, "minimize") for name in measure_names(model, space, minimize)]
+    goals = [Criterion(name, "maximize") for name in measure_names(model, space, maximize)]
+    goals += [Criterion(name, "minimize") for name in measure_names(model, space, minimize)]
     if len(goals) < 2 and all(goal.measure != "revenue" for goal in goals):
-        goals.insert(0, Goal("revenue", "maximize"))
+        goals.insert(0, Criterion("revenue", "maximize"))
     if len(goals) < 2:
-        goals.append(Goal("p_loss", "minimize"))
+        goals.append(Criterion("p_loss", "minimize"))
     if len(goals) > 2 or goals[0].measure == goals[1].measure:
         raise InputError(
             f"A frontier trades two different measures, but got {', '.join(goal.measure for goal in goals)}. "
@@ -123,15 +123,15 @@ class Frontier(Study):
     If no policy met the requirements, the front is empty, and `nearest` is the search that came closest.
     """
 
-    goals: tuple[Goal, Goal]
+    goals: tuple[Criterion, Criterion]
     space: PolicySpace
     exact: bool
     stop_reason: str
     evaluations: int
     run_ids: tuple[str | None, ...]
     nearest: Result | None
-    _front: Sequence[Point]
-    _evaluated: Sequence[Point] = field(compare=False)
+    _front: Sequence[ScoredPolicy]
+    _evaluated: Sequence[ScoredPolicy] = field(compare=False)
 
     @property
     def policies(self) -> list[Policy]:
@@ -179,6 +179,6 @@ class Frontier(Study):
     def _names(self) -> list[str]:
         return [goal.measure for goal in self.goals]
 
-    def _frame(self, points: Sequence[Point]) -> pd.DataFrame:
+    def _frame(self, points: Sequence[ScoredPolicy]) -> pd.DataFrame:
         rows = [(*point.policy, *resolved(point.measures, self._names).values()) for point in points]
         return pd.DataFrame(rows, columns=[*self.space.names, *self._names])

@@ -18,7 +18,7 @@ _TIE = 1e-9  # as a share of the value
 _ERRORS = 20  # enough that a limit one slack away from a value is decided without a direct solve
 
 
-class Goal(NamedTuple):
+class Criterion(NamedTuple):
     measure: str
     direction: Direction
 
@@ -31,14 +31,14 @@ class Goal(NamedTuple):
         return f"{self.measure}{'<=' if self.sign > 0 else '>='}{self.sign * loss!r}"
 
 
-class Point(NamedTuple):
+class ScoredPolicy(NamedTuple):
     losses: tuple[float, ...]
     policy: Policy
     slacks: tuple[float, ...]
     measures: Measures
 
     @classmethod
-    def of(cls, policy: Policy, measures: Measures, goals: Sequence[Goal]) -> Self:
+    def of(cls, policy: Policy, measures: Measures, goals: Sequence[Criterion]) -> Self:
         losses = tuple(goal.sign * measures[goal.measure] for goal in goals)
         slacks = tuple(max(_TIE * abs(measures[name]), _ERRORS * measures.error(name)) for name, _ in goals)
         return cls(losses, policy, slacks, measures)
@@ -47,9 +47,9 @@ class Point(NamedTuple):
         return self.losses[goal] < other.losses[goal] - max(self.slacks[goal], other.slacks[goal])
 
 
-def front_of(points: Iterable[Point]) -> list[Point]:
+def front_of(points: Iterable[ScoredPolicy]) -> list[ScoredPolicy]:
     """From the best in the first goal to the best in the second."""
-    front: list[Point] = []
+    front: list[ScoredPolicy] = []
     leader = None  # ties are judged against the first of a run, so that small steps can't add up
     for point in sorted(points, key=lambda point: (point.losses, point.policy)):
         if front and not point.beats(front[-1], 1):
@@ -62,7 +62,7 @@ def front_of(points: Iterable[Point]) -> list[Point]:
     return front
 
 
-def with_ties_settled(front: Sequence[Point], points: Sequence[Point]) -> list[Point]:
+def with_ties_settled(front: Sequence[ScoredPolicy], points: Sequence[ScoredPolicy]) -> list[ScoredPolicy]:
     """Of policies that are equal in both goals, the lexicographically smallest stands for all."""
     losses, slacks = np.array([point.losses for point in points]), np.array([point.slacks for point in points])
     ties = ((np.abs(losses - point.losses) <= np.maximum(slacks, point.slacks)).all(axis=1) for point in front)

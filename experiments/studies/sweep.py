@@ -21,7 +21,7 @@ from soqn.evaluation import Evaluator, SharedSolves
 from soqn.interrupts import interruptible, uninterrupted
 from soqn.model.parameters import Parameter, refuse_overlaps
 from soqn.objective import MeasuredObjective, chosen_model, refuse_scenarios, warn_if_nothing_is_priced, with_evaluator
-from soqn.optimizers import Policy, PolicySpace, Result, Searcher, describe_setting, pose, recheck_policy
+from soqn.optimizers import Policy, PolicySpace, Result, Searcher, describe_setting, pose, recheck_policy, resized_space
 from soqn.policy import Thresholds, check_thresholds
 from soqn.simulation.access import simulator_of
 
@@ -220,7 +220,7 @@ def _case(subject: _Subject, space: PolicySpace, shown: list[str], keep: _Keep) 
     """All that can be wrong with a point shows here, before the first search."""
     setting, objective = subject
     with _naming(setting):
-        problem = pose(objective, space._resized(objective.model))  # refuses an unstable model
+        problem = pose(objective, resized_space(space, objective.model))  # refuses an unstable model
         measure_names(objective.model, problem.space, shown)
         chosen_model(objective.model, keep and keep[1])
     return _Case(setting, objective, problem.space)

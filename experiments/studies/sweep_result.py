@@ -13,7 +13,7 @@ import pandas as pd
 from soqn import InputError, Objective
 from soqn.errors import suggest
 from soqn.objective import MeasuredObjective
-from soqn.optimizers import Policy, PolicySpace, Recheck, Result
+from soqn.optimizers import Policy, PolicySpace, Recheck, Result, with_whole_policies
 from soqn.policy import Thresholds
 
 from .headers import header_of, in_words
@@ -101,8 +101,7 @@ class Sweep(Study):
                 row |= {f"kept_{name}": value for name, value in entries.items()}
                 row |= self._feasible("kept_feasible", kept)
             rows.append(row)
-        frame = pd.DataFrame(rows)  # a model with fewer regimes than the others leaves thresholds empty
-        return frame.astype({name: "Int64" for name in self.space.names if frame[name].isna().any()})
+        return with_whole_policies(pd.DataFrame(rows))  # a model with fewer regimes leaves thresholds empty
 
     def to_latex(
         self,

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from soqn import SoqnWarning
 
 from . import database
-from .journal import Header, Point, Status
+from .journal import Header, MetricValue, Status
 from .keys import with_legal_keys
 from .location import Location, sqlite_uri
 
@@ -151,12 +151,12 @@ class Client:
         for start in range(0, len(params), _MOST_PARAMS):
             self._mlflow.log_batch(run_id, params=params[start : start + _MOST_PARAMS], synchronous=True)
 
-    def log_points(self, run_id: str, points: Sequence[Point]) -> None:
+    def log_values(self, run_id: str, points: Sequence[MetricValue]) -> None:
         """In the order of their steps."""
         latest = {point[0]: point for point in points}
         earlier = [point for point in points if point is not latest[point[0]]]
         if self._database and self._is_tested and earlier:
-            database.insert_points(self._database, run_id, earlier)
+            database.insert_values(self._database, run_id, earlier)
             points = list(latest.values())  # through MLflow, which keeps a table of each metric's latest value
         for start in range(0, len(points), _MOST_METRICS):
             metrics = [Metric(*point) for point in points[start : start + _MOST_METRICS]]

@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from soqn import InputError, SoqnWarning
 
-from .journal import Point
+from .journal import MetricValue
 
 OURS = "soqn.artifacts_beside_store"  # a tag on the experiments whose artifacts move with the database
 # The schemas, by the MLflow that makes them, whose tables we write to directly. Any other gets MLflow's own client.
@@ -42,7 +42,7 @@ def prepare(database: Path, version: str, build: Callable[[Path], None], may_upg
     return is_tested
 
 
-def insert_points(database: Path, run_id: str, points: Sequence[Point]) -> None:
+def insert_values(database: Path, run_id: str, points: Sequence[MetricValue]) -> None:
     """Ten times as fast as MLflow's own batches. For a tested schema only."""
     with _connection(database) as connection:
         connection.executemany(

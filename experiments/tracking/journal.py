@@ -21,7 +21,7 @@ from soqn.optimizers import merged_columns, trial_frame
 from .keys import with_legal_keys
 
 Status = Literal["FINISHED", "FAILED", "KILLED"]
-Point = tuple[str, float, int, int]  # a metric's key, value, time and step
+MetricValue = tuple[str, float, int, int]  # a metric's key, value, time and step
 TRIALS = "trials.csv"
 _BATCH_BYTES, _BATCH_ROWS = 1 << 20, 5000
 
@@ -51,7 +51,7 @@ class Header:
 class Batch(NamedTuple):
     """Some events, which end at byte `offset` of the journal."""
 
-    points: list[Point]
+    points: list[MetricValue]
     tags: dict[str, str]
     params: dict[str, str]
     end: tuple[Status, int] | None
@@ -175,7 +175,7 @@ class JournalReader:
             file.seek(offset)
             while lines := file.readlines(_BATCH_BYTES):
                 whole = [line for line in lines if line.endswith(b"\n")]
-                points: list[Point] = []
+                points: list[MetricValue] = []
                 tags: dict[str, str] = {}
                 params: dict[str, str] = {}
                 end = None

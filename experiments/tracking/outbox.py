@@ -180,7 +180,7 @@ class Outbox:
             self.ids[header.key] = experiment_id, run_id
         end = None
         for batch in journal.batches(offset):
-            client.log_points(run_id, batch.points)
+            client.log_values(run_id, batch.points)
             client.set_params(run_id, batch.params)
             if batch.tags:
                 client.set_tags(run_id, batch.tags)

@@ -59,18 +59,14 @@ class Tracker(Callback):
         )
         self.how_to_open: str | None = None
         self.interrupted: bool = False
-        self._run: _Run | None = None
+        self._run: _TrackedRun | None = None
 
     def on_start(self, plan: Plan) -> None:
         if self._run:
             raise InputError("This Tracker is following another search. Give each simultaneous search its own.")
-        params = inputs.params_of(plan)
-        for key in self._params.keys() & (params | inputs.problem_params(plan.problem)):
-            raise InputError(f"The parameter '{key}' is one that soqn logs itself. Give yours another name.")
-        name = str(self.run_name or inputs.run_name(plan))
-        header = _header(self.experiment, name, self._params | params, self.tags, numbered=not self.run_name)
+        header = self._header(inputs.run_name(plan), inputs.params_of(plan), inputs.problem_params(plan.problem))
         with interruptible():  # the store may be slow, or out of reach
-            self._run, self.interrupted = _Run(header, self._parent), False
+            self._run, self.interrupted = _TrackedRun(header, self._parent), False
         self._journal, self._named, self._rounds = self._run.journal, names_read(plan.problem), 0
         self._log = content.SearchLog(self._journal, plan.problem)
         if plan.design is None:
@@ -104,19 +100,12 @@ class Tracker(Callback):
         self._log.describe_best(remark)
         self._end("KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
 
-    @contextmanager
-    def _recording(self, name: str, params: Mapping[str, object]) -> Iterator[JournalWriter]:
-        """A run for work that is no search, which lasts as long as the block. The user's own name comes first."""
-        for key in self._params.keys() & params.keys():
+    def _header(self, name: str, params: Mapping[str, str], logged_later: Iterable[str] = ()) -> Header:
+        """Joins soqn's name and parameters for a run with the user's. A name that the user gave comes first."""
+        for key in self._params.keys() & {*params, *logged_later}:
             raise InputError(f"The parameter '{key}' is one that soqn logs itself. Give yours another name.")
-        name, texts = str(self.run_name or name), self._params | inputs.as_params(params)
-        self._run = _Run(_header(self.experiment, name, texts, self.tags, numbered=not self.run_name), self._parent)
-        status: Status = "FAILED"
-        try:
-            yield self._run.journal
-            status = "FINISHED"
-        finally:
-            self._end("KILLED" if was_interrupted() else status)
+        name, params = str(self.run_name or name), {**self._params, **params}
+        return _header(self.experiment, name, params, self.tags, numbered=not self.run_name)
 
     def _log_result(self, result: Result) -> None:
         journal, problem = self._journal, result.problem
@@ -141,6 +130,18 @@ class Tracker(Callback):
         self.run_id, self.how_to_open = run.address()
 
 
+@contextmanager
+def recording(tracker: Tracker, name: str, params: Mapping[str, object]) -> Iterator[JournalWriter]:
+    """Gives the tracker a run for work that is no search. The run lasts as long as the block."""
+    tracker._run = _TrackedRun(tracker._header(name, inputs.as_params(params)), tracker._parent)
+    status: Status = "FAILED"
+    try:
+        yield tracker._run.journal
+        status = "FINISHED"
+    finally:
+        tracker._end("KILLED" if was_interrupted() else status)
+
+
 def log_run(
     name: str,
     *,
@@ -152,7 +153,7 @@ def log_run(
     """Log finished work as one run. Returns its id and how to open it, or two None if the store is out of reach."""
     contents = {Path(path).name: Path(path).read_bytes() for path in files}
     values = {key: float(value) for key, value in (metrics or {}).items()}
-    run = _Run(_header(check_experiment(experiment), name, inputs.as_params(params or {}), {}))
+    run = _TrackedRun(_header(check_experiment(experiment), name, inputs.as_params(params or {}), {}))
     run.journal.metrics(values)
     for file, data in contents.items():
         run.journal.file(file, data)
@@ -173,7 +174,7 @@ def _header(
     return Header(uuid.uuid4().hex, experiment, str(name), now(), params, tags, numbered=numbered)
 
 
-class _Run:
+class _TrackedRun:
     """A run with an outbox to itself."""
 
     def __init__(self, header: Header, parent: str | None = None) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from soqn.policy import Thresholds
 
 from ..design import Design, Interval
-from .encoding import Bounds, Code
+from .encoding import Code, CodeRanges
 from .space import Policy, PolicySpace
 
 FINEST = 10_001  # points in a range of real numbers
@@ -26,7 +26,7 @@ class DesignSpace(PolicySpace):
         self.names = design.names
         self._values = [
             _spread_over(values, points) if isinstance(values, Interval) else values
-            for values in design._ranges.values()
+            for values in design.ranges.values()
         ]
         self._counts = list(map(len, self._values))
         self._free = [place for place, count in enumerate(self._counts) if count > 1]
@@ -35,7 +35,7 @@ class DesignSpace(PolicySpace):
         return {name: values[place] for name, values, place in zip(self.names, self._values, policy, strict=True)}
 
     def policy_of(self, parameters: Mapping[str, Any]) -> Policy | None:
-        """None if these are not the parameters of one of its designs."""
+        """The places of these parameters among their values, or None if they are not one of this space's designs."""
         if parameters.keys() == set(self.names):
             with suppress(ValueError):
                 return tuple(values.index(parameters[name]) for name, values in self.to_dict().items())
@@ -60,7 +60,7 @@ class DesignSpace(PolicySpace):
         return tuple(rng.integers(self._counts).tolist())
 
     @property
-    def bounds(self) -> Bounds:
+    def bounds(self) -> CodeRanges:
         return tuple((0, self._counts[place] - 1) for place in self._free)
 
     def encode(self, policy: Sequence[int]) -> Code:

@@ -11,7 +11,7 @@ import numpy as np
 from .box import Box
 
 Code = tuple[int, ...]
-Bounds = tuple[tuple[int, int], ...]
+CodeRanges = tuple[tuple[int, int], ...]
 
 
 class ThresholdEncoding:
@@ -21,7 +21,9 @@ class ThresholdEncoding:
         self._box = box
         stride = 2 if box.ordering == "no_hysteresis" else 1
         self._free = [index for index in range(0, len(box.low), stride) if box.low[index] < box.high[index]]
-        self.bounds: Bounds = tuple((box.low[index] - index // 2, box.high[index] - index // 2) for index in self._free)
+        self.bounds: CodeRanges = tuple(
+            (box.low[index] - index // 2, box.high[index] - index // 2) for index in self._free
+        )
         self._rising = [self._free]  # the groups of thresholds to sort
         if box.ordering == "overlapping":  # the lower ends, the upper ends, and then the ends of each band
             self._rising = [[index for index in self._free if index % 2 == side] for side in (0, 1)]
@@ -49,7 +51,7 @@ class MenuEncoding:
         self._free = [place for place, column in enumerate(table.T) if column.min() < column.max()]
         self._codes = table[:, self._free] - np.array(self._free, dtype=int)
         self._choices = dict(zip(map(tuple, self._codes.tolist()), menu, strict=True))
-        self.bounds: Bounds = tuple((int(column.min()), int(column.max())) for column in self._codes.T)
+        self.bounds: CodeRanges = tuple((int(column.min()), int(column.max())) for column in self._codes.T)
 
     def encode(self, chosen: Sequence[int]) -> Code:
         return tuple(chosen[place] - place for place in self._free)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .box import Box
-from .encoding import Bounds, Code
+from .encoding import Code, CodeRanges
 from .space import Policy, PolicySpace
 
 _BEYOND = 0.1  # the share of the effort that goes to the levels beyond the reach
@@ -34,7 +34,7 @@ class FocusedSpace(PolicySpace):
             self._knots.append(((least, knee, most), (least, knee, min(knee + int(_BEYOND * reach) + 1, most))))
 
     @property
-    def bounds(self) -> Bounds:
+    def bounds(self) -> CodeRanges:
         return tuple((squeezed[0], squeezed[2]) for _, squeezed in self._knots)
 
     def encode(self, policy: Sequence[int]) -> Code:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import combinations
 from math import comb, isfinite
@@ -14,7 +14,7 @@ from soqn import InputError, Model
 from soqn.policy import Thresholds, check_thresholds, in_order_of, threshold_names, whole_number
 
 from .box import Box, Ordering
-from .encoding import Bounds, Code, MenuEncoding, ThresholdEncoding
+from .encoding import Code, CodeRanges, MenuEncoding, ThresholdEncoding
 
 Policy = tuple[int, ...]
 MOST_CHOICES = 200_000
@@ -77,7 +77,7 @@ class PolicySpace:
         return self.box.size * len(self.menu or [()])
 
     def __iter__(self) -> Iterator[Policy]:
-        """In lexicographic order."""
+        """Yields all policies, in lexicographic order."""
         return (chosen + thresholds for chosen in self.menu or [()] for thresholds in self.box)
 
     def __contains__(self, policy: Sequence[int]) -> bool:
@@ -105,7 +105,7 @@ class PolicySpace:
         return (self.menu[rng.integers(len(self.menu))] if self.menu else ()) + self.box.sample(rng)
 
     @property
-    def bounds(self) -> Bounds:
+    def bounds(self) -> CodeRanges:
         """The least and the largest value of each coordinate of a code. What can't vary has no coordinate."""
         return self._regime_codes.bounds + self._threshold_codes.bounds
 
@@ -150,14 +150,6 @@ class PolicySpace:
     def __repr__(self) -> str:
         return f"PolicySpace({', '.join(f'{key}={value!r:.80}' for key, value in self.to_dict().items())})"
 
-    def _resized(self, model: Model) -> PolicySpace:
-        """The same restrictions for another model. Its regimes may differ in number, unless there is a menu."""
-        changes: dict[str, Any] = {"capacity": model.threshold_limit, "regimes": model.regimes}
-        if self.menu:  # a changed rate can make a choice trap users
-            menu = set(self.menu).intersection(_valid_choices(model, self.regimes))
-            changes |= {"regimes": self.regimes, "menu": menu}
-        return PolicySpace(**self.to_dict() | changes)
-
     def _pinned_box(self, ordering: Ordering) -> Box:
         names = threshold_names(self.regimes)
         box = Box.between([0] * len(names), [self.capacity - 1] * len(names), ordering)
@@ -174,6 +166,18 @@ class PolicySpace:
             box = narrowed
             pinned.append(f"{name} = {value}")
         return box
+
+
+SpaceOf = Callable[[Model], PolicySpace]
+
+
+def resized_space(space: PolicySpace, model: Model) -> PolicySpace:
+    """The space's restrictions, for another model. Its regimes may differ in number, unless there is a menu."""
+    changes: dict[str, Any] = {"capacity": model.threshold_limit, "regimes": model.regimes}
+    if space.menu:  # a changed rate can make a choice trap users
+        menu = set(space.menu).intersection(_valid_choices(model, space.regimes))
+        changes |= {"regimes": space.regimes, "menu": menu}
+    return PolicySpace(**space.to_dict() | changes)
 
 
 def _checked_pins(fix: Mapping[str, int], regimes: int) -> dict[str, int]:

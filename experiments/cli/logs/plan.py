@@ -48,22 +48,19 @@ def plan(
     from ...pool import planning, result
 
     target = workload_from(workload)
-    if no_track and experiment is not None:
-        raise InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
     if out is not None:
         check_output_folder(out)
         for name in result.FILES:
             check_output_file(out / name)
     elif workload and no_track:
         raise InputError("The options about Kubernetes are for the files to deploy. Add --out, or leave them out.")
-    trackers = tracking.trackers_for(
-        no_track, "soqn plan" if experiment is None else experiment, param, parent, run_name
-    )
+    trackers = tracking.trackers_for(no_track, "soqn plan", param, parent, run_name, experiment)
     tracker = trackers[0] if trackers else None
     with steps_shown() as show:
         show("Reading the log", 0)
+        requests = read_log(log, reading)
         found = planning.plan(
-            read_log(log, reading),
+            requests,
             replicas=replicas,
             startup=startup,
             require=require,
@@ -84,6 +81,7 @@ def plan(
     if json:
         say_json(found.to_dict() | {"files": list(map(str, written)), "run_id": tracker and tracker.run_id})
     else:
+        say(*requests.describe(), "")
         _say_plan(found)
     finish(not found.complete, found.recommended is not None)
 
@@ -91,7 +89,7 @@ def plan(
 def _say_plan(found: "PoolPlan") -> None:
     from ...pool.wording import rows
 
-    say(*found._log.describe(), "", "This assumes:", *(f"  - {line}" for line in found.assumptions()), "")
+    say("This assumes:", *(f"  - {line}" for line in found.assumptions()), "")
     if found.recommended == "thresholds":
         thresholds = ",".join(map(str, found.candidates["thresholds"].rules["thresholds"]))
         say(f"Thresholds, a lower and an upper one from each count of replicas to the next: {thresholds}", "")

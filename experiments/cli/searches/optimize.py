@@ -68,14 +68,12 @@ def optimize(
     subject = designs.design_from(design, models, objective_of, simulation) if design else objective_of(models)
     space = space_of if design else space_of(network)
     check_plots(plot)
-    if no_track and experiment is not None:
-        raise soqn.InputError("--experiment names where to log, and --no-track logs nothing. Leave one out.")
     if not isinstance(subject, optimizers.Design):
         warn_if_nothing_is_priced([subject])
     if isinstance(space, optimizers.PolicySpace):
         options.note_idle_search_options(space, searcher, budget, 0 if simulate else seed)
 
-    trackers = tracking.trackers_for(no_track, "soqn" if experiment is None else experiment, param, parent, run_name)
+    trackers = tracking.trackers_for(no_track, "soqn", param, parent, run_name, experiment)
     hold_interrupts()  # Ctrl-C now ends only the search
     result = optimizers.optimize(
         subject,

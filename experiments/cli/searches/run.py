@@ -26,7 +26,10 @@ def run(
     """Run a campaign that is kept in a file. It goes on where it stopped."""
     from ...campaigns.file import read_campaign
 
-    carry_out(read_campaign(file), workers, cluster, no_track, json)
+    contents = read_campaign(file)
+    from ...campaigns.campaign import campaign_from  # only now, so that a fault in the file doesn't wait for pandas
+
+    carry_out(campaign_from(contents), workers, cluster, no_track, json)
 
 
 def carry_out(campaign: "Campaign", workers: int | None, cluster: str | None, no_track: bool, json: bool) -> None:

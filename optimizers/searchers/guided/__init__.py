@@ -29,10 +29,11 @@ class Guided:
         """It can't work from the space alone, so the search loop starts it with the model at hand instead."""
         raise InputError(NEEDS_THE_MODEL)
 
-    def _start_inside(self, insight: Insight, rng: np.random.Generator) -> Search:
-        from .search import GuidedSearch  # loads numba
 
-        return GuidedSearch(insight, rng)
+def start_guided(insight: Insight, rng: np.random.Generator) -> Search:
+    from .search import GuidedSearch  # loads numba
+
+    return GuidedSearch(insight, rng)
 
 
 def can_guide(problem: PosedProblem) -> bool:

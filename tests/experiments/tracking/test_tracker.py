@@ -206,7 +206,7 @@ def test_a_refusal_names_its_remedy_and_the_run_waits_for_the_corrected_address(
 def test_an_untested_schema_gets_no_direct_write(monkeypatch, tmp_path):
     place_store("before")
     monkeypatch.setattr(database, "TESTED_SCHEMAS", {})
-    for direct in ("insert_points", "_follow_move"):
+    for direct in ("insert_values", "_follow_move"):
         monkeypatch.setattr(database, direct, lambda *_: pytest.fail("it wrote to the tables"))
     monkeypatch.chdir("before")
     optimize(bowl, SPACE, searcher="grid", budget=3, callbacks=[Tracker()])

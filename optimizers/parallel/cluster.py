@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import pickle
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import soqn
 from soqn import InputError, SoqnError, SoqnWarning
 from soqn.evaluation import SOLVER_VERSION
 from soqn.interrupts import interruptible
-from soqn.objective import Assessment
 
-from .problem import PosedProblem
-from .spaces.space import Policy
+from .calls import Answers, Calls, DeadlyTask, pack
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,16 +22,11 @@ if TYPE_CHECKING:
 Cluster = Any  # a scheduler's address or a distributed.Client; Dask is optional, so its type can't be named
 
 _CONNECT_SECONDS = 5
-_LARGEST_CHUNK, _CHUNKS_PER_THREAD = 64, 4
-
-
-class DeadlyTask(SoqnError):
-    """A task that ends each worker that takes it."""
 
 
 @contextmanager
 def connect(cluster: Cluster) -> Iterator[Client]:
-    """A client that is passed in stays open."""
+    """Gives a client for the length of the block. One that is passed in stays open afterwards."""
     try:
         from distributed import Client
     except ImportError:
@@ -73,19 +67,6 @@ def share(client: Client, thing: object) -> Any:
     return client.submit(_unpack, pack(thing), _versions(), pure=False)
 
 
-def pack(thing: object) -> bytes:
-    """For another process. Lambdas and what a script or a notebook defines travel as code."""
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(thing))
-    except Exception as error:  # pickling runs users' code
-        raise InputError(
-            f"An objective or a searcher can't be sent to other processes ({error}). Let it open files, locks "
-            "and connections when it is called, or work in one process: workers=1, and no cluster."
-        ) from None
-
-
 def result_of(future: Any) -> Any:
     from distributed import CancelledError, KilledWorker
 
@@ -97,24 +78,31 @@ def result_of(future: Any) -> Any:
         raise SoqnError("The cluster dropped the work. Check that its scheduler is running, and start again.") from None
 
 
-class ClusterPool:
-    def __init__(self, client: Client, problem: PosedProblem) -> None:
-        self._client, self._problem = client, share(client, problem)
-        self.workers = max(1, count_threads(client))
+def call_on_cluster(calls: Calls, client: Any) -> Answers:
+    """Takes the next call whenever a thread of the cluster is free, and yields the answers as they come.
 
-    def assess(self, policies: Sequence[Policy]) -> Iterator[Assessment]:
-        size = min(_LARGEST_CHUNK, len(policies) // (_CHUNKS_PER_THREAD * self.workers) + 1)
-        chunks = [policies[start : start + size] for start in range(0, len(policies), size)]
-        futures = [self._client.submit(_assess, self._problem, tuple(chunk), pure=False) for chunk in chunks]
-        try:
-            for future in futures:
-                assessments, error = result_of(future)
-                yield from assessments
-                if error:
-                    raise error
-        finally:
-            for future in futures:
-                future.release()
+    No call waits in a worker's queue, since Dask would blame it too when another call kills that worker.
+    """
+    from distributed import as_completed
+
+    waiting, ended = iter(calls), as_completed(loop=client.loop)
+    busy: dict[Any, Any] = {}
+    try:
+        while True:
+            for label, function, arguments in islice(waiting, max(0, max(1, count_threads(client)) - len(busy))):
+                busy[future := client.submit(function, *arguments, pure=False)] = label
+                ended.add(future)
+            if not busy:
+                return
+            label = busy.pop(future := next(ended))
+            try:
+                answer = result_of(future)
+            except DeadlyTask as error:
+                answer = error
+            yield label, answer
+    finally:
+        for future in busy:
+            future.release()
 
 
 def _versions() -> str:
@@ -128,14 +116,3 @@ def _unpack(packed: bytes, versions: str) -> Any:
         return pickle.loads(packed)
     except ImportError as error:
         raise InputError(f"A worker can't load the objective or the searcher ({error}). Install it there.") from None
-
-
-def _assess(problem: PosedProblem, policies: Sequence[Policy]) -> tuple[list[Assessment], Exception | None]:
-    """The policies before a failing one still count, as they do on one machine."""
-    assessments: list[Assessment] = []
-    try:
-        for policy in policies:
-            assessments.append(problem.assess(policy))
-    except Exception as error:
-        return assessments, error
-    return assessments, None

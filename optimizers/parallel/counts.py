@@ -1,42 +1,18 @@
-"""Where a batch of policies is evaluated. Results come back in order, whoever finishes first."""
+"""How many threads and processes the cores and the memory of this machine allow."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterable
 
 from soqn import InputError
 from soqn.chain.size import footprint
 from soqn.chain.tables import tables_of
 from soqn.machine import WORKER_INTERPRETER, machine_cores, machine_memory
-from soqn.objective import Assessment, models_of
+from soqn.objective import models_of
 from soqn.policy import whole_number
-from soqn.progress import threads
 from soqn.simulation.access import simulator_of
 
-from .cluster import Cluster, ClusterPool, connect
-from .problem import PosedProblem
-from .spaces.space import Policy
+from ..problem import PosedProblem
 
 _BYTES_AN_ARRIVAL = 50  # of a simulation, which keeps each user's times until it ends
-
-
-class Pool(Protocol):
-    workers: int
-
-    def assess(self, policies: Sequence[Policy]) -> Iterator[Assessment]: ...
-
-
-@dataclass
-class _Threads:
-    problem: PosedProblem
-    workers: int
-    executor: Executor
-
-    def assess(self, policies: Sequence[Policy]) -> Iterator[Assessment]:
-        side_by_side = self.workers > 1 and len(policies) > 1
-        return self.executor.map(self.problem.assess, policies) if side_by_side else map(self.problem.assess, policies)
 
 
 def count_workers(problem: PosedProblem, workers: int | None) -> int:
@@ -58,19 +34,8 @@ def count_processes(problems: Iterable[PosedProblem], cores: int, most: int) -> 
 
 
 def _memory_of_a_worker(problem: PosedProblem) -> int:
-    """Nothing is known of a user's function."""
+    """In bytes. Nothing is known of a user's function, so it counts as 1."""
     if problem.model is None or problem.is_simulated:
         simulator = simulator_of(problem.objective)
         return 1 if simulator is None else _BYTES_AN_ARRIVAL * simulator.total_arrivals
     return 2 * max(footprint(tables_of(model)).memory for model in models_of(problem.objective))
-
-
-@contextmanager
-def open_pool(problem: PosedProblem, workers: int | None, cluster: Cluster = None) -> Iterator[Pool]:
-    count = count_workers(problem, workers)
-    if cluster is None:
-        with threads(count) as executor:
-            yield _Threads(problem, count, executor)
-    else:
-        with connect(cluster) as client:
-            yield ClusterPool(client, problem)

@@ -24,7 +24,7 @@ SAME_VALUE = 1e-9  # as a share of the value
 _ROUNDING = 1e-14  # as a share of the largest value, for a difference that is nearly 0
 
 
-class Schedule:
+class Roster:
     """`records` holds the runs that have ended, and `optima` what was proved. Both are kept on disk as they grow."""
 
     def __init__(
@@ -95,7 +95,7 @@ class Schedule:
         """No identity can see into the files and programs that a function uses."""
         if is_all_ours(problem):
             return True
-        posed = replace(problem._posed, objective=stored(problem, stored_evaluator(self._store)))
+        posed = replace(problem.posed, objective=stored(problem, stored_evaluator(self._store)))
         noise = _ROUNDING * max((abs(trial.value) for trial in trials if math.isfinite(trial.value)), default=0)
 
         def is_repeated(trial: Trial) -> bool:

@@ -1,0 +1,186 @@
+"""Builds designs, searches their thresholds, and keeps what is known of each."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from soqn import InputError, Model, Objective, SolveError, SoqnWarning
+from soqn.errors import TooLargeError, UnstableError
+from soqn.evaluation import require_stable
+from soqn.objective import MeasuredObjective, chosen_model, models_of
+
+from ..design import Design, describe_setting
+from ..ledger import Ledger, Stop
+from ..problem import PosedProblem, pose
+from ..results import Result
+from ..searchers.libraries import WARNING_FILTERS
+from ..spaces.space import Policy, PolicySpace, SpaceOf, resized_space
+
+
+@dataclass(eq=False)
+class Finding:
+    """What is known of one design. An invalid one has no problem, and one that could not be solved has no policy."""
+
+    code: Policy
+    parameters: dict[str, Any]
+    problem: PosedProblem | None = None
+    policy: Policy | None = None  # the best that was found, with this miss and this loss
+    miss: float = math.inf
+    loss: float = math.inf
+    bound: float = -math.inf  # no policy that meets the requirements has a smaller loss
+    proved: bool = False
+    fault: Exception | None = None
+    simulated: Result | None = None  # kept in case the best design fails on fresh seeds
+    held_warnings: dict[str, warnings.WarningMessage] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return describe_setting(self.parameters)
+
+    @property
+    def rank(self) -> tuple[float, float, Policy]:
+        return self.miss, self.loss, self.code
+
+    def build(self, design: Design, space: PolicySpace | SpaceOf | None, direction: str | None) -> None:
+        """Sets `problem`, or else `fault` if the design is invalid, unstable or too large."""
+        try:
+            with self.holding_warnings():
+                built = design.build(**self.parameters)
+                objective = Objective(built) if isinstance(built, Model) else built
+                if isinstance(objective, MeasuredObjective):
+                    if space is not None:
+                        model = objective.model
+                        space = resized_space(space, model) if isinstance(space, PolicySpace) else space(model)
+                    self.problem = pose(objective, space, direction)
+                    return
+        except (InputError, SolveError) as error:
+            self.fault = error.with_traceback(None)
+            if isinstance(error, InputError) and not isinstance(error, TooLargeError):
+                self.bound = math.inf  # it has no policy, while one that is only too large might be the best
+            return
+        except Exception as error:
+            error.add_note(f"In the design {self.name}.")
+            raise
+        raise InputError(f"build returned {built!r:.60}, but must return an objective such as soqn.Objective(model).")
+
+    @contextmanager
+    def holding_warnings(self) -> Iterator[None]:
+        """Holds warnings back until the search ends, as most would be about designs that lose."""
+        with WARNING_FILTERS, warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always", SoqnWarning)
+            try:
+                yield
+            finally:
+                self.held_warnings |= {str(note.message): note for note in notes}
+
+
+class Leader(NamedTuple):
+    """The best design so far, and the search of its thresholds."""
+
+    finding: Finding
+    search: Result
+
+
+class Findings:
+    """All designs that were tried. `ledger` counts them, and `optimize` has the options that hold for every one."""
+
+    def __init__(self, ledger: Ledger, optimize: Callable[..., Result]) -> None:
+        self.ledger, self._optimize = ledger, optimize
+        self.by_code: dict[Policy, Finding] = {}
+        self.leader: Leader | None = None
+        self.latest: Result | None = None  # the search that has just ended, or None if it failed
+        self.solver_seconds = self.searcher_seconds = 0.0
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self.by_code.values())
+
+    def __len__(self) -> int:
+        return len(self.by_code)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every design was tried. That is never so if a parameter is a real number."""
+        return self.ledger.plan.design is not None and len(self.ledger.trials) == self.ledger.plan.design.size
+
+    def search(self, finding: Finding, starts: Sequence[Sequence[int]], **options: Any) -> None:
+        """Searches the thresholds of one design, from those `starts` that it has, and notes what came of it."""
+        problem, time_left, self.latest = finding.problem, self.ledger.time_left(), None
+        assert problem is not None
+        timeout = max(time_left, 1e-9) if math.isfinite(time_left) else None
+        fitting = [policy for policy in starts if policy in problem.space]
+        try:
+            with finding.holding_warnings():
+                result = self._optimize(problem.objective, problem.space, start=fitting, timeout=timeout, **options)
+        except (InputError, SolveError) as error:
+            finding.fault = error.with_traceback(None)
+            if isinstance(error, UnstableError) and (problem.is_simulated or _has_no_stable_choice(problem)):
+                finding.bound = math.inf
+            return
+        self.solver_seconds += result.solver_seconds
+        self.searcher_seconds += result.searcher_seconds
+        finding.policy, finding.miss, finding.loss = result.best.policy, result.best.miss, problem.sign * result.value
+        if result.bound is not None:
+            finding.bound = max(finding.bound, problem.sign * result.bound)
+        elif result.proved and not result.feasible:
+            finding.bound = math.inf
+        has_own_tolerance = options.get("tolerance") in (None, self.ledger.plan.tolerance)
+        finding.proved = result.proved and (has_own_tolerance or result.evaluations == problem.space.size)
+        finding.simulated = result if problem.is_simulated and problem.requirements else None
+        self.latest = result
+        if self.leader is None or finding.rank <= self.leader.finding.rank:
+            self.leader = Leader(finding, result)
+
+    def stop_if_interrupted(self) -> None:
+        """Ctrl-C ends only the search of thresholds that it meets. This passes it on to the search of designs."""
+        if self.latest and self.latest.stop_reason == "interrupted":
+            raise Stop("interrupted")
+
+    def is_settled(self, finding: Finding) -> bool:
+        """Whether this design is known to hide no policy that beats the best."""
+        assert self.leader is not None
+        best = self.leader.finding
+        return finding.proved or (finding is not best and finding.bound >= (math.inf if best.miss else best.loss))
+
+    def bound(self) -> float | None:
+        """A value that no policy of any design can beat, if one is known."""
+        assert self.leader is not None
+        least = min(finding.bound for finding in self)
+        return self.leader.search.problem.sign * least if self.is_complete and math.isfinite(least) else None
+
+    def error_of_all(self) -> Exception:
+        """The error to raise when no design could be used. It is of the kind that the first one met."""
+        faulty = [finding for finding in self if finding.fault]
+        first = faulty[0]
+        kind = next(kind for kind in (UnstableError, SolveError, InputError) if isinstance(first.fault, kind))
+        return kind(f"None of the {len(faulty):,} designs tried can be used. At {first.name}: {first.fault}")
+
+    def release_warnings(self) -> None:
+        """Gives the best design's warnings as they came, and one warning for each kind of trouble in the others."""
+        assert self.leader is not None
+        own = self.leader.finding.held_warnings
+        for note in own.values():
+            warnings.warn_explicit(note.message, note.category, note.filename, note.lineno)
+        invalid = {each: each.fault for each in self if each.fault and each.bound == math.inf}
+        unsolved = {each: each.fault for each in self if each.fault and each not in invalid}
+        others = {each: text for each in self for text in each.held_warnings if text not in own}
+        for heading, reasons in (
+            ("Designs that are invalid or unstable, and rank last", invalid),
+            ("Designs that could not be solved or proved, and may hide a better answer", unsolved),
+            ("Other designs that drew a warning", others),
+        ):
+            if first := next(iter(reasons), None):
+                count = f"{len(reasons):,} of {len(self):,}"
+                warnings.warn(f"{heading}: {count}. At {first.name}: {reasons[first]}", SoqnWarning, stacklevel=6)
+
+
+def _has_no_stable_choice(problem: PosedProblem) -> bool:
+    """Whether the users outside grow without end under every choice of regimes, and not just the policies tried."""
+    for regimes in problem.space.menu or [None]:
+        with suppress(UnstableError):
+            for model in models_of(problem.objective):
+                require_stable(chosen_model(model, regimes))
+            return False
+    return True
