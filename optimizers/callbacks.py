@@ -12,9 +12,17 @@ from .results import Proof, Result, Trial
 
 
 class Callback:
-    """Override what you need. All calls come from the thread that called `optimize`.
+    """Follows a search. Override the methods that you need. All calls come from the thread that called `optimize`.
 
     `on_start` is followed by exactly one of `on_end` and `on_error`.
+
+    >>> from soqn.optimizers import Callback, PolicySpace, optimize
+    >>> class StopAtThree(Callback):
+    ...     def on_trial(self, trial):
+    ...         return trial.number == 2
+    >>> result = optimize(sum, PolicySpace(10, 2), callbacks=[StopAtThree()])
+    >>> result.evaluations, result.stop_reason
+    (3, 'callback')
     """
 
     run_id: str | None = None  # set by a callback that records the search; the result repeats it

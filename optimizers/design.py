@@ -34,11 +34,14 @@ class Design:
     - a range, such as `range(10, 41)`; or
     - a list of numbers or texts. Searchers take neighbours in the list to be alike.
 
-        def build(speed, capacity):
-            return model.replace(capacity=capacity, service_rates=[[1], [speed]], costs={"regime": [1, speed**2]})
-
-        result = optimize(Design(build, speed=(1.0, 3.0), capacity=range(10, 41)))
-        result.parameters, result.thresholds
+    >>> import soqn
+    >>> from soqn.optimizers import Design, optimize
+    >>> def build(speed, capacity):
+    ...     rates, costs = [[1], [speed]], {"served": 9, "regime": [1, speed**2]}
+    ...     return soqn.Model(capacity=capacity, service_rates=rates, arrivals={"rates": [1]}, costs=costs)
+    >>> result = optimize(Design(build, speed=[1.5, 2.0, 3.0], capacity=range(3, 6)))
+    >>> result.parameters, result.thresholds, result.proved
+    ({'speed': 2.0, 'capacity': 5}, (3, 3), True)
     """
 
     def __init__(self, build: Callable[..., Any], /, **ranges: Iterable[Any]) -> None:
@@ -70,7 +73,7 @@ class Design:
 
 
 def describe_setting(setting: Mapping[str, Any]) -> str:
-    """Such as "capacity=12, speed=1.5"."""
+    """Parameters and their values as text, such as "capacity=12, speed=1.5"."""
     return ", ".join(f"{name}={value:{'.12g' * isinstance(value, float)}}" for name, value in setting.items())
 
 

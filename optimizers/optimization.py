@@ -78,6 +78,14 @@ def optimize(
     design's thresholds get the default search, and make one trial. `space` is fitted to each design's model, or is a
     function from a model to its space. `prove` covers all designs if they can be listed, and else the best one.
     With an earlier result as `start`, its designs come first, and each is solved once at its best thresholds.
+
+    >>> import soqn
+    >>> from soqn.optimizers import optimize
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> result = optimize(soqn.Objective(model, require="p_loss<=0.02"), prove=True)
+    >>> result.thresholds, round(result.value, 4), result.proved
+    ((2, 4), 7.5005, True)
     """
     if cluster is not None and not prove:
         refuse_workers(workers)

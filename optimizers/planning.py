@@ -33,6 +33,13 @@ class Plan:
 
     The policies in `start` come first, and count towards `budget`. If `may_stop`, the searcher may leave some unspent.
     With a `design`, `searcher` and `budget` are for its parameters, and `problem` is that of the first valid design.
+
+    >>> from soqn.optimizers import Callback, PolicySpace, optimize
+    >>> class Announce(Callback):
+    ...     def on_start(self, plan):
+    ...         print(f"{plan.budget} of {plan.problem.space.size} policies")
+    >>> result = optimize(sum, PolicySpace(10, 2), budget=5, callbacks=[Announce()])
+    5 of 55 policies
     """
 
     problem: PosedProblem

@@ -29,6 +29,15 @@ class Recheck:
     `goal` is its value there, or None if the users outside grew without end. `requirements` holds, under the text of
     each, the number that it limits. For a function that says True or False, that is the share of the runs with True.
     `miss` is as in a `Trial`. `rejected` lists the other policies that were checked, and failed.
+
+    >>> import soqn
+    >>> from soqn.optimizers import optimize
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> objective = soqn.SimulatedObjective(model, require="p_loss<=0.3", events=20_000)
+    >>> check = optimize(objective, budget=2).recheck
+    >>> len(check.seeds), check.feasible, list(check.requirements)
+    (5, True, ['p_loss<=0.3'])
     """
 
     seeds: tuple[int, ...]

@@ -40,6 +40,11 @@ class Trial:
     `origin` tells where the policy came from: the starts given, the searcher, the loop after a stall, or the proof.
     In a search over a design, a trial is the best policy of the design with these `parameters`. A design that can't
     be used has no thresholds and an infinitely bad value, and `fault` says why.
+
+    >>> from soqn.optimizers import PolicySpace, optimize
+    >>> trial = optimize(sum, PolicySpace(10, 2), start=[(2, 6)], budget=3).trials[0]
+    >>> trial.number, trial.thresholds, trial.value, trial.origin
+    (0, (2, 6), 8.0, 'start')
     """
 
     number: int
@@ -72,6 +77,14 @@ class Proof:
     `whole_space_bound` also covers rules that look at the whole state when they switch.
     `single_regime` is the best regime to stay in for good, if one meets the requirements.
     `cut` holds the places at which the bounds cut an infinite "waiting_room" or "orbit".
+
+    >>> import soqn
+    >>> from soqn.optimizers import optimize
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> proof = optimize(soqn.Objective(model), prove=True).proof
+    >>> round(proof.bound, 4), proof.ruled_out, proof.single_regime
+    (7.5005, 1.0, 1)
     """
 
     bound: float | None
@@ -96,6 +109,16 @@ class Result:
 
     After a search by simulation, `value` and `measures` are those of the search's seed, and `recheck` is what fresh
     seeds say. `feasible` needs both to agree. If Ctrl-C came before that check, `best.miss` is NaN: not known.
+
+    >>> import soqn
+    >>> from soqn.optimizers import optimize
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> result = optimize(soqn.Objective(model))
+    >>> result.thresholds, round(result.value, 4), round(result.measures.p_loss, 4)
+    ((2, 4), 7.5005, 0.012)
+    >>> result.to_frame().columns.tolist()
+    ['step', 'lower_1', 'upper_1', 'value', 'best_value', 'miss', 'origin']
     """
 
     best: Trial

@@ -22,6 +22,15 @@ class ScenarioResult:
 
     `own` is the search of this scenario alone, under the same requirements. It is proved if the shared policy is, and
     is None if the shared search was cut short. `weight` is None if only the worst scenario counts.
+
+    >>> import soqn
+    >>> from soqn.optimizers import optimize
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> quiet, busy = model.replace(name="quiet"), model.replace(name="busy", arrivals={"rates": [2]})
+    >>> result = optimize(soqn.Objective([quiet, busy]))
+    >>> [(each.name, each.own.thresholds, round(each.regret, 3)) for each in result.scenarios]
+    [('quiet', (2, 4), 0.12), ('busy', (0, 2), 0.066)]
     """
 
     name: str

@@ -56,6 +56,10 @@ def check_searcher(searcher: str | Searcher, budget: int = 15) -> None:
     """Raise `AssertionError`, naming the case, unless the searcher keeps the contract.
 
     Each case is a search of `budget` policies. Make it larger than the searcher's random start, if it has one.
+
+    >>> from soqn.optimizers import Local
+    >>> from soqn.optimizers.testing import check_searcher
+    >>> check_searcher(Local())  # returns quietly if all is well
     """
     recipe = resolve_searcher(searcher)
     threads = set(threading.enumerate())

@@ -17,7 +17,7 @@ SCORES = ("value", "best_value", "miss", "origin")
 
 
 def named_policy(trial: Trial) -> dict[str, int]:
-    """Such as {"lower_1": 2, "upper_1": 5}, after any regimes chosen."""
+    """The policy by name, such as {"lower_1": 2, "upper_1": 5}, after any regimes chosen."""
     chosen = [f"regime_{place + 1}" for place in range(len(trial.regimes or ()))]
     return dict(zip([*chosen, *threshold_names(len(trial.thresholds) // 2 + 1)], trial.policy, strict=True))
 
@@ -37,7 +37,7 @@ def trial_row(trial: Trial, measures: Mapping[str, Any] | None = None, *, joined
 
 
 def merged_columns(rows: Iterable[Iterable[str]]) -> list[str]:
-    """Designs differ in their regimes and nodes. A column that is new goes behind the one that it follows there."""
+    """All columns of rows that differ, as those of designs do. A new one goes behind the one before it in its row."""
     columns: list[str] = []
     for names in dict.fromkeys(map(tuple, rows)):
         place = 0

@@ -37,10 +37,13 @@ class Comparison(ComparisonTables):
 
     `run_id` and `how_to_open` are those of the parent run in MLflow, or None.
 
-    >>> comparison = Campaign("mine", objectives=suite("light"), searchers=["local", "random"]).run()
-    >>> print(comparison.verdict())
-    >>> save_figure(comparison.plot_convergence(), "regret.pdf")
-    >>> print(comparison.to_latex(caption="Two searchers", label="tab:searchers"))
+    >>> from soqn.experiments import Campaign, Problem
+    >>> from soqn.optimizers import PolicySpace
+    >>> problem = Problem(sum, PolicySpace(30, 2), optimum=0)
+    >>> campaign = Campaign("second", objectives=[problem], searchers=["grid", "random"], budget=5, seeds=3)
+    >>> comparison = campaign.run(track=False)
+    >>> comparison.best, len(comparison.trials)
+    ('grid', 30)
     """
 
     @property

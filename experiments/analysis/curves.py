@@ -12,7 +12,7 @@ _MOST_POINTS = 300
 
 
 def steps_of(tables: ComparisonTables) -> Integers:
-    """All of them, or for long runs as many as a figure can show."""
+    """The steps to draw: all of them, or for long runs as many as a figure can show."""
     longest = max(1, tables.runs["evaluations"].max())
     if longest <= _MOST_POINTS:
         return np.arange(longest)

@@ -141,7 +141,7 @@ def _expected(runs: pd.DataFrame) -> dict[str, float]:
 
 
 def _samples(runs: pd.DataFrame) -> dict[str, statistics.Sample]:
-    """Of one problem, by searcher."""
+    """Each searcher's sample, from the runs on one problem."""
     standings = statistics.standings(*(runs[key].to_numpy() for key in ("spent", "success", "regret")))
     return {
         str(searcher): statistics.Sample(own["standing"].to_numpy(), bool(own["repeated"].all()))

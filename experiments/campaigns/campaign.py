@@ -60,6 +60,13 @@ class Campaign:
     prove: prove each problem's optimum, so that regret doesn't count from the best value found.
     out: the folder for the runs, the tables and the report. By default campaigns/NAME.
     store: the file of evaluations, which campaigns share. By default campaigns/evaluations.db.
+
+    >>> from soqn.experiments import Campaign, Problem
+    >>> from soqn.optimizers import PolicySpace
+    >>> problem = Problem(sum, PolicySpace(10, 2), optimum=0)
+    >>> campaign = Campaign("first", objectives=[problem], searchers=["local", "random"], budget=10, seeds=2)
+    >>> len(campaign.run(track=False).runs)  # the report is in campaigns/first
+    4
     """
 
     def __init__(

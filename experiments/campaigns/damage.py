@@ -52,7 +52,7 @@ def application_id(path: Path) -> int:
 
 
 def intact_rows(path: Path, table: str) -> Iterator[Sequence[Any]]:
-    """After a broken page, it tries again at ever greater distances."""
+    """Yields the rows that can still be read. After a broken page, it tries again at ever greater distances."""
     with closing(sqlite3.connect(path)) as connection:
         connection.text_factory = lenient_text
         last, leap = 0, 1

@@ -84,7 +84,7 @@ class Database:
             return attempt()
 
     def _was_replaced(self) -> bool:
-        """As when another process has mended it."""
+        """Whether the file is no longer the one that was opened, as when another process has mended it."""
         return not (self.path.exists() and os.path.samestat(self._file, self.path.stat()))
 
     def _open(self, damage: Exception | None = None) -> None:

@@ -28,7 +28,7 @@ def label_searchers(searchers: Searchers) -> dict[str, Searcher]:
 
 
 def name_searchers(searchers: Iterable[tuple[str | None, str | Searcher]]) -> dict[str, Searcher]:
-    """Those that come without a label go by their own name."""
+    """The searchers by label. One that comes without a label goes by its own name."""
     named: list[tuple[str, Searcher]] = []
     for label, given in searchers:
         searcher = resolve_searcher(given)
@@ -40,7 +40,7 @@ def name_searchers(searchers: Iterable[tuple[str | None, str | Searcher]]) -> di
 
 
 def labelled(named: Iterable[tuple[str, Entrant]]) -> dict[str, Entrant]:
-    """A name that is taken gets a number."""
+    """The entrants by name. A name that is taken already gets a number, as in "local #2"."""
     entrants: dict[str, Entrant] = {}
     for name, entrant in named:
         labels = (f"{name} #{number}" if number > 1 else name for number in count(1))

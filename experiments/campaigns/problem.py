@@ -25,11 +25,12 @@ class Problem(StatedProblem):
     `objective`, `space` and `direction` are those of `optimize`, which also takes a whole problem. `name` labels it in
     results. `optimum` is its best value, if you have proved it. The bundled problems know theirs.
 
+    >>> from soqn.experiments import suite
     >>> problem = suite("paper")[0]
     >>> round(problem((0, 2, 13, 18)), 5), round(problem.optimum, 5)
     (5.31252, 5.31252)
-    >>> problem.loss([0.2, 2.4, 11.9, 17.0]) == -problem.optimum  # any point within problem.bounds
-    True
+    >>> round(problem.loss([0.2, 2.4, 11.9, 17.0]), 5)  # any point within problem.bounds
+    -5.31252
     """
 
     def __init__(
@@ -100,7 +101,7 @@ class Problem(StatedProblem):
         return decoded
 
     def _is_within_bounds(self, numbers: tuple[Any, ...]) -> bool:
-        """Once they are rounded."""
+        """Whether the numbers, once they are rounded, make a code."""
         return len(numbers) == len(self.bounds) and all(
             isinstance(number, Real) and low - 0.5 <= float(number) <= high + 0.5
             for number, (low, high) in zip(numbers, self.bounds, strict=True)
@@ -111,7 +112,12 @@ class Problem(StatedProblem):
 
 
 def suite(*names: str) -> list[Problem]:
-    """The twelve bundled problems, or those named. Each maximises revenue over all policies of a small model."""
+    """The twelve bundled problems, or those named. Each maximises revenue over all policies of a small model.
+
+    >>> from soqn.experiments import suite
+    >>> len(suite()), suite("paper")
+    (12, [<Problem 'paper': maximize revenue over 111,930 policies>])
+    """
     for name in names:
         if name not in members():
             raise InputError(f"The suite has no problem '{name}'. {suggest(str(name), members())}")

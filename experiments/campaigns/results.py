@@ -23,7 +23,7 @@ _LAST_BITS = 1e-12  # as a share: a run that is this near the optimum has found 
 
 
 def tables_of(problems: Mapping[str, Problem], roster: Roster) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Of the problems, the runs and the trials."""
+    """The tables of the problems, the runs and the trials."""
     records = _with_one_value_a_policy({run: roster.records[run] for run in roster.runs})
     rows = []
     for label, problem in problems.items():

@@ -57,7 +57,7 @@ class Roster:
         self.records = {run: record for run in self.runs if (record := past.get(run.key))}
 
     def pending(self) -> list[Run]:
-        """A run that failed gets another try."""
+        """The runs that are still to do. One that failed gets another try."""
         return [run for run in self.runs if run not in self.records or self.records[run].error]
 
     def finish(self, run: Run, record: Record) -> Record:
@@ -92,7 +92,7 @@ class Roster:
         return key, optimum
 
     def _still_gives(self, problem: Problem, trials: Sequence[Trial]) -> bool:
-        """No identity can see into the files and programs that a function uses."""
+        """Whether stored trials come out the same again. A user's function may read a file that has changed since."""
         if is_all_ours(problem):
             return True
         posed = replace(problem.posed, objective=stored(problem, stored_evaluator(self._store)))

@@ -21,7 +21,7 @@ from .records import Record
 
 @dataclass(frozen=True)
 class Run:
-    """`problem` and `searcher` are labels. `key` stands for all that decides its trials."""
+    """One search of a campaign. `problem` and `searcher` are labels, and `key` hashes all that decides its trials."""
 
     problem: str
     searcher: str
@@ -46,7 +46,7 @@ def stored(problem: Problem, evaluator: Evaluator) -> Any:
 
 
 def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, evaluator: Evaluator, threads: int) -> Record:
-    """A failure of the searcher or the objective is part of the record."""
+    """Does one run. A failure of the searcher or the objective is not raised, but goes into the record."""
     trials: list[Trial] = []
     start = now()
 
@@ -79,7 +79,7 @@ def perform(problem: Problem, searcher: Searcher, budget: int, seed: int, evalua
 
 
 def _described(error: Exception) -> str:
-    """A record keeps no traceback, so it names the place."""
+    """The error as text. A record keeps no traceback, so the text names the place in the user's code."""
     last = traceback.extract_tb(error.__traceback__)[-1]
     place = "" if isinstance(error, SoqnError) else f" (in {last.name}, {Path(last.filename).name} line {last.lineno})"
     return f"{type(error).__name__}: {error}{place}"

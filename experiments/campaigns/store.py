@@ -63,18 +63,18 @@ class EvaluationStore(Database):
                 return
 
     def _is_plausible(self, table: str, row: Sequence[Any]) -> bool:
-        """zlib keeps a checksum of the vectors."""
+        """Judges a row that has no checksum by its method, and by the checksum that zlib keeps of its vectors."""
         method_used, _, _, vectors, *_ = row[4:]
         return method_used in ("iterative", "direct") and bool(zlib.decompress(vectors))
 
 
 def stored_evaluator(rows: SolvesByKey) -> Evaluator:
-    """One that solves only what `rows` lacks, and adds it there."""
+    """An evaluator that solves only what `rows` lacks, and adds it there."""
     return Evaluator(_StoredSolves(rows))
 
 
 def recalled(rows: SolvesByKey, task: Task) -> Readings | None:
-    """What is stored, without a solve."""
+    """The stored result of this solve, or None. Nothing is solved."""
     return _StoredSolves(rows).recall(task)
 
 

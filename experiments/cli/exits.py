@@ -28,7 +28,7 @@ def mark_json_printed() -> None:
 
 
 def fail_at_the_end(error: OSError) -> None:
-    """For a failed write, which must not cost the user the rest of the answer."""
+    """Keeps a failed write until the command ends, so that the user still gets the rest of the answer."""
     _command.failures.append(error)
 
 

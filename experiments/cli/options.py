@@ -135,7 +135,7 @@ def space_from(
 def space_maker(
     model: soqn.Model, fix: list[str] | None, no_hysteresis: bool, overlap: bool, choose: int | None
 ) -> Callable[[soqn.Model], PolicySpace]:
-    """For this model, or any that has the same regimes."""
+    """A function that builds the space of these options, for this model or any that has the same regimes."""
     if overlap and no_hysteresis:
         raise InputError("--overlap is about bands, and --no-hysteresis has none. Leave one out.")
     if overlap and (choose or model.regimes) < 3:

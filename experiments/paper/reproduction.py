@@ -31,7 +31,12 @@ FILES = (*(f"{name}.csv" for name in _TABLES), *(f"figure_{number:02}.png" for n
 
 
 def reproduce(*, workers: int | None = None, callbacks: Callbacks = ()) -> Reproduction:
-    """Compute the paper's tables, figures and optima. `callbacks` follow each of the three searches."""
+    """Compute the paper's tables, figures and optima. `callbacks` follow each of the three searches.
+
+    >>> from soqn.experiments import reproduce
+    >>> reproduce().agrees
+    True
+    """
     model, callbacks = soqn.load("paper"), tuple(callbacks)
 
     def whole(result: Result) -> Result:
@@ -61,6 +66,14 @@ def check_folder(folder: str | os.PathLike[str]) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Reproduction:
+    """What `reproduce` returns: the paper's two surfaces and its best policy, set against the printed numbers.
+
+    >>> from soqn.experiments import reproduce
+    >>> found = reproduce()
+    >>> found.overall.thresholds, round(found.overall.value, 5)
+    ((0, 2, 13, 18), 5.31252)
+    """
+
     model: soqn.Model
     first_band_fixed: Surface
     no_hysteresis: Surface
@@ -68,7 +81,7 @@ class Reproduction:
 
     @property
     def agrees(self) -> bool:
-        """With every printed number, but for the known corrections."""
+        """Whether every printed number agrees with ours, apart from the known errors of the paper."""
         return not self.counts()["differs"]
 
     def counts(self) -> dict[str, int]:
@@ -152,7 +165,7 @@ class Reproduction:
         return pd.DataFrame({"flow": name} | asdict(self.model.arrivals.statistics(k)) for name, k in nodes.items())
 
     def _contents(self) -> Iterator[bytes]:
-        """In the order of FILES."""
+        """Yields the bytes of each file, in the order of FILES."""
         optima = pd.DataFrame(
             [(name, *result.thresholds, result.value, result.proved) for name, result in self._optima.items()],
             columns=["among", *self.overall.problem.space.names, "revenue", "proved"],

@@ -63,7 +63,7 @@ def _label_cells(axis: Axis, values: Sequence[Any]) -> None:
 
 
 def _short_labels(values: Sequence[float]) -> list[str]:
-    """With as few digits as tell them apart. Whole numbers keep all theirs."""
+    """A label for each value, with as few digits as tell them apart. Whole numbers keep all theirs."""
     for digits in range(3, 18):
         labels = [str(value) if isinstance(value, int) else f"{value:.{digits}g}" for value in values]
         if len(set(labels)) == len(labels):

@@ -39,6 +39,12 @@ def plot_policy(
     Where two ranges share numbers of users there is a hysteresis band, which is shaded.
     With a delay, the ranges are those of the regime ordered, and the bars show the regime in effect.
     `regimes` are those chosen from a menu. `measures` of this policy save a solve.
+
+    >>> import soqn
+    >>> from soqn.experiments import plot_policy
+    >>> figure = plot_policy(soqn.load("paper"), (0, 2, 13, 18))
+    >>> figure.axes[-1].get_xlabel()
+    'users in the network'
     """
     check_model(model)
     used = chosen_model(model, None if regimes is None else tuple(regimes))
@@ -140,7 +146,14 @@ def _draw_ranges(axes: Axes, ranges: list[tuple[int, int]], policy: Thresholds, 
 
 
 def plot_convergence(result: Result) -> Figure:
-    """The value of each policy in the order evaluated, the best so far, and the proof's bound if there is one."""
+    """The value of each policy in the order evaluated, the best so far, and the proof's bound if there is one.
+
+    >>> from soqn.experiments import plot_convergence
+    >>> from soqn.optimizers import PolicySpace, optimize
+    >>> figure = plot_convergence(optimize(sum, PolicySpace(10, 2), budget=20))
+    >>> figure.axes[0].get_ylabel()
+    'sum'
+    """
     if not isinstance(result, Result):
         raise InputError(f"Expected the result of a search, but got {result!r:.60}. Get one from optimize(...).")
     figure, axes = style.new_axes(height=2.3)

@@ -69,7 +69,7 @@ def colors(count: int) -> Sequence[str]:
 
 
 def whole_ticks(most: int = 8) -> MaxNLocator:
-    """For an axis that counts."""
+    """Ticks at whole numbers only, for an axis that counts."""
     return MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
 
 
@@ -107,7 +107,15 @@ def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], ti
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """As PNG, SVG or PDF, by the file's ending. The same figure gives the same bytes."""
+    """Writes a figure as PNG, SVG or PDF, by the file's ending. The same figure gives the same bytes.
+
+    >>> from pathlib import Path
+    >>> from soqn.experiments import plot_convergence, save_figure
+    >>> from soqn.optimizers import PolicySpace, optimize
+    >>> save_figure(plot_convergence(optimize(sum, PolicySpace(10, 2), budget=20)), "search.pdf")
+    >>> Path("search.pdf").read_bytes()[:4]
+    b'%PDF'
+    """
     file = check_output_file(path, FIGURE_FORMATS)
     write_file(file, figure_bytes(figure, file.suffix))
 

@@ -26,6 +26,12 @@ def plot_waits(
     """The distribution of the wait of admitted users, and that of their stay, under one policy.
 
     `measures` such as "wait_p95" or "service_level(20)" are marked. Then only the curves that they need are drawn.
+
+    >>> import soqn
+    >>> from soqn.experiments import plot_waits
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]})
+    >>> len(plot_waits(model, (1, 3), "wait_p95").axes)
+    1
     """
     from soqn.tagged.solving import distributions_of  # loads numba
 

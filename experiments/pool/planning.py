@@ -65,6 +65,7 @@ def plan(
     Ctrl-C returns the best so far, with `complete` false. The same log always gives the same plan.
 
     >>> import numpy as np, soqn
+    >>> from soqn.experiments import plan
     >>> steady = soqn.ArrivalLog(np.arange(3 * 1440) * 60.0, durations=np.full(3 * 1440, 150.0))
     >>> plan(steady, replicas=(3, 4), startup="75s", require="wait_p95<=1").recommended
     'fixed'

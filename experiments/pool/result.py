@@ -25,10 +25,18 @@ PAGE, RULES, HPA_FILE, KEDA_FILE = FILES = "plan.html", "rules.json", "hpa.yaml"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PoolPlan:
-    """The `candidates` are "fixed", "hpa_default", "hpa" and "thresholds", and `recommended` names one.
+    """What `plan` returns: four ways to size a pool, and which of them to use.
 
+    The `candidates` are "fixed", "hpa_default", "hpa" and "thresholds", and `recommended` names one.
     If none meets the requirements, `recommended` is None, and `remedy` says what would. `warnings` repeats those that
-    were raised. Printing a plan gives its table and its sentence. See `plan` for an example.
+    were raised. Printing a plan gives its table and its sentence.
+
+    >>> import numpy as np, soqn
+    >>> from soqn.experiments import plan
+    >>> steady = soqn.ArrivalLog(np.arange(3 * 1440) * 60.0, durations=np.full(3 * 1440, 150.0))
+    >>> found = plan(steady, replicas=(3, 3), startup="75s", require="wait_p95<=1")
+    >>> found.recommended, found.candidates["fixed"].billed, found.candidates["fixed"].meets
+    ('fixed', 3.0, True)
     """
 
     recommended: str | None

@@ -60,6 +60,13 @@ def frontier(
     prove: prove each search, so that the front is exact. So is that of a whole grid.
     The rest is as for `optimize`, and applies to each search, but the budget defaults to 200 for guided too,
     unless there is a proof. Ctrl-C returns the front so far.
+
+    >>> import soqn
+    >>> from soqn.experiments import frontier
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> frontier(model, maximize="revenue", minimize="p_loss", searcher="grid").policies
+    [(2, 4), (1, 4), (2, 3), (1, 3), (0, 3), (1, 2), (0, 2), (0, 1), (0, 0)]
     """
     base = Objective(model, require=require)
     refuse_scenarios(base, "A frontier")
@@ -121,6 +128,14 @@ class Frontier(Study):
     If `exact`, no policy is missing from it. Otherwise it is the front of the policies evaluated.
     `stop_reason` is "exhausted" (all policies), "finished" (all gaps), "searches", "interrupted" or "callback".
     If no policy met the requirements, the front is empty, and `nearest` is the search that came closest.
+
+    >>> import soqn
+    >>> from soqn.experiments import frontier
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> front = frontier(model, searcher="grid")
+    >>> front.exact, front.to_frame().columns.tolist()
+    (True, ['lower_1', 'upper_1', 'revenue', 'p_loss'])
     """
 
     goals: tuple[Criterion, Criterion]
@@ -135,7 +150,7 @@ class Frontier(Study):
 
     @property
     def policies(self) -> list[Policy]:
-        """Each is ordered like the space's names."""
+        """The policies of the front. The numbers in each are ordered like the space's names."""
         return [point.policy for point in self._front]
 
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from soqn.policy import whole_number
 
 
 def checked_values(parameter: Parameter, values: Iterable[float]) -> list[float]:
-    """As a list, and as whole numbers if the parameter needs them."""
+    """The values as a list, and as whole numbers if the parameter needs them."""
     name = parameter.name
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"The values of {name} are {values!r:.40}, but must be a list of numbers.")

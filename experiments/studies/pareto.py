@@ -27,7 +27,7 @@ class Criterion(NamedTuple):
         return 1 if self.direction == "minimize" else -1
 
     def no_worse_than(self, loss: float) -> str:
-        """As a requirement."""
+        """The requirement that the measure's loss is at most this, such as "p_loss<=0.1"."""
         return f"{self.measure}{'<=' if self.sign > 0 else '>='}{self.sign * loss!r}"
 
 
@@ -48,7 +48,7 @@ class ScoredPolicy(NamedTuple):
 
 
 def front_of(points: Iterable[ScoredPolicy]) -> list[ScoredPolicy]:
-    """From the best in the first goal to the best in the second."""
+    """The policies that no other beats in both goals, from the best in the first goal to the best in the second."""
     front: list[ScoredPolicy] = []
     leader = None  # ties are judged against the first of a run, so that small steps can't add up
     for point in sorted(points, key=lambda point: (point.losses, point.policy)):

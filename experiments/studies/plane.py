@@ -30,7 +30,7 @@ class Plane:
         self.x, self.y = self._choose_axes(axes)
 
     def policies(self, x_values: Iterable[int] | None, y_values: Iterable[int] | None) -> list[Policy]:
-        """Those in order, sorted. By default, an axis takes every value."""
+        """The cells whose thresholds make a policy, sorted. By default, an axis takes every value."""
         across, up = self._values(self.x, x_values), self._values(self.y, y_values)
         if len(across) * len(up) > MOST_CELLS:
             raise InputError(

@@ -20,7 +20,7 @@ def as_objective(subject: Objective | Model) -> Objective:
 
 
 def measure_names(model: Model, space: PolicySpace, names: str | Iterable[str]) -> list[str]:
-    """Checked, and in their usual spelling. With a menu, regimes count among the chosen ones."""
+    """The names, checked and in their usual spelling. With a menu, regimes count among the chosen ones."""
     listed = [names] if isinstance(names, str) else list(names)
     entries = Entries(model.nodes, space.regimes, model.capacity + 1)
     for name in listed:

@@ -43,6 +43,14 @@ def surface(
     x_values, y_values: by default, all.
     tie: such as "lower_1=upper_1-2", which keeps a band's width as it moves.
     measures: those that tables and figures show. By default, the objective.
+
+    >>> import soqn
+    >>> from soqn.experiments import surface
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> found = surface(model, x="lower_1", y="upper_1", measures="p_loss")
+    >>> found.result.evaluations, found.result.thresholds
+    (21, (2, 4))
     """
     objective = as_objective(objective)
     space = pose(objective, space).space
@@ -70,7 +78,16 @@ class _SurfaceGrid(Grid):
 
 @dataclass(frozen=True, repr=False)
 class Surface(Study):
-    """`result` holds a trial for each cell. Its best policy is the best of the surface."""
+    """What `surface` returns. Its `result` holds a trial for each cell, and the best policy among them.
+
+    >>> import soqn
+    >>> from soqn.experiments import surface
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> table = surface(model, x="lower_1", y="upper_1").table("p_loss")
+    >>> table.shape, round(float(table.loc[4, 1]), 4)  # at upper_1 = 4 and lower_1 = 1
+    ((6, 6), 0.0103)
+    """
 
     x: str
     y: str

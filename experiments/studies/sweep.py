@@ -72,6 +72,13 @@ def sweep(
     thresholds: a policy to keep throughout, for comparison. With a menu, `regimes` are those that it uses.
     measures: more columns for the table.
     The rest is as for `optimize`, and applies to each search. Ctrl-C returns the points done so far.
+
+    >>> import soqn
+    >>> from soqn.experiments import sweep
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> [point.best.thresholds for point in sweep(model, {"costs.switch": [0.1, 0.5, 5]}).points]
+    [(3, 4), (2, 4), (1, 5)]
     """
     base, subjects = _subjects(objective, vary)
     problem = pose(base, space)

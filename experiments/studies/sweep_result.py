@@ -65,7 +65,18 @@ class SweepPoint:
 
 @dataclass(frozen=True, repr=False)
 class Sweep(Study):
-    """The points are in the order given, the last parameter moving fastest. `solves` counts the chains solved."""
+    """What `sweep` returns: a point for each value of the parameters, with the best policy there.
+
+    The points are in the order given, and the last parameter moves fastest. `solves` counts the chains solved.
+
+    >>> import soqn
+    >>> from soqn.experiments import sweep
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> found = sweep(model, {"load": [1, 2]}, thresholds=(1, 3))
+    >>> found.proved, found.to_frame()["kept_regret"].round(3).tolist()
+    (True, [0.064, 0.13])
+    """
 
     points: tuple[SweepPoint, ...]
     objective: MeasuredObjective

@@ -120,7 +120,7 @@ class Client:
         return {point.step: point.value for point in self._mlflow.get_metric_history(run_id, key)}
 
     def run(self, run_id: str) -> StoredRun | None:
-        """None if there is none, or it was deleted."""
+        """The run with this id, or None if there is none or it was deleted."""
         try:
             run = self._mlflow.get_run(run_id)
         except MlflowException as error:
@@ -152,7 +152,7 @@ class Client:
             self._mlflow.log_batch(run_id, params=params[start : start + _MOST_PARAMS], synchronous=True)
 
     def log_values(self, run_id: str, points: Sequence[MetricValue]) -> None:
-        """In the order of their steps."""
+        """Logs values of metrics, which must come in the order of their steps."""
         latest = {point[0]: point for point in points}
         earlier = [point for point in points if point is not latest[point[0]]]
         if self._database and self._is_tested and earlier:

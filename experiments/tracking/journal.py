@@ -27,7 +27,7 @@ _BATCH_BYTES, _BATCH_ROWS = 1 << 20, 5000
 
 
 def now() -> int:
-    """In milliseconds, as MLflow counts."""
+    """The time in milliseconds since 1970, as MLflow counts."""
     return time.time_ns() // 1_000_000
 
 

@@ -27,6 +27,12 @@ def load_trials(run_id: str) -> pd.DataFrame:
 
     A campaign's parent run gives the trials of the whole campaign. A run that is still at work gives those that the
     store has so far, without measures. So does one of version 1.0, which kept none.
+
+    >>> from soqn.experiments import Tracker, load_trials
+    >>> from soqn.optimizers import PolicySpace, optimize
+    >>> result = optimize(sum, PolicySpace(10, 2), searcher="grid", budget=3, callbacks=[Tracker()])
+    >>> load_trials(result.run_id)["upper_1"].tolist()
+    [0, 1, 2]
     """
     if not isinstance(run_id, str) or not re.fullmatch(r"\w+", run_id.strip()):
         raise InputError(f"run_id is {run_id!r:.60}, but must be a run's id, such as result.run_id after a Tracker.")
@@ -43,6 +49,13 @@ def load_experiment(name: str = DEFAULT_EXPERIMENT) -> pd.DataFrame:
 
     Each row also has `run_id`, `run_name`, `run_status` and `parent_run_id`, and its run's parameters, in columns such
     as `params.costs.switch`.
+
+    >>> from soqn.experiments import Tracker, load_experiment
+    >>> from soqn.optimizers import PolicySpace, optimize
+    >>> for searcher in ("local", "random"):
+    ...     result = optimize(sum, PolicySpace(10, 2), searcher=searcher, budget=3, callbacks=[Tracker("pair")])
+    >>> load_experiment("pair").groupby("params.searcher").size().to_dict()
+    {'local': 3, 'random': 3}
     """
     client = _open_store()
     if (runs := client.runs_of(name)) is None:

@@ -62,7 +62,7 @@ class Location:
         return self.uri.startswith(("http://", "https://"))
 
     def __str__(self) -> str:
-        """Without the password that an address may hold."""
+        """The store's address, without the password that it may hold."""
         if self.database:
             return str(self.database)
         parts = urlsplit(self.uri)

@@ -94,7 +94,7 @@ class Outbox:
         return self._client
 
     def send(self) -> None:
-        """All that has been written so far."""
+        """Sends all that has been written so far to the store."""
         with self.attempt():
             self.client()
             if not self._inherited:

@@ -39,6 +39,13 @@ class Tracker(Callback):
 
     `run_id` and `how_to_open` are those of the latest search, or None if the store has not received it.
     `interrupted` tells that Ctrl-C came after that search, while it was being written. Its result is still returned.
+
+    >>> from soqn.experiments import Tracker
+    >>> from soqn.optimizers import PolicySpace, optimize
+    >>> tracker = Tracker("first steps", params={"site": "north"})
+    >>> result = optimize(sum, PolicySpace(10, 2), budget=5, callbacks=[tracker])
+    >>> result.run_id == tracker.run_id, len(result.run_id)
+    (True, 32)
     """
 
     def __init__(

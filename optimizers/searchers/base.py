@@ -14,9 +14,13 @@ from ..spaces.space import Policy, PolicySpace
 
 
 class Score(NamedTuple):
-    """Less is better, and scores compare with `<`: first by `miss`, then by `loss`.
+    """What a searcher is told of a policy. Less is better, and `<` compares first by `miss`, then by `loss`.
 
     `miss` is 0 for a policy that meets the requirements. `loss` is the value, negated if it is maximised.
+
+    >>> from soqn.optimizers import Score
+    >>> Score(miss=0, loss=9.0) < Score(miss=0.1, loss=1.0)
+    True
     """
 
     miss: float
@@ -24,18 +28,46 @@ class Score(NamedTuple):
 
 
 class Search(Protocol):
-    """The state of one search. The loop asks it for policies, and tells it their scores."""
+    """The state of one search. The loop asks it for policies, and tells it their scores.
+
+    >>> import numpy as np
+    >>> from soqn.optimizers import Grid, PolicySpace, Score
+    >>> search = Grid().start(PolicySpace(10, 2), np.random.default_rng(0), budget=2)
+    >>> for policy in search.ask():
+    ...     print(policy)
+    ...     search.tell(policy, Score(miss=0, loss=sum(policy)))
+    (0, 0)
+    (0, 1)
+    """
 
     def ask(self) -> Sequence[Policy]:
         """Policies of the space to evaluate next. Several are evaluated side by side. Repeats cost no budget."""
 
     def tell(self, policy: Policy, score: Score) -> None:
-        """Comes for each policy asked, in order, but for the last batch. Also for starts, and for draws at a stall."""
+        """Called in order for each policy that was asked for, except in the last batch.
+
+        It is also called for policies that nobody asked for: the starts, and those drawn when the searcher stalls.
+        """
 
 
 @runtime_checkable
 class Searcher(Protocol):
-    """A method of search with its options. One searcher can start any number of searches."""
+    """A method of search with its options. One searcher can start any number of searches.
+
+    >>> from soqn.optimizers import PolicySpace, optimize
+    >>> class Draws:
+    ...     def __init__(self, space, rng):
+    ...         self.space, self.rng = space, rng
+    ...     def ask(self):
+    ...         return [self.space.sample(self.rng)]
+    ...     def tell(self, policy, score):
+    ...         pass
+    >>> class Blind:
+    ...     def start(self, space, rng, budget):
+    ...         return Draws(space, rng)
+    >>> optimize(sum, PolicySpace(10, 2), searcher=Blind(), budget=5).evaluations
+    5
+    """
 
     def start(self, space: PolicySpace, rng: np.random.Generator, budget: int) -> Search:
         """A fresh search, which takes all its randomness from `rng`. The space has two policies or more."""

@@ -31,7 +31,7 @@ _NOISE = 1e-3  # ranks are not smooth
 
 @dataclass(frozen=True)
 class Bayes:
-    """By default a Gaussian process with expected improvement.
+    """Bayesian optimisation with scikit-optimize: by default a Gaussian process with expected improvement.
 
     estimator: "GP", "RF", "ET", or a regressor of `skopt.learning`, which is copied for each fit.
     acquisition: "EI", "PI" or "LCB".
@@ -39,6 +39,13 @@ class Bayes:
     initial_points: uniform draws before the first fit.
     candidates: points drawn in each step, a quarter anywhere and the rest around the best policies.
     memory: the most policies to fit to, which caps the time of a step.
+
+    >>> from soqn.optimizers import Bayes, PolicySpace, optimize
+    >>> def distance(policy):
+    ...     return abs(policy[0] - 2) + abs(policy[1] - 6)
+    >>> result = optimize(distance, PolicySpace(10, 2), searcher=Bayes(acquisition="LCB", initial_points=5), budget=7)
+    >>> result.evaluations, result.stop_reason
+    (7, 'budget')
     """
 
     estimator: Any = "GP"

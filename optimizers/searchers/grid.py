@@ -17,7 +17,15 @@ _BATCH = 2048
 
 @dataclass(frozen=True)
 class Grid:
-    """The exhaustive search. It proves its answer for any objective, if it gets to the end."""
+    """The exhaustive search. It proves its answer for any objective, if it gets to the end.
+
+    >>> from soqn.optimizers import Grid, PolicySpace, optimize
+    >>> def distance(policy):
+    ...     return abs(policy[0] - 2) + abs(policy[1] - 6)
+    >>> result = optimize(distance, PolicySpace(10, 2), searcher=Grid())
+    >>> result.thresholds, result.evaluations, result.proved
+    ((2, 6), 55, True)
+    """
 
     name: ClassVar[str] = "grid"
 

@@ -27,7 +27,15 @@ _RUNNERS_UP = 4
 
 @dataclass(frozen=True)
 class Local:
-    """Moves one threshold, band or regime at a time, by a step that halves, and restarts until the budget ends."""
+    """Moves one threshold, band or regime at a time, by a step that halves, and restarts until the budget ends.
+
+    >>> from soqn.optimizers import Local, PolicySpace, optimize
+    >>> def distance(policy):
+    ...     return abs(policy[0] - 2) + abs(policy[1] - 6)
+    >>> result = optimize(distance, PolicySpace(10, 2), searcher=Local(), budget=30)
+    >>> result.thresholds, result.value
+    ((2, 6), 0.0)
+    """
 
     name: ClassVar[str] = "local"
 
@@ -153,7 +161,7 @@ class Descents:
         return self._scores[policy]
 
     def _score_all(self, policies: Iterable[Policy]) -> _Asking[None]:
-        """At once, so that several cores can share them."""
+        """Asks for the policies all at once, so that several cores can share them."""
         if unknown := [policy for policy in dict.fromkeys(policies) if policy not in self._scores]:
             yield unknown
 

@@ -22,11 +22,18 @@ from .libraries import blaming, check_name, draw_seed, one_number, quietly
 
 @dataclass(frozen=True)
 class Nevergrad:
-    """By default the (1+1) evolution strategy, restarted whenever it has converged.
+    """Searches with Nevergrad: by default the (1+1) evolution strategy, restarted whenever it has converged.
 
     optimizer: a name in `nevergrad.optimizers.registry`, or a configured one, such as
         `nevergrad.families.DifferentialEvolution(popsize=10)`.
     patience: after this many repeats in a row, a fresh optimizer starts from a uniform draw.
+
+    >>> from soqn.optimizers import Nevergrad, PolicySpace, optimize
+    >>> def distance(policy):
+    ...     return abs(policy[0] - 2) + abs(policy[1] - 6)
+    >>> result = optimize(distance, PolicySpace(10, 2), searcher=Nevergrad("TwoPointsDE"), budget=12)
+    >>> result.evaluations, result.stop_reason
+    (12, 'budget')
     """
 
     optimizer: str | Callable[..., Any] = "OnePlusOne"

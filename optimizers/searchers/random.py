@@ -15,7 +15,15 @@ from .grid import Listed
 
 @dataclass(frozen=True)
 class Random:
-    """The baseline that every other searcher should beat."""
+    """Draws policies uniformly. It is the baseline that every other searcher should beat.
+
+    >>> from soqn.optimizers import PolicySpace, Random, optimize
+    >>> def distance(policy):
+    ...     return abs(policy[0] - 2) + abs(policy[1] - 6)
+    >>> result = optimize(distance, PolicySpace(10, 2), searcher=Random(), budget=12)
+    >>> result.evaluations, result.stop_reason
+    (12, 'budget')
+    """
 
     name: ClassVar[str] = "random"
 

@@ -37,10 +37,17 @@ _UNFIT = {
 
 @dataclass(frozen=True)
 class Tpe:
-    """By default multivariate TPE.
+    """Searches with a sampler of Optuna: by default the multivariate tree-structured Parzen estimator (TPE).
 
     sampler: a class of `optuna.samplers` or its name, or any function that takes `seed` and returns a sampler.
     options: the sampler's other arguments, such as {"n_startup_trials": 20}.
+
+    >>> from soqn.optimizers import PolicySpace, Tpe, optimize
+    >>> def distance(policy):
+    ...     return abs(policy[0] - 2) + abs(policy[1] - 6)
+    >>> result = optimize(distance, PolicySpace(10, 2), searcher=Tpe(options={"n_startup_trials": 5}), budget=12)
+    >>> result.evaluations, result.stop_reason
+    (12, 'budget')
     """
 
     sampler: str | Callable[..., Any] = "TPESampler"

@@ -85,7 +85,7 @@ class Box:
         )
 
     def __iter__(self) -> Iterator[Thresholds]:
-        """In lexicographic order."""
+        """Yields all thresholds in the box, in lexicographic order."""
 
         def extend(prefix: Thresholds) -> Iterator[Thresholds]:
             if len(prefix) == len(self.low):

@@ -28,6 +28,11 @@ class PolicySpace:
     be used; `PolicySpace.of(model, choose=L)` fills it in.
 
     A policy is a tuple of ints, ordered like `names`: the thresholds, after the chosen regimes if there is a menu.
+
+    >>> from soqn.optimizers import PolicySpace
+    >>> space = PolicySpace(capacity=4, regimes=2, fix={"lower_1": 1})
+    >>> space.names, list(space)
+    (('lower_1', 'upper_1'), [(1, 1), (1, 2), (1, 3)])
     """
 
     def __init__(

@@ -95,7 +95,7 @@ def read_log(path: Path, reading: dict[str, Any]) -> "soqn.ArrivalLog":
 
 
 def simulation_settings(given: dict[str, Any]) -> dict[str, Any]:
-    """As arguments for `soqn.simulate` and `soqn.SimulatedObjective`."""
+    """The options that were given, as arguments for `soqn.simulate` and `soqn.SimulatedObjective`."""
     reading = {name: value for name, value in given.items() if name in _READING}
     settings = {name: value for name, value in given.items() if name in _SIMULATION}
     if "log" in settings:

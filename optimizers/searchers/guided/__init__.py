@@ -21,7 +21,14 @@ NEEDS_THE_MODEL = (
 
 @dataclass(frozen=True)
 class Guided:
-    """Finds the optimum in a handful of solves. Without a budget, it ends once its runners-up are checked."""
+    """Finds the optimum in a handful of solves. Without a budget, it ends once its runners-up are checked.
+
+    >>> import soqn
+    >>> from soqn.optimizers import Guided, optimize
+    >>> result = optimize(soqn.Objective(soqn.load("paper")), searcher=Guided())
+    >>> result.thresholds, result.stop_reason
+    ((0, 2, 13, 18), 'converged')
+    """
 
     name: ClassVar[str] = "guided"
 
