@@ -34,11 +34,14 @@ class Design:
     - a range, such as `range(10, 41)`; or
     - a list of numbers or texts. Searchers take neighbours in the list to be alike.
 
-        def build(speed, capacity):
-            return model.replace(capacity=capacity, service_rates=[[1], [speed]], costs={"regime": [1, speed**2]})
-
-        result = optimize(Design(build, speed=(1.0, 3.0), capacity=range(10, 41)))
-        result.parameters, result.thresholds
+    >>> import soqn
+    >>> from soqn.optimizers import Design, optimize
+    >>> def build(speed, capacity):
+    ...     rates, costs = [[1], [speed]], {"served": 9, "regime": [1, speed**2]}
+    ...     return soqn.Model(capacity=capacity, service_rates=rates, arrivals={"rates": [1]}, costs=costs)
+    >>> result = optimize(Design(build, speed=[1.5, 2.0, 3.0], capacity=range(3, 6)))
+    >>> result.parameters, result.thresholds, result.proved
+    ({'speed': 2.0, 'capacity': 5}, (3, 3), True)
     """
 
     def __init__(self, build: Callable[..., Any], /, **ranges: Iterable[Any]) -> None:
@@ -49,28 +52,28 @@ class Design:
         for name in ranges.keys() & _COLUMNS:
             raise InputError(f"A parameter can't be called '{name}', which is a column of the trials. Rename it.")
         self.build = build
-        self._ranges = {name: _checked_range(name, given) for name, given in ranges.items()}
+        self.ranges = {name: _checked_range(name, given) for name, given in ranges.items()}
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self._ranges)
+        return tuple(self.ranges)
 
     @property
     def size(self) -> int | None:
         """The number of designs, or None if a parameter is a real number."""
-        lists = [values for values in self._ranges.values() if not isinstance(values, Interval)]
-        return math.prod(map(len, lists)) if len(lists) == len(self._ranges) else None
+        lists = [values for values in self.ranges.values() if not isinstance(values, Interval)]
+        return math.prod(map(len, lists)) if len(lists) == len(self.ranges) else None
 
     def describe(self) -> dict[str, str]:
         """Each parameter's values, as in {"speed": "1.0..3.0"}."""
-        return {name: _range_in_words(values) for name, values in self._ranges.items()}
+        return {name: _range_in_words(values) for name, values in self.ranges.items()}
 
     def __repr__(self) -> str:
         return f"<Design: {', '.join(f'{name}={values:.80}' for name, values in self.describe().items())}>"
 
 
 def describe_setting(setting: Mapping[str, Any]) -> str:
-    """Such as "capacity=12, speed=1.5"."""
+    """Parameters and their values as text, such as "capacity=12, speed=1.5"."""
     return ", ".join(f"{name}={value:{'.12g' * isinstance(value, float)}}" for name, value in setting.items())
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -17,6 +18,7 @@ from soqn.policy import Thresholds, describe_policy, describe_switching
 from .design import Design, describe_setting
 from .problem import PosedProblem
 from .recheck import Recheck, describe_recheck
+from .scenarios import ScenarioResult, compare_scenarios
 from .spaces.moves import overlapping_neighbours
 from .spaces.space import Policy
 from .trial_table import trial_frame, trial_row
@@ -24,8 +26,6 @@ from .trial_table import trial_frame, trial_row
 if TYPE_CHECKING:
     import optuna
     import pandas as pd
-
-    from .scenarios import ScenarioResult
 
 StopReason = Literal["budget", "converged", "exhausted", "timeout", "interrupted", "callback", "proved"]
 _LEAST_GAIN = 1e-6  # as a share of the value: less would not show in six digits
@@ -40,6 +40,11 @@ class Trial:
     `origin` tells where the policy came from: the starts given, the searcher, the loop after a stall, or the proof.
     In a search over a design, a trial is the best policy of the design with these `parameters`. A design that can't
     be used has no thresholds and an infinitely bad value, and `fault` says why.
+
+    >>> from soqn.optimizers import PolicySpace, optimize
+    >>> trial = optimize(sum, PolicySpace(10, 2), start=[(2, 6)], budget=3).trials[0]
+    >>> trial.number, trial.thresholds, trial.value, trial.origin
+    (0, (2, 6), 8.0, 'start')
     """
 
     number: int
@@ -55,7 +60,7 @@ class Trial:
 
     @property
     def policy(self) -> Policy:
-        """Ordered like the space's names."""
+        """The chosen regimes, if any, and then the thresholds: the order of the space's names."""
         return (self.regimes or ()) + self.thresholds
 
     @property
@@ -72,6 +77,14 @@ class Proof:
     `whole_space_bound` also covers rules that look at the whole state when they switch.
     `single_regime` is the best regime to stay in for good, if one meets the requirements.
     `cut` holds the places at which the bounds cut an infinite "waiting_room" or "orbit".
+
+    >>> import soqn
+    >>> from soqn.optimizers import optimize
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> proof = optimize(soqn.Objective(model), prove=True).proof
+    >>> round(proof.bound, 4), proof.ruled_out, proof.single_regime
+    (7.5005, 1.0, 1)
     """
 
     bound: float | None
@@ -96,6 +109,16 @@ class Result:
 
     After a search by simulation, `value` and `measures` are those of the search's seed, and `recheck` is what fresh
     seeds say. `feasible` needs both to agree. If Ctrl-C came before that check, `best.miss` is NaN: not known.
+
+    >>> import soqn
+    >>> from soqn.optimizers import optimize
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> result = optimize(soqn.Objective(model))
+    >>> result.thresholds, round(result.value, 4), round(result.measures.p_loss, 4)
+    ((2, 4), 7.5005, 0.012)
+    >>> result.to_frame().columns.tolist()
+    ['step', 'lower_1', 'upper_1', 'value', 'best_value', 'miss', 'origin']
     """
 
     best: Trial
@@ -111,10 +134,11 @@ class Result:
     design: Design | None = field(default=None, compare=False)
     best_search: Result | None = field(default=None, compare=False)
     recheck: Recheck | None = None
+    _optimize: Callable[..., Result] | None = field(default=None, compare=False)  # for `scenarios`, which searches
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Of the best design. Empty without a design."""
+        """The parameters of the best design. They are empty if no design was searched."""
         return dict(self.best.parameters)
 
     @property
@@ -123,7 +147,7 @@ class Result:
 
     @property
     def regimes(self) -> tuple[int, ...] | None:
-        """Those chosen from a menu, counted from 1."""
+        """The regimes chosen from a menu, counted from 1. None without a menu."""
         return self.best.regimes
 
     @property
@@ -132,7 +156,7 @@ class Result:
 
     @property
     def measures(self) -> Any:
-        """Of the best policy. None for a plain function."""
+        """The measures of the best policy. None for a plain function."""
         return self.best.measures
 
     @property
@@ -159,11 +183,9 @@ class Result:
     @cached_property
     def scenarios(self) -> tuple[ScenarioResult, ...]:
         """How the best policy does in each of several models. The first reading searches each for its own best."""
-        if self.problem.model is None or len(models_of(self.problem.objective)) == 1:
+        if self._optimize is None or self.problem.model is None or len(models_of(self.problem.objective)) == 1:
             return ()
-        from .scenarios import compare_scenarios
-
-        return compare_scenarios(self)
+        return compare_scenarios(self, self._optimize)
 
     @cached_property
     def presses_ordering(self) -> bool:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from soqn import Measures
 from soqn.policy import Thresholds
 
-from .optimization import optimize
 from .proof.scope import obstacle_to_proof
-from .results import Result
+
+if TYPE_CHECKING:
+    from .results import Result
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,15 @@ class ScenarioResult:
 
     `own` is the search of this scenario alone, under the same requirements. It is proved if the shared policy is, and
     is None if the shared search was cut short. `weight` is None if only the worst scenario counts.
+
+    >>> import soqn
+    >>> from soqn.optimizers import optimize
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> quiet, busy = model.replace(name="quiet"), model.replace(name="busy", arrivals={"rates": [2]})
+    >>> result = optimize(soqn.Objective([quiet, busy]))
+    >>> [(each.name, each.own.thresholds, round(each.regret, 3)) for each in result.scenarios]
+    [('quiet', (2, 4), 0.12), ('busy', (0, 2), 0.066)]
     """
 
     name: str
@@ -46,7 +57,8 @@ class ScenarioResult:
         }
 
 
-def compare_scenarios(result: Result) -> tuple[ScenarioResult, ...]:
+def compare_scenarios(result: Result, optimize: Callable[..., Result]) -> tuple[ScenarioResult, ...]:
+    """Searches each scenario alone, as thoroughly as the shared policy was searched."""
     shared, space = result.best_search or result, result.problem.space
     scenarios, outcomes = result.problem.objective.scenarios, []
     is_cut_short = result.stop_reason in ("timeout", "interrupted", "callback")

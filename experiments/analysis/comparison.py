@@ -16,13 +16,13 @@ from ..studies.tables import latex_float, latex_table
 from . import wording
 from .figures import Figures
 from .report import html_of
-from .tables import Tables, rows_of
+from .tables import ComparisonTables, rows_of
 from .verdict import verdict_on
 
 DEFAULT_TARGET = 1e-6
 
 
-class Comparison(Tables):
+class Comparison(ComparisonTables):
     """The outcome of a campaign. `print` it for the verdict and the rounded tables.
 
     It holds seven pandas tables, with a row for each:
@@ -37,10 +37,13 @@ class Comparison(Tables):
 
     `run_id` and `how_to_open` are those of the parent run in MLflow, or None.
 
-    >>> comparison = Campaign("mine", objectives=suite("light"), searchers=["local", "random"]).run()
-    >>> print(comparison.verdict())
-    >>> save_figure(comparison.plot_convergence(), "regret.pdf")
-    >>> print(comparison.to_latex(caption="Two searchers", label="tab:searchers"))
+    >>> from soqn.experiments import Campaign, Problem
+    >>> from soqn.optimizers import PolicySpace
+    >>> problem = Problem(sum, PolicySpace(30, 2), optimum=0)
+    >>> campaign = Campaign("second", objectives=[problem], searchers=["grid", "random"], budget=5, seeds=3)
+    >>> comparison = campaign.run(track=False)
+    >>> comparison.best, len(comparison.trials)
+    ('grid', 30)
     """
 
     @property

@@ -25,11 +25,12 @@ class Problem(StatedProblem):
     `objective`, `space` and `direction` are those of `optimize`, which also takes a whole problem. `name` labels it in
     results. `optimum` is its best value, if you have proved it. The bundled problems know theirs.
 
+    >>> from soqn.experiments import suite
     >>> problem = suite("paper")[0]
     >>> round(problem((0, 2, 13, 18)), 5), round(problem.optimum, 5)
     (5.31252, 5.31252)
-    >>> problem.loss([0.2, 2.4, 11.9, 17.0]) == -problem.optimum  # any point within problem.bounds
-    True
+    >>> round(problem.loss([0.2, 2.4, 11.9, 17.0]), 5)  # any point within problem.bounds
+    -5.31252
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class Problem(StatedProblem):
     ) -> None:
         super().__init__(objective, space, direction)
         if name is None:
-            model, goal = self._posed.model.name if self._posed.model else "", self._posed.name
+            model, goal = self.posed.model.name if self.posed.model else "", self.posed.name
             name = model if model and goal == "revenue" else f"{model} {goal}".strip()
         self.name = check_label("A problem's name", name)
         if optimum is not None:
@@ -54,7 +55,7 @@ class Problem(StatedProblem):
     @cached_property
     def optimum(self) -> float | None:
         """The best value, or None if it is not known."""
-        return bundled_optimum(self._posed)
+        return bundled_optimum(self.posed)
 
     @property
     def bounds(self) -> list[tuple[int, int]]:
@@ -70,11 +71,11 @@ class Problem(StatedProblem):
         A policy that misses a requirement gets an infinitely bad value, so no call can beat the optimum.
         """
         value, miss, _ = self.assess(policy, code=code)
-        return self._posed.sign * math.inf if miss else value
+        return self.posed.sign * math.inf if miss else value
 
     def loss(self, code: Iterable[float]) -> float:
         """The value of a code, with the sign that makes less better: a function for any minimiser."""
-        return self._posed.sign * self(code=code)
+        return self.posed.sign * self(code=code)
 
     def assess(
         self, policy: Iterable[float] | Mapping[str, int] | None = None, *, code: Iterable[float] | None = None
@@ -82,7 +83,7 @@ class Problem(StatedProblem):
         """The value, the miss and the measures, for a method that handles constraints itself."""
         if (policy is None) == (code is None):
             raise InputError("Give either a policy or a code, as in problem((0, 2)) or problem(code=[0.3, 2.4]).")
-        return self._posed.assess(self._policy_from(policy) if code is None else self.space.decode(code))
+        return self.posed.assess(self._policy_from(policy) if code is None else self.space.decode(code))
 
     def _policy_from(self, given: Any) -> Policy:
         """Integers are a policy, and numbers with fractions can only be a code. Whole floats could be either."""
@@ -100,18 +101,23 @@ class Problem(StatedProblem):
         return decoded
 
     def _is_within_bounds(self, numbers: tuple[Any, ...]) -> bool:
-        """Once they are rounded."""
+        """Whether the numbers, once they are rounded, make a code."""
         return len(numbers) == len(self.bounds) and all(
             isinstance(number, Real) and low - 0.5 <= float(number) <= high + 0.5
             for number, (low, high) in zip(numbers, self.bounds, strict=True)
         )
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name!r}: {self.direction} {self._posed.name} over {self.space.size:,} policies>"
+        return f"<Problem {self.name!r}: {self.direction} {self.posed.name} over {self.space.size:,} policies>"
 
 
 def suite(*names: str) -> list[Problem]:
-    """The twelve bundled problems, or those named. Each maximises revenue over all policies of a small model."""
+    """The twelve bundled problems, or those named. Each maximises revenue over all policies of a small model.
+
+    >>> from soqn.experiments import suite
+    >>> len(suite()), suite("paper")
+    (12, [<Problem 'paper': maximize revenue over 111,930 policies>])
+    """
     for name in names:
         if name not in members():
             raise InputError(f"The suite has no problem '{name}'. {suggest(str(name), members())}")

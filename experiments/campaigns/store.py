@@ -28,7 +28,7 @@ _MEASURES_OF_FORMAT_1 = (
 )
 
 
-class Rows(Protocol):
+class SolvesByKey(Protocol):
     def get(self, key: Key, /) -> Row | None: ...
 
     def __setitem__(self, key: Key, row: Row, /) -> None: ...
@@ -63,18 +63,18 @@ class EvaluationStore(Database):
                 return
 
     def _is_plausible(self, table: str, row: Sequence[Any]) -> bool:
-        """zlib keeps a checksum of the vectors."""
+        """Judges a row that has no checksum by its method, and by the checksum that zlib keeps of its vectors."""
         method_used, _, _, vectors, *_ = row[4:]
         return method_used in ("iterative", "direct") and bool(zlib.decompress(vectors))
 
 
-def stored_evaluator(rows: Rows) -> Evaluator:
-    """One that solves only what `rows` lacks, and adds it there."""
+def stored_evaluator(rows: SolvesByKey) -> Evaluator:
+    """An evaluator that solves only what `rows` lacks, and adds it there."""
     return Evaluator(_StoredSolves(rows))
 
 
-def recalled(rows: Rows, task: Task) -> Readings | None:
-    """What is stored, without a solve."""
+def recalled(rows: SolvesByKey, task: Task) -> Readings | None:
+    """The stored result of this solve, or None. Nothing is solved."""
     return _StoredSolves(rows).recall(task)
 
 
@@ -85,7 +85,7 @@ def key_of(task: Task) -> Key:
 class _StoredSolves:
     """A row names its measures, so it stays readable when others are added."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: SolvesByKey) -> None:
         self._rows = rows
 
     def recall(self, task: Task) -> Readings | None:

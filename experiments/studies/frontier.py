@@ -27,7 +27,7 @@ from soqn.policy import whole_number
 from soqn.requirements import Requirements
 
 from .explorer import Explorer
-from .pareto import Goal, Point, front_of, with_ties_settled
+from .pareto import Criterion, ScoredPolicy, front_of, with_ties_settled
 from .searches import Callbacks, Searches
 from .subjects import measure_names
 from .tables import Study, for_json, resolved, warn_of_unresolved
@@ -60,6 +60,13 @@ def frontier(
     prove: prove each search, so that the front is exact. So is that of a whole grid.
     The rest is as for `optimize`, and applies to each search, but the budget defaults to 200 for guided too,
     unless there is a proof. Ctrl-C returns the front so far.
+
+    >>> import soqn
+    >>> from soqn.experiments import frontier
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> frontier(model, maximize="revenue", minimize="p_loss", searcher="grid").policies
+    [(2, 4), (1, 4), (2, 3), (1, 3), (0, 3), (1, 2), (0, 2), (0, 1), (0, 0)]
     """
     base = Objective(model, require=require)
     refuse_scenarios(base, "A frontier")
@@ -97,15 +104,15 @@ def _is_grid(searcher: str | Searcher | None) -> bool:
 
 def _two_goals(
     model: Model, space: PolicySpace, maximize: str | Iterable[str], minimize: str | Iterable[str]
-) -> tuple[Goal, Goal]:
+) -> tuple[Criterion, Criterion]:
     if callable(maximize) or callable(minimize):
         raise InputError("A frontier trades two measures, not functions. Name them, as in minimize='p_loss'.")
-    goals = [Goal(name, "maximize") for name in measure_names(model, space, maximize)]
-    goals += [Goal(name, "minimize") for name in measure_names(model, space, minimize)]
+    goals = [Criterion(name, "maximize") for name in measure_names(model, space, maximize)]
+    goals += [Criterion(name, "minimize") for name in measure_names(model, space, minimize)]
     if len(goals) < 2 and all(goal.measure != "revenue" for goal in goals):
-        goals.insert(0, Goal("revenue", "maximize"))
+        goals.insert(0, Criterion("revenue", "maximize"))
     if len(goals) < 2:
-        goals.append(Goal("p_loss", "minimize"))
+        goals.append(Criterion("p_loss", "minimize"))
     if len(goals) > 2 or goals[0].measure == goals[1].measure:
         raise InputError(
             f"A frontier trades two different measures, but got {', '.join(goal.measure for goal in goals)}. "
@@ -121,21 +128,29 @@ class Frontier(Study):
     If `exact`, no policy is missing from it. Otherwise it is the front of the policies evaluated.
     `stop_reason` is "exhausted" (all policies), "finished" (all gaps), "searches", "interrupted" or "callback".
     If no policy met the requirements, the front is empty, and `nearest` is the search that came closest.
+
+    >>> import soqn
+    >>> from soqn.experiments import frontier
+    >>> costs = {"served": 9, "regime": [1, 4], "switch": 0.5}
+    >>> model = soqn.Model(capacity=6, service_rates=[[1], [3]], arrivals={"rates": [1]}, costs=costs)
+    >>> front = frontier(model, searcher="grid")
+    >>> front.exact, front.to_frame().columns.tolist()
+    (True, ['lower_1', 'upper_1', 'revenue', 'p_loss'])
     """
 
-    goals: tuple[Goal, Goal]
+    goals: tuple[Criterion, Criterion]
     space: PolicySpace
     exact: bool
     stop_reason: str
     evaluations: int
     run_ids: tuple[str | None, ...]
     nearest: Result | None
-    _front: Sequence[Point]
-    _evaluated: Sequence[Point] = field(compare=False)
+    _front: Sequence[ScoredPolicy]
+    _evaluated: Sequence[ScoredPolicy] = field(compare=False)
 
     @property
     def policies(self) -> list[Policy]:
-        """Each is ordered like the space's names."""
+        """The policies of the front. The numbers in each are ordered like the space's names."""
         return [point.policy for point in self._front]
 
     def to_frame(self, *, measures: bool = False) -> pd.DataFrame:
@@ -179,6 +194,6 @@ class Frontier(Study):
     def _names(self) -> list[str]:
         return [goal.measure for goal in self.goals]
 
-    def _frame(self, points: Sequence[Point]) -> pd.DataFrame:
+    def _frame(self, points: Sequence[ScoredPolicy]) -> pd.DataFrame:
         rows = [(*point.policy, *resolved(point.measures, self._names).values()) for point in points]
         return pd.DataFrame(rows, columns=[*self.space.names, *self._names])

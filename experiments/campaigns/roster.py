@@ -24,7 +24,7 @@ SAME_VALUE = 1e-9  # as a share of the value
 _ROUNDING = 1e-14  # as a share of the largest value, for a difference that is nearly 0
 
 
-class Schedule:
+class Roster:
     """`records` holds the runs that have ended, and `optima` what was proved. Both are kept on disk as they grow."""
 
     def __init__(
@@ -57,7 +57,7 @@ class Schedule:
         self.records = {run: record for run in self.runs if (record := past.get(run.key))}
 
     def pending(self) -> list[Run]:
-        """A run that failed gets another try."""
+        """The runs that are still to do. One that failed gets another try."""
         return [run for run in self.runs if run not in self.records or self.records[run].error]
 
     def finish(self, run: Run, record: Record) -> Record:
@@ -92,10 +92,10 @@ class Schedule:
         return key, optimum
 
     def _still_gives(self, problem: Problem, trials: Sequence[Trial]) -> bool:
-        """No identity can see into the files and programs that a function uses."""
+        """Whether stored trials come out the same again. A user's function may read a file that has changed since."""
         if is_all_ours(problem):
             return True
-        posed = replace(problem._posed, objective=stored(problem, stored_evaluator(self._store)))
+        posed = replace(problem.posed, objective=stored(problem, stored_evaluator(self._store)))
         noise = _ROUNDING * max((abs(trial.value) for trial in trials if math.isfinite(trial.value)), default=0)
 
         def is_repeated(trial: Trial) -> bool:
