@@ -1,5 +1,7 @@
-"""Writes the logs that the guides use, each as NAME.csv. All are generated: nothing in them is real."""
+"""Writes the guides' logs that are named on the command line, or else all, as NAME.csv. Nothing in them is real."""
 
+import heapq
+import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -38,8 +40,38 @@ def traffic(random: np.random.Generator) -> list[str]:
     return ["time,seconds", *(f"{stamp}Z,{90 * random.lognormal(-0.32, 0.8):.2f}" for stamp in stamps)]
 
 
+def calls(random: np.random.Generator) -> list[str]:
+    """Four weeks of calls to 10 agents, on working days from 9 to 17. Talk takes 4 minutes on average, and patience 3."""
+    lines = ["time,wait_s,talk_s,outcome"]
+    for day in (day for day in range(28) if day % 7 < 5):
+        free_at = [0.0] * 10
+        for second in _quiet_spells_and_rushes(random, 8 * 3600):
+            stamp = (START + timedelta(days=day, hours=9, seconds=second)).isoformat(timespec="milliseconds")
+            wait, talk, patience = max(free_at[0] - second, 0), random.exponential(240), random.exponential(180)
+            if wait > patience:
+                lines.append(f"{stamp},{patience:.1f},,abandoned")
+            else:
+                heapq.heapreplace(free_at, second + wait + talk)
+                lines.append(f"{stamp},{wait:.1f},{talk:.1f},answered")
+    return lines
+
+
+def _quiet_spells_and_rushes(random: np.random.Generator, length: float) -> list[float]:
+    """The seconds of a day's calls: 1.6 a minute for 100 minutes on average, then 3.4 a minute for 40, and so on."""
+    seconds: list[float] = []
+    start, rush = 0.0, False
+    while start < length:
+        end = min(start + 60 * random.exponential(40 if rush else 100), length)
+        seconds += list(random.uniform(start, end, random.poisson((3.4 if rush else 1.6) * (end - start) / 60)))
+        start, rush = end, not rush
+    return sorted(seconds)
+
+
 if __name__ == "__main__":
-    for generate in (requests, orders, traffic):
-        file, lines = Path(f"{generate.__name__}.csv"), generate(np.random.default_rng(0))
+    logs = {generate.__name__: generate for generate in (requests, orders, traffic, calls)}
+    for name in sys.argv[1:] or logs:
+        if name not in logs:
+            sys.exit(f"There is no log {name!r}. Choose from {', '.join(logs)}.")
+        file, lines = Path(f"{name}.csv"), logs[name](np.random.default_rng(0))
         file.write_text("\n".join(lines) + "\n", encoding="utf-8")
         print(f"Wrote {file}: {len(lines) - 1:,} generated arrivals.")
