@@ -41,7 +41,7 @@ def traffic(random: np.random.Generator) -> list[str]:
 
 
 def calls(random: np.random.Generator) -> list[str]:
-    """Four weeks of calls to 10 agents, on working days from 9 to 17. Talk takes 4 minutes on average, and patience 3."""
+    """Four weeks of calls to 10 agents, on working days from 9 to 17. Talk averages 4 minutes, and patience 3."""
     lines = ["time,wait_s,talk_s,outcome"]
     for day in (day for day in range(28) if day % 7 < 5):
         free_at = [0.0] * 10

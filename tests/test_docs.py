@@ -3,7 +3,7 @@
 - Each `python` and `sh` block runs. A `text` or `latex` block after it, in the same section, shows its output.
 - In a `console` block, a command runs only if output is shown below it. It must fail if that begins with "Error:".
 - The output shown may begin and end anywhere. Within it, `...` stands for skipped lines, or for the rest of a line.
-- Whole numbers must be equal. Others are rounded to the digits shown, and may be off by one in the last, as CPUs differ.
+- Whole numbers must be equal. Others may be off by one in the last digit shown, as CPUs differ.
 """
 
 import re

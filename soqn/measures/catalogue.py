@@ -16,7 +16,7 @@ from ..model.network import Model
 from .formulas import Formula, Range, Term, parse_formula, tidy_name
 from .waits import WAIT_NAMES, Wait
 
-_Shape = TypeVar("Shape", float, Floats)
+_Shape = TypeVar("_Shape", float, Floats)
 
 
 class _Measure(Generic[_Shape]):

@@ -14,7 +14,7 @@ from .schema import collapsed, entry_name, require_nonnegative, require_shape, v
 
 MOST_SERVERS, MOST_NODES = 10**9, 1000
 
-_OutsidePart = TypeVar("Outside", WaitingRoom, Orbit)
+_OutsidePart = TypeVar("_OutsidePart", WaitingRoom, Orbit)
 
 
 def service_rates(rates: Floats) -> Floats:

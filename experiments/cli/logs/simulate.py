@@ -140,9 +140,9 @@ def _first_sentence(error: Exception) -> str:
 
 
 def _replaces_service(model: soqn.Model, service: str | None) -> bool:
-    from soqn.simulation.service import parse_services
+    from soqn.simulation.service import parse_distributions
 
-    return parse_services(service, model) != parse_services(None, model)
+    return parse_distributions(service, model) != parse_distributions(None, model)
 
 
 def _exact(model: soqn.Model, policy: tuple[int, ...]) -> soqn.Measures | None:
