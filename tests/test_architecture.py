@@ -1,7 +1,10 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -16,16 +19,26 @@ PACKAGES = {"soqn": "soqn", "optimizers": "soqn.optimizers", "experiments": "soq
 SEARCHER_LIBRARIES = {"optuna", "nevergrad", "skopt"}
 
 
+def imports_in(node):
+    """Those that can run. What only the type checker imports is left out."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        yield node
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports_in(child)
+
+
+@cache
 def imports_of(folder):
     """For each source file, the absolute names that it imports."""
     found = {}
     for path in (ROOT / folder).rglob("*.py"):
         package = [*PACKAGES[folder].split("."), *path.relative_to(ROOT / folder).parts[:-1]]
         names = found[path.relative_to(ROOT).as_posix()] = set()
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in imports_in(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 names.update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
+            else:
                 base = package[: len(package) + 1 - node.level] if node.level else []
                 names.update(".".join(filter(None, [*base, node.module, alias.name])) for alias in node.names)
     return found
@@ -46,6 +59,30 @@ def test_imports_go_one_way():
 @pytest.mark.parametrize("folder", PACKAGES)
 def test_no_folder_is_imported_under_its_own_name(folder):
     assert importers(folder, "optimizers", "experiments") == []
+
+
+def own_imports():
+    """For each module, the names that it imports from soqn."""
+    return {
+        ".".join([package, *Path(file).with_suffix("").parts[1:]]).removesuffix(".__init__"): {
+            name for name in names if name.startswith("soqn.")
+        }
+        for folder, package in PACKAGES.items()
+        for file, names in imports_of(folder).items()
+    }
+
+
+def test_no_imports_run_in_a_circle():
+    imports = own_imports()
+    graph = {
+        module: {name if name in imports else name.rpartition(".")[0] for name in names} - {module}
+        for module, names in imports.items()
+    }
+    assert set(TopologicalSorter(graph).static_order()) == set(imports)  # a circle raises CycleError
+
+
+def test_no_module_imports_a_private_name():
+    assert [name for names in own_imports().values() for name in names if re.search(r"\._[^_]", name)] == []
 
 
 def test_one_module_imports_mlflow():

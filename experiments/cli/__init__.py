@@ -23,8 +23,15 @@ def main(arguments: list[str] | None = None) -> None:
             from .commands import run_command
 
             status = run_command(arguments)
-        status = exits.conclude(status, wants_json="--json" in (sys.argv if arguments is None else arguments))
+        wants_json = "--json" in (sys.argv if arguments is None else arguments)
+        status = exits.conclude(status, wants_json, _complain)
     sys.exit(status)
+
+
+def _complain(error: OSError) -> None:
+    from .output import complain  # loads rich
+
+    complain(error)
 
 
 def __getattr__(name: str) -> Any:

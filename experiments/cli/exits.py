@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from soqn.interrupts import was_interrupted
@@ -40,8 +41,8 @@ def finish(interrupted: bool, feasible: bool) -> None:
         sys.exit(EXIT_UNMET)
 
 
-def conclude(status: int, wants_json: bool) -> int:
-    """The exit status, given the one that the command itself ended with."""
+def conclude(status: int, wants_json: bool, complain: Callable[[OSError], None]) -> int:
+    """The exit status, given the one that the command itself ended with. `complain` reports each failed write."""
     if was_interrupted():
         status = EXIT_INTERRUPTED
     if status == EXIT_INTERRUPTED:
@@ -50,8 +51,6 @@ def conclude(status: int, wants_json: bool) -> int:
         print("Interrupted.", file=sys.stderr)
     sys.stdout.flush()
     for error in _command.failures:
-        from .output import complain
-
         complain(error)
     sys.stderr.flush()
     return EXIT_FAILED if _command.failures and status != EXIT_INTERRUPTED else status

@@ -5,7 +5,7 @@ from scipy.special import fdtrc
 
 from ..arrays import Floats, Integers
 from ..logs.days import DailyCounts, days_in_words
-from ..logs.log import ArrivalLog
+from ..logs.log import ArrivalLog, calendar_days
 from ..logs.months import WEEKDAYS, weekdays_of
 from ..times import SECONDS
 
@@ -39,7 +39,7 @@ def drift_warnings(log: ArrivalLog) -> list[str]:
                 f"The log has a trend: {swing}. The model can't hold a trend, and takes it for slow random swings. "
                 f"{_REMEDY}."
             )
-    return notes + _weekly_warnings(log._days or _whole_days(log, day))
+    return notes + _weekly_warnings(calendar_days(log) or _whole_days(log, day))
 
 
 def _whole_days(log: ArrivalLog, day: float) -> DailyCounts:

@@ -255,3 +255,8 @@ def _coded(types: Any, order: Sequence[str] | None) -> tuple[tuple[str, ...], In
         raise InputError(f"The log has the type {spelled[key]!r:.60}, which --type-order (type_order=) lacks. Add it.")
     lookup = np.array([codes[folded(label)] for label in written], dtype=np.int64)
     return tuple(str(name).strip() for name in order), lookup[places]
+
+
+def calendar_days(log: ArrivalLog) -> DailyCounts | None:
+    """The arrivals on each whole day, if the log was read from stamps with dates."""
+    return log._days
