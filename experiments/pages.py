@@ -11,7 +11,10 @@ from .plots.style import figure_bytes
 
 
 def render_page(template: Path, **content: Any) -> str:
-    """In the template, the filter `embedded` turns a figure, or the bytes of a PNG file, into an image's source."""
+    """Fills in an HTML template, with all text escaped.
+
+    In the template, the filter `embedded` turns a figure, or the bytes of a PNG file, into an image's source.
+    """
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["embedded"] = _embedded
     return environment.from_string(template.read_text(encoding="utf-8")).render(**content)

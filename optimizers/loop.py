@@ -22,6 +22,8 @@ _STARTS_AT_ONCE = 2048  # a surface gives all its cells as starts, and the worke
 
 
 class Loop:
+    """Asks a searcher for policies, has the ledger evaluate them, and tells the searcher their scores."""
+
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self.searcher_seconds = 0.0

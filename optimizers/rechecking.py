@@ -93,7 +93,10 @@ def recheck_policy(problem: PosedProblem, policy: Sequence[int], workers: int | 
     seeds = tuple(range(first, first + SEEDS))
 
     def read(seed: int) -> list[tuple[float, float | None]] | None:
-        """In the thread that did the run, which still holds its batches. None if the users outside pile up."""
+        """Simulates with this seed and reads the outcome. None if the users outside pile up.
+
+        Both happen in one thread, because only that thread still holds the run's batches.
+        """
         value, _, measures = replace(problem, objective=with_seed(objective, seed)).assess(tuple(policy))
         if measures is None:
             return None

@@ -20,7 +20,7 @@ def steps_of(tables: ComparisonTables) -> Integers:
 
 
 def regrets(tables: ComparisonTables, steps: Integers) -> dict[tuple[str, str], Floats]:
-    """By problem and searcher, a row for each run. A run that has ended keeps its last regret."""
+    """The regrets of each problem and searcher, as runs by steps. A run that has ended keeps its last regret."""
     labels = tables.summary[["problem", "searcher"]].itertuples(index=False, name=None)
     curves = {label: np.full((tables.seeds, len(steps)), np.inf) for label in labels}
     runs: dict[tuple[str, str, int], pd.Index[int]] = tables.trials.groupby(

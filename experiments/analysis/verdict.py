@@ -21,7 +21,10 @@ class Verdict(NamedTuple):
 
 
 def verdict_on(tables: ComparisonTables, problem: str | None = None, *, brief: bool = False) -> Verdict:
-    """Without a problem, over all of them. A `brief` one stands below its table, and leaves out what that shows."""
+    """The verdict on one problem, or without a problem on all of them.
+
+    A `brief` one stands below its table, and leaves out what that shows.
+    """
     if problem is None and len(tables.problems) == 1:
         problem = tables.problems["problem"].iloc[0]
     return _Judge(tables, problem, brief).verdict()
@@ -42,6 +45,8 @@ def listed(names: Iterable[str]) -> str:
 
 
 class _Judge:
+    """Ranks the searchers on one problem or on all, and puts the outcome into words."""
+
     def __init__(self, tables: ComparisonTables, problem: str | None, brief: bool) -> None:
         self._tables, self._problem, self._brief = tables, problem, brief
         self._problems = tables.problems if problem is None else rows_of(tables.problems, problem)

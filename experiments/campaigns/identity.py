@@ -37,6 +37,8 @@ def identity(*things: object) -> str:
 
 
 class _Digest:
+    """Walks through an object and all that it refers to, and digests each thing once."""
+
     def __init__(self) -> None:
         self._done: dict[int, tuple[object, str]] = {}  # holding each thing keeps its id from being used again
 

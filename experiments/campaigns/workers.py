@@ -107,7 +107,7 @@ class _Parcel:
         return cls(problem, dict(store.of_models(models, _MOST_SENT)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without what runs have added: they may still be adding while it is copied to another worker."""
+        """Pickles it without the evaluations that runs have added, since they may still be adding more."""
         return type(self), (self.problem, self.evaluations.maps[1])
 
 

@@ -148,7 +148,7 @@ def space_maker(
 
 
 def note_idle(flag: str, reason: str) -> None:
-    """For an option with nothing to act on. A script may pass it for many models, so it is not refused."""
+    """Says that an option has nothing to act on. A script may pass it for many models, so it is not refused."""
     note(f"{flag} changes nothing here: {reason}.")
 
 

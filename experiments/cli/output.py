@@ -56,7 +56,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def note(*lines: object, style: str = "") -> None:
-    """On standard error."""
+    """Prints the lines on standard error."""
     for line in lines:
         console(stderr=True).print(Text(plain(line), style=style), soft_wrap=True)
 

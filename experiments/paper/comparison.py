@@ -34,7 +34,7 @@ def _check(section: str, item: str, text: object, ours: object, agrees: bool, ex
 
 
 def _shortens_to(value: float, text: str, rounding: str, decimals: int = 0) -> bool:
-    """To the decimals printed, or to more where trailing zeros may have been dropped."""
+    """Whether the value rounds to the printed text. More `decimals` allow for trailing zeros that were dropped."""
     unit = Decimal(10) ** -max(decimals, len(text.partition(".")[2]))
     return Decimal(value).quantize(unit, rounding) == Decimal(text)
 

@@ -15,7 +15,7 @@ _THRESHOLD: dict[str, Any] = {"markersize": 3.5, "linewidth": 0.9}
 
 
 def plot_sweep(frame: pd.DataFrame, parameters: Sequence[str], policy: Sequence[str], goal: str) -> Figure:
-    """From a sweep's table, whose columns `policy` hold the best policy. Where that is not feasible, it is left out."""
+    """Plots a sweep's table, whose columns `policy` hold the best policy. Infeasible points are left out."""
     is_named = pd.api.types.is_string_dtype(frame[parameters[0]])  # names of models stay in the order given
     rows = (frame if is_named else frame.sort_values(list(parameters))).astype(dict.fromkeys(policy, float))
     rows["proved"] = rows.get("proved", False)  # a simulation proves nothing

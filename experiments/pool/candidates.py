@@ -83,7 +83,7 @@ def tune(
 
 
 def best_of_each_kind(tuner: Tuner) -> dict[str, Tryout]:
-    """By name, from the simplest kind on. After Ctrl-C, a kind that was not reached is missing."""
+    """The best setting of each kind of scaler, the simplest first. After Ctrl-C, kinds not reached are missing."""
     tryouts = list(tuner.tryouts.values())
 
     def best(is_of_the_kind: Callable[[Any], bool]) -> Tryout | None:

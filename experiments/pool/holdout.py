@@ -28,7 +28,10 @@ class Split(NamedTuple):
 
 
 def split_log(times: Floats, share: float) -> Split:
-    """As near to the share of the log's time as whole days allow, or whole weeks if it has two of them."""
+    """Splits the log into a part for tuning and a held-out end.
+
+    The end is as near to `share` of the log's time as whole days allow, or whole weeks if the log has two of them.
+    """
     if isinstance(share, bool) or not isinstance(share, int | float) or not 0 <= share < 1:
         raise InputError(f"holdout is {share!r:.60}, but must be a share of the log, from 0 to below 1.")
     span = float(times[-1])

@@ -19,7 +19,10 @@ _WITH_A_UNIT = r"\d[\d.]*\s*[^\W\d]\w*"
 
 @dataclass(frozen=True)
 class Pool:
-    """From `least` to `most` replicas, each with `slots` for requests. One beyond `capacity` in flight is refused."""
+    """A pool of `least` to `most` replicas, each with `slots` for requests.
+
+    A request that finds `capacity` others in flight is refused.
+    """
 
     slots: int
     least: int
@@ -46,7 +49,10 @@ class Pool:
 
 
 def checked_pool(slots: int, replicas: Any, capacity: int | None, startup: Any, check_every: Any) -> Pool:
-    """Without a capacity, the queue is so long that a pool which meets any target on waits never fills it."""
+    """A pool from the user's arguments.
+
+    Without a capacity, the queue is so long that a pool which meets any target on waits never fills it.
+    """
     slots, (least, most) = whole_number("slots", slots), _ends_of(replicas)
     if slots < 1:
         raise InputError(f"slots is {slots}, but must be 1 or more: the requests that one replica serves at once.")

@@ -90,7 +90,10 @@ class Tuner:
         return min(tried, key=lambda tryout: tryout.rank)
 
     def best_level(self, family: Family, shape: Shape, level: int, to_beat: float = math.inf) -> tuple[Tryout, int]:
-        """From `level` on. It gives up where even an unsafe level bills `to_beat`, since a safe one would bill more."""
+        """Searches for the highest safe level, starting at `level`.
+
+        It gives up where even an unsafe level bills `to_beat`, since a safe one would bill more.
+        """
         highest = max(round(math.log(self.pool.capacity / self.pool.slots / self.pool.least) / _LEVEL_STEP), 0)
         tried: list[tuple[Tryout, int]] = []
         safe, unsafe, step = _LOWEST_LEVEL - 1, highest + 1, 0

@@ -55,7 +55,7 @@ def _column_in_words(column: str, goal: str) -> str:
 
 
 def in_words(name: str) -> str:
-    """Of a parameter, a threshold or a measure. Anything else, such as a sum of measures, stays as it is."""
+    """A header for a parameter, a threshold or a measure. Anything else, such as a sum of measures, stays as it is."""
     found = re.fullmatch(r"([\w.]+)(?:\[([\d,]+)\])?(\*?)", name)
     if not found:
         return name

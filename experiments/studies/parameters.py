@@ -40,7 +40,7 @@ def refuse_overridden(
 
 
 def varied_model(model: Model, setting: Mapping[Parameter, float], name: str | None = None) -> Model:
-    """By default its name tells the setting, which is how MLflow runs are told apart."""
+    """The model with these parameters set. By default its name tells the setting, which sets MLflow's runs apart."""
     label = describe_setting({parameter.name: value for parameter, value in setting.items()})
     name = f"{model.name} ({label})".lstrip() if name is None else name
     return Model.from_dict(with_values(model, setting) | {"name": name})

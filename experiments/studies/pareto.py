@@ -63,7 +63,7 @@ def front_of(points: Iterable[ScoredPolicy]) -> list[ScoredPolicy]:
 
 
 def with_ties_settled(front: Sequence[ScoredPolicy], points: Sequence[ScoredPolicy]) -> list[ScoredPolicy]:
-    """Of policies that are equal in both goals, the lexicographically smallest stands for all."""
+    """The front, with each point replaced by the lexicographically smallest policy that ties it in both goals."""
     losses, slacks = np.array([point.losses for point in points]), np.array([point.slacks for point in points])
     ties = ((np.abs(losses - point.losses) <= np.maximum(slacks, point.slacks)).all(axis=1) for point in front)
     return front_of(min(compress(points, tied), key=lambda point: point.policy) for tied in ties)

@@ -156,7 +156,10 @@ def _over_parameters(objective: MeasuredObjective, vary: Mapping[str, Iterable[f
 
 
 def _over_models(objective: MeasuredObjective | None, models: Any) -> list[_Subject]:
-    """Without an objective, a model stands for its revenue. Models go by their names if these tell them apart."""
+    """The points of a sweep over whole models.
+
+    Without an objective, a model stands for its revenue. Models go by their names if these tell them apart.
+    """
     listed = list(models.values() if isinstance(models, Mapping) else models) if isinstance(models, Iterable) else []
     if not listed or not all(isinstance(item, Model | MeasuredObjective) for item in listed):
         raise InputError(_WHAT_TO_VARY)
@@ -236,7 +239,10 @@ def _case(subject: _Subject, space: PolicySpace, shown: list[str], keep: _Keep) 
 def _search(
     case: _Case, searching: Evaluator, reporting: Evaluator, searches: Searches, neighbours: list[Policy], keep: _Keep
 ) -> SweepPoint:
-    """Only the policies in the table go to `reporting`, which gives six digits in each measure shown."""
+    """Finds the best policy at one point of the sweep.
+
+    Only the policies in the table go to `reporting`, which gives six digits in each measure shown.
+    """
     objective = reporter = case.objective
     if isinstance(objective, Objective):
         objective, reporter = with_evaluator(objective, searching), with_evaluator(objective, reporting)

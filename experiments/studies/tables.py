@@ -49,7 +49,7 @@ class Study(ABC):
         return latex_table(self.to_frame(), digits)
 
     def save_table(self, path: str | os.PathLike[str], **latex: Any) -> None:
-        """As CSV at full precision, or as LaTeX with the options of `to_latex`, by the file's ending."""
+        """Saves the table by the file's ending: as CSV at full precision, or LaTeX with the options of `to_latex`."""
         file = check_output_file(path, TABLE_FORMATS)
         write_file(file, self.to_latex(**latex) if file.suffix.lower() == ".tex" else csv_of(self.to_frame()))
 

@@ -71,6 +71,8 @@ def refusal_in(error: BaseException) -> str | None:
 
 
 class Client:
+    """The connection to one MLflow store or server."""
+
     def __init__(self, location: Location) -> None:
         self._database, self._is_tested = location.database, False
         with _quiet_and_unpooled():
@@ -187,7 +189,10 @@ class Client:
         return {_NAME: code, _REPEAT: str(int(last[0].data.tags.get(_REPEAT, 1)) + 1 if last else 1)}
 
     def _has_moved(self, experiment: Any) -> bool:
-        """Only with an untested schema, in which we don't mend the paths of the artifacts."""
+        """Whether the experiment's artifacts still point to where the store used to be.
+
+        That happens only with an untested schema, in which we don't mend those paths.
+        """
         if self._database is None or database.OURS not in experiment.tags:
             return False
         return bool(experiment.artifact_location != database.artifact_root(self._database).as_uri())

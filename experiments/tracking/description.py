@@ -13,7 +13,10 @@ _LAST_TRIED = "The metrics `best.*` hold the answer. `value`, `lower_1` and the 
 
 
 def describe(problem: PosedProblem, best: Trial, *remarks: str) -> str:
-    """For a design, `problem` must be that of `best`, or the rules are left out by passing one without a model."""
+    """The description that MLflow shows for a run: the best policy so far, and its rules.
+
+    For a design, `problem` must be that of `best`. A problem without a model leaves the rules out.
+    """
     title = "Best" if best.feasible else "No policy found meets the requirements. Nearest"
     design = f" design {describe_setting(best.parameters)}, and" if best.parameters else ""
     regimes = f" regimes {', '.join(map(str, best.regimes))}, and" if best.regimes else ""

@@ -23,7 +23,7 @@ def as_params(values: Mapping[str, object]) -> dict[str, str]:
 
 
 def params_of(plan: Plan) -> dict[str, str]:
-    """For a design, the problem's parameters are left for the end, when the best design is known."""
+    """The parameters that a run logs at its start. Those of a design's problem wait until the best design is known."""
     search = {
         "objective": plan.problem.name,
         "direction": plan.problem.direction,

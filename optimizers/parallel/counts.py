@@ -16,7 +16,10 @@ _BYTES_AN_ARRIVAL = 50  # of a simulation, which keeps each user's times until i
 
 
 def count_workers(problem: PosedProblem, workers: int | None) -> int:
-    """By default all cores, as far as memory allows; for a plain function one, as it may not be thread-safe."""
+    """How many evaluations run at once.
+
+    The default is all cores, as far as memory allows. For a plain function it is one, as that may not be thread-safe.
+    """
     if workers is not None and whole_number("workers", workers) < 1:
         raise InputError(f"workers is {workers}, but must be 1 or more.")
     if problem.model is None:
@@ -34,7 +37,7 @@ def count_processes(problems: Iterable[PosedProblem], cores: int, most: int) -> 
 
 
 def _memory_of_a_worker(problem: PosedProblem) -> int:
-    """In bytes. Nothing is known of a user's function, so it counts as 1."""
+    """The bytes that one evaluation needs. Nothing is known of a user's function, so it counts as 1."""
     if problem.model is None or problem.is_simulated:
         simulator = simulator_of(problem.objective)
         return 1 if simulator is None else _BYTES_AN_ARRIVAL * simulator.total_arrivals

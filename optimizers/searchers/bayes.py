@@ -73,6 +73,8 @@ class Bayes:
 
 
 class _Surrogate:
+    """One run of `Bayes`: the scores so far, and the surrogate that is fitted to them."""
+
     def __init__(self, recipe: Bayes, space: PolicySpace, rng: np.random.Generator) -> None:
         from skopt.learning.gaussian_process.kernels import ConstantKernel, Matern
 

@@ -77,5 +77,8 @@ def draw_seed(rng: np.random.Generator) -> int:
 
 
 def one_number(score: Score) -> float:
-    """In the order of the scores. The logarithm of a float is within 750 of 0, so the two ranges never meet."""
+    """A score as one number, for libraries that know no requirements. Every miss ranks behind every feasible loss.
+
+    The logarithm of a float is within 750 of 0, so the two ranges never meet.
+    """
     return 2000 + math.log(min(score.miss, sys.float_info.max)) if score.miss else math.asinh(score.loss)

@@ -42,6 +42,8 @@ class Local:
 
 
 class Descents:
+    """One run of `Local`: a descent to a local optimum, and then another from a new start."""
+
     def __init__(self, space: PolicySpace, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
         self._bands, self._single = band_moves(space), regime_moves(space) + end_moves(space)

@@ -54,6 +54,8 @@ class Nevergrad:
 
 
 class _Restarts:
+    """One run of `Nevergrad`. It starts the optimizer afresh when that keeps proposing known policies."""
+
     def __init__(self, recipe: Nevergrad, space: PolicySpace, rng: np.random.Generator, budget: int) -> None:
         self._recipe, self._space, self._rng, self._budget = recipe, space, rng, budget
         self._global_state = np.random.RandomState(draw_seed(rng)).get_state()

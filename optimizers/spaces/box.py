@@ -137,7 +137,10 @@ class Box:
         return count_ways(self.low, self.high)
 
     def _completions(self, dtype: type) -> Iterator[NDArray[Any]]:
-        """From the last threshold to the first: the ways to go on from each of its values, for separate bands."""
+        """Counts the ways to complete a policy with separate bands, from each value of a threshold.
+
+        It yields one array of counts for each threshold, from the last to the first.
+        """
         ways: Any = None
         for index in reversed(range(len(self.low))):
             own, is_lower = np.arange(self.low[index], self.high[index] + 1), index % 2 == 0

@@ -47,7 +47,7 @@ def overlapping_neighbours(space: PolicySpace, thresholds: Policy) -> Iterator[P
 
 
 def regime_moves(space: PolicySpace) -> list[Move]:
-    """With a menu: take the next regime in one place, or in all. Only the sign of the step counts."""
+    """The moves that take the menu's next regime in one place, or in all. Only the sign of the step counts."""
     if space.menu is None or len(space.menu) == 1:
         return []
     menu, places = np.array(space.menu), np.eye(space.regimes, dtype=int)

@@ -17,7 +17,10 @@ _FREQUENT = 0.15  # moves along a line count as frequent above this share of all
 
 
 class LineAxes(NamedTuple):
-    """From point to point, `stride` users shift from `falling` to `rising`. With one node, a line is one point."""
+    """The two nodes whose users change along a line.
+
+    From point to point, `stride` users shift from `falling` to `rising`. With one node, a line is one point.
+    """
 
     rising: int | None
     falling: int

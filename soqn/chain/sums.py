@@ -35,6 +35,7 @@ def sums_of(tables: Tables) -> Sums:
 
 
 def _add_occupancies(sums: Sums, tables: Tables) -> None:
+    """Add the mean numbers of users. Each is written as an event at rate 1 for every user that it counts."""
     model, modes = tables.model, tables.modes
     users = new_events(modes, 1.0, origin=NETWORK, reach=EVERYONE)
     sums.events["mean_users"].append(users)
@@ -57,6 +58,7 @@ def _add_occupancies(sums: Sums, tables: Tables) -> None:
 
 
 def _add_flows(sums: Sums, tables: Tables) -> None:
+    """Add the measures that count events, such as the throughput and the shares of users lost."""
     model = tables.model
     events = tables.events_at(model.visited)
 

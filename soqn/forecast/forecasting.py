@@ -98,7 +98,10 @@ def _sum_of(corrected: float, plain: float, at_anchor: float) -> float:
 
 
 class Forecaster:
-    """For the policies of `box` in one model. `pause` is called between long steps, and may raise to stop."""
+    """Makes forecasts for the policies of `box` in one model.
+
+    `pause` is called between long steps, and may raise to stop.
+    """
 
     def __init__(
         self, blueprint: Blueprint, box: Corners, questions: Sequence[Question], pause: Callable[[], None]

@@ -87,6 +87,7 @@ def _warn_of_quiet_edges(times: Floats, quiet: float) -> None:
 
 
 def _time_since(timeline: Timeline, option: str, bound: str, calendar: Calendar) -> Floats:
+    """For each row, the time since `bound`, which the user gave for `option`. Earlier rows are negative."""
     moments, number = timeline.moments, parse_numbers([bound], None, "point")[0]
     stamp = split_stamp(bound)
     if timeline.numeric and np.isfinite(number):

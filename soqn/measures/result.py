@@ -75,7 +75,7 @@ class Measures(Catalogue):
 
     @property
     def scenarios(self) -> tuple[Measures, ...]:
-        """For an objective over several models, the same policy's measures in each. These are the first."""
+        """The same policy's measures in each model of an objective over several. The first entry is this object."""
         return (self, *self._others)
 
     @property

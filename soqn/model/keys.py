@@ -34,7 +34,10 @@ _OTHER_WORDS = {
 class _TableSchema(Schema):
     @classmethod
     def remedy_for_unknown(cls, key: str) -> str:
-        """In TOML, a key written below a table's header belongs to that table, which is an easy slip."""
+        """Advice for a key that this table doesn't have.
+
+        In TOML, a key written below a table's header belongs to that table, which is an easy slip.
+        """
         here = get_close_matches(key, cls.model_fields, n=1)
         if home := _home_of(key):
             return home + "".join(f" Or did you mean '{name}'?" for name in here)

@@ -47,7 +47,7 @@ class Distributions:
         return self._total_wait() if math.isinf(followed.time) else self._rate(*followed)
 
     def share(self, outcome: Outcome, time: float) -> Number:
-        """Of the accepted attempts, those with this outcome at that time."""
+        """The share of the accepted attempts that have this outcome at that time."""
         return self._share(self._rate(outcome, time), self._rewards.row("accepted"))
 
     def _rate(self, outcome: Outcome, time: float) -> Number:

@@ -17,7 +17,10 @@ _NEARLY_ALL = 1e-8  # the chance to be still waiting at which a mean wait is com
 
 
 class BoxWaits:
-    """With `takes_orders`, rewards bound those of every policy in the box. Without, no open order is given."""
+    """The rewards, on the network's states, whose means give the measures of waits.
+
+    With `takes_orders`, they bound those of every policy in the box. Without it, no open order is given.
+    """
 
     def __init__(self, tables: Tables, box: Corners, takes_orders: bool = True) -> None:
         queues = queues_of(tables)

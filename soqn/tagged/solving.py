@@ -20,7 +20,10 @@ _QUICK_SOLVE = 1_000_000  # states
 
 
 def solve_with_waits(model: Model, thresholds: Thresholds, method: str, waits: Sequence[Wait]) -> Readings:
-    """As for other measures, "auto" solves again directly if a wait lacks six digits and that is cheap."""
+    """Solves for all measures and these waits.
+
+    As for other measures, "auto" solves again directly if a wait lacks six digits and that is cheap.
+    """
     with distributions_of(model, thresholds, method) as distributions:
         found = {wait: distributions.measure(wait) for wait in waits}
     solved = distributions.solved

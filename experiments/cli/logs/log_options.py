@@ -106,7 +106,7 @@ def simulation_settings(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def operation_in(settings: dict[str, Any], time_unit: str) -> "Operation":
-    """Those of the settings that concern switches."""
+    """How switches are carried out, from the simulator's settings."""
     from soqn.simulation.operation import Operation
 
     return Operation.parse(time_unit, **{name: settings[name] for name in settings.keys() & vars(Operation())})

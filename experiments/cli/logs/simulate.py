@@ -125,7 +125,7 @@ def _numbers_in(model: soqn.Model, name: str) -> list[str]:
 
 
 def _read_exactly(exact: soqn.Measures, names: Iterable[str]) -> dict[str, Any]:
-    """Those that the exact solver can give. A wait needs a second chain, which may be too large."""
+    """The named measures that the exact solver can give. A wait needs a second chain, which may be too large."""
     solved = {}
     for name in names:
         try:

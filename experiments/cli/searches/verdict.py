@@ -141,7 +141,7 @@ def _without_switching(model: soqn.Model, result: Result) -> list[str]:
 
 
 def _remedy(result: Result) -> str:
-    """For thresholds that do worse than one regime. Until they are proved best, the search may be what is at fault."""
+    """Advice for thresholds that do worse than one regime. Until they are proved best, the search may be at fault."""
     if result.proved:
         return "Try --choose, which can leave other regimes out"
     return "The search may have missed better thresholds: --prove, run to its end, settles that"
@@ -154,6 +154,6 @@ def overlap_hint(proved: bool) -> str:
 
 
 def _margin(other: float, base: float) -> str:
-    """As a share of `base`, unless that is too near 0 to mean anything."""
+    """The gap between two values: in percent of `base`, unless that is too near 0 to mean anything."""
     gap = abs(other - base)
     return f"{100 * gap / abs(base):.3g}%" if gap < abs(base) else f"{gap:.3g}"

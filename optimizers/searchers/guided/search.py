@@ -24,6 +24,8 @@ _SLACKS = (0, 0.05, 0.2)  # by which limits on waits are eased
 
 
 class GuidedSearch:
+    """One run of `Guided`. It remembers the scores of the policies solved, and the optima of its forecasts."""
+
     def __init__(self, insight: Insight, rng: np.random.Generator) -> None:
         self._insight, self._space, self._rng = insight, insight.space, rng
         self._scores: dict[Policy, Score] = {}

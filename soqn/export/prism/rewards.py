@@ -83,7 +83,10 @@ def _holding_costs(model: Model) -> list[_Payment]:
 
 
 def _switch_costs(model: Model, rising: str, falling: str) -> Iterator[_Payment]:
-    """By band and direction. `rising` and `falling` are the rates at which the users that thresholds count do so."""
+    """The costs of switches, by band and direction.
+
+    `rising` and `falling` are the rates at which the level goes up and down.
+    """
     up, down = switch_prices(model.costs, model.regimes)
     yield _Payment([*up, 0], f"({switches_at_once(model, 'up')} ? {rising} : 0)")
     yield _Payment([0, *down], f"({switches_at_once(model, 'down')} ? {falling} : 0)")
