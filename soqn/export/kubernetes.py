@@ -28,9 +28,12 @@ class Workload:
 
     >>> import soqn
     >>> workload = soqn.Workload("chat", namespace="prod")
-    >>> manifest = soqn.to_keda(soqn.load("autoscaling"), (2, 8, 10, 17), workload=workload)
-    >>> 'requests_in_flight{deployment="chat",namespace="prod"}' in manifest
-    True
+    >>> print(soqn.to_keda(soqn.load("autoscaling"), (2, 8, 10, 17), workload=workload))
+    # Written by soqn, ...
+    metadata:
+      name: chat
+      namespace: prod
+    ...
     """
 
     name: str = "app"

@@ -202,7 +202,7 @@ def test_starts_come_first_and_on_top_of_the_budget():
     assert [(trial.policy, trial.origin) for trial in result.trials[:2]] == [((7, 9), "start"), ((4, 4), "start")]
     assert result.evaluations == 5
     with pytest.raises(soqn.InputError, match="not a policy of the space"):
-        optimize(sum, PolicySpace(30, 2), start=(7, 9))
+        optimize(sum, PolicySpace(30, 2), start=[(9, 7)])
 
 
 def test_a_trial_keeps_no_long_distribution_but_can_still_give_it():

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from soqn.experiments.paper import comparison, printed
-from soqn.experiments.paper.page import render_page
+from soqn.experiments.paper.page import page_of
 
 OPTIMA = {
     "first band fixed": ((5, 10, 15, 20), 5.1990919366),
@@ -72,7 +72,7 @@ def test_optima(name, change, expected):
 
 def test_the_page_puts_a_difference_first_and_escapes_text():
     checks = list(comparison.compare_tables(tables_with({("mean_users", 11, 11): 19.25})))
-    page = render_page("<b>", checks, pd.DataFrame(), b"png", dict.fromkeys(range(2, 21), b"png"))
+    page = page_of("<b>", checks, pd.DataFrame(), b"png", dict.fromkeys(range(2, 21), b"png"))
     assert page.index("Numbers that differ") < page.index("mean_users at (11, 11)") < page.index('id="optima"')
     assert '<td class="differs">19.089 ≠<span>19.25</span></td>' in page
     assert '<p class="verdict differs">&lt;b&gt;</p>' in page
