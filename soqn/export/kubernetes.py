@@ -29,10 +29,10 @@ class Workload:
     >>> import soqn
     >>> workload = soqn.Workload("chat", namespace="prod")
     >>> print(soqn.to_keda(soqn.load("autoscaling"), (2, 8, 10, 17), workload=workload))
-    # Written by soqn, ...
+    # n counts the requests in flight, ...
     metadata:
-      name: chat
-      namespace: prod
+      name: "chat"
+      namespace: "prod"
     ...
     """
 
