@@ -231,7 +231,7 @@ class Result:
             "direction": self.problem.direction,
             **{key: getattr(self, key) for key in scalars},
             "policies": self.problem.space.size,
-            "proof": self.proof and {key: value for key, value in asdict(self.proof).items() if value != {}},
+            "proof": _proof_as_dict(self.proof),
             "measures": None if self.measures is None else self.measures.to_dict(asked),
             **({"scenarios": [each.to_dict(asked) for each in self.scenarios]} if self.scenarios else {}),
             **({"recheck": self.recheck and self.recheck.to_dict()} if self.problem.is_simulated else {}),
@@ -245,6 +245,7 @@ class Result:
             "tried": sum(trial.origin != "proof" for trial in self.trials),
             "unusable": sum(trial.fault is not None for trial in self.trials),
             "thresholds_proved": self.best_search.proved,
+            "proof": _proof_as_dict(self.best_search.proof),
         }
 
     def __repr__(self) -> str:
@@ -272,3 +273,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(f'{self}{chr(10)}{self!r}')}</pre>"
+
+
+def _proof_as_dict(proof: Proof | None) -> dict[str, Any] | None:
+    return None if proof is None else {key: value for key, value in asdict(proof).items() if value != {}}

@@ -93,6 +93,13 @@ class Parameter:
         """Whether it changes a service rate of the first regime."""
         return self.key == "service_rates" and bool(self._chosen[0].any())
 
+    def erases_a_difference_from(self, other: Parameter) -> bool:
+        """Whether one value for this parameter and for the same one of another model replaces numbers that differ."""
+        own, theirs = self._numbers[self._chosen], other._numbers[other._chosen]
+        if own.size != theirs.size:  # one model gives by regime what the other gives once
+            own, theirs = np.unique(own), np.unique(theirs)
+        return not self._multiplies and not np.array_equal(own, theirs, equal_nan=True)
+
     def shares_numbers_with(self, other: Parameter) -> bool:
         if {self.key, other.key} == {"arrivals.rate", "arrivals.rates"}:
             return True
@@ -132,6 +139,8 @@ class Parameter:
 
 def refuse_overlaps(parameters: Sequence[Parameter]) -> None:
     for one, other in combinations(parameters, 2):
+        if one.name == other.name:
+            raise InputError(f"{one.name} is given twice. Give all its values at once.")
         if one.shares_numbers_with(other):
             raise InputError(f"{one.name} and {other.name} change the same numbers. Vary only one of them.")
 

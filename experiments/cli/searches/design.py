@@ -1,16 +1,17 @@
-"""`soqn optimize --design`: reading the ranges, and saying how certain the best design is."""
+"""`soqn optimize --design`: reading the ranges, and saying how the best design stands among the others."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 
-from soqn import InputError, Model
+from soqn import InputError, Model, SoqnWarning
 from soqn.model.parameters import Parameter, refuse_overlaps
 from soqn.model.schema import parse_number
 from soqn.objective import MeasuredObjective
-from soqn.optimizers import Design, Result
+from soqn.optimizers import Design, Result, describe_setting
 
 from ...studies.parameters import checked_values, refuse_overridden, varied_model
 from ..options import GOAL_PANEL
@@ -21,11 +22,13 @@ Ranges = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME=LOW..HIGH",
-        help="Search this too: `capacity=3..16` (whole), `service_rates[3,1]=2.0..6.0` (real) or `load=1,1.5,3`. "
-        "Repeatable. --searcher and --budget are then for the designs.",
+        help="Search this too: `capacity=3..16` (whole), `service_rates[3,1]=2.0..6.0` (real), `load=1,1.5,3` or "
+        "`load=1:3:0.5` (lists). Repeatable. --searcher and --budget are then for the designs. For a table or a "
+        "figure of all designs, use `soqn sweep`.",
         rich_help_panel=GOAL_PANEL,
     ),
 ]
+_RUNNERS_UP = 3
 _STOPS = {"timeout": "the time is up", "interrupted": "interrupted", "budget": "the budget is spent"}
 
 
@@ -41,8 +44,16 @@ def design_from(
     for parameter, values in ranges.items():
         if isinstance(values, tuple) and isinstance(values[0], int) and not parameter.is_whole:
             reals = "..".join(repr(float(end)) for end in values)
-            note(f"{parameter.name} takes whole numbers only. For all numbers between, write {reals}.")
+            note(f"Only whole values of {parameter.name} are tried. For all numbers between, write {reals}.")
     refuse_overlaps(list(ranges))
+    for first, *others in zip(*every, strict=True):
+        if any(map(first.erases_a_difference_from, others)):
+            warnings.warn(
+                f"The scenarios differ in {first.name}, but each design gives them all the same value. To keep the "
+                f"difference, search a factor: {'load' if first.key == 'arrivals.rate' else f'{first.name}*'}.",
+                SoqnWarning,
+                stacklevel=2,
+            )
     has_fixed_delays = bool(simulation.keys() & {"delay", "down_delay", "startup"})
     refuse_overridden(ranges, "log" in simulation, "duration_column" in simulation, has_fixed_delays)
 
@@ -81,8 +92,9 @@ def certainty(result: Result, was_to_prove: bool) -> list[str]:
     left_out = f" {unusable:,} of them could not be used." * bool(unusable)
     if result.problem.is_simulated:
         return [f"Simulated {designs}, and {result.best_search.evaluations:,} policies of this one.{left_out}"]
+    within = f", to within {result.best_search.proof.tolerance:.1e}" if result.best_search.proof else ""
     if result.proved and result.feasible:
-        return [f"Proved the best of {designs}, with all their policies.{left_out}"]
+        return [f"Proved the best of {designs}, with all their policies{within}.{left_out}"]
     if result.proved:
         return [f"Proved that no policy meets the requirements in {'any of ' * (size > 1)}{designs}.{left_out}"]
     stop = f" ({_STOPS[result.stop_reason]})" if result.stop_reason in _STOPS else ""
@@ -92,6 +104,29 @@ def certainty(result: Result, was_to_prove: bool) -> list[str]:
     elif not was_to_prove and result.stop_reason in ("budget", "exhausted"):
         lines[0] += f" --prove{' --searcher grid, without a budget,' * (tried < size)} can settle it."
     if result.best_search.proved:
-        claim = "these thresholds are proved best" if result.feasible else "no policy meets the requirements"
+        claim = f"these thresholds are proved best{within}" if result.feasible else "no policy meets the requirements"
         lines.append(f"For this design, {claim}.")
     return lines
+
+
+def standing(result: Result) -> list[str]:
+    """The next best designs, and the parameters in which the best one lies at an end of its range."""
+    assert result.design
+    # A later trial of the same design has better thresholds, which a proof found.
+    latest = {describe_setting(trial.parameters): trial for trial in result.trials if trial.feasible}
+    latest.pop(describe_setting(result.parameters), None)
+    ranked = sorted(latest, key=lambda name: result.problem.sign * latest[name].value)[:_RUNNERS_UP]
+    runners_up = "; ".join(f"{latest[name].value:.6g} at {name}" for name in ranked)
+    lines = [f"The next best designs found reach {runners_up}."] if ranked and result.feasible else []
+    if at_an_end := [name for name, value in result.parameters.items() if _is_an_end(value, result.design, name)]:
+        lines.append(f"This design lies at an end of the range of {' and '.join(at_an_end)}. A wider one may gain.")
+    return lines
+
+
+def _is_an_end(value: float, design: Design, name: str) -> bool:
+    """Whether the value is the least or the greatest of over two. Zero doesn't count, as nothing lies below it."""
+    values = design.ranges[name]
+    if not isinstance(values, Sequence):
+        return value != 0 and value in (values.low, values.high)
+    ends = (values[0], values[-1]) if isinstance(values, range) else (min(values), max(values))
+    return value != 0 and len(values) > 2 and value in ends

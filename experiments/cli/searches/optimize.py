@@ -98,11 +98,11 @@ def optimize(
     else:
         simulator = simulator_of(found.problem.objective)
         is_delayed = simulator is not None and simulator.operation.slows_switches
-        certainty = designs.certainty(result, prove) if design else None
+        certainty = [*designs.certainty(result, prove), *designs.standing(result)] if design else None
         if design:
             say(f"{'Best' if result.feasible else 'Nearest'} design: {optimizers.describe_setting(result.parameters)}")
         verdict.say_result(network, found, trackers[0].how_to_open if trackers else None, is_delayed, certainty)
     if result.presses_ordering:
-        note(f"Two bands touch, so {verdict.overlap_hint(found.proved)}")
+        note(f"Two bands touch, so {verdict.overlap_hint(found.proved, simulate)}")
     note_written(written)
     finish(result.stop_reason == "interrupted" or any(tracker.interrupted for tracker in trackers), result.feasible)

@@ -3,6 +3,7 @@
 import soqn
 from soqn.machine import in_figures
 from soqn.measures.catalogue import Entries, counts_regimes
+from soqn.measures.readings import SIX_DIGITS
 from soqn.measures.result import shown_value
 from soqn.measures.revenue import revenue_breakdown
 from soqn.model.cut import Cut, cut_in_words
@@ -42,7 +43,7 @@ def say_result(
     """`is_delayed` says that a simulation had a delay of its own. A design brings its own lines on `certainty`."""
     say(result, "", *(certainty or _certainty(result)), *_coverage(model, result))
     if result.proof and result.feasible:
-        say(*_price_of_simplicity(model, result, result.proof))
+        say(*_price_of_simplicity(model, result, result.proof, is_a_design=certainty is not None))
     elif not result.feasible and result.stop_reason != "interrupted" and result.problem.space.regimes > 1:
         say(*_without_switching(model, result))
     if result.scenarios:
@@ -91,7 +92,8 @@ def _certainty(result: Result) -> list[str]:
         lines[0] += " --prove or --searcher grid can settle it."
     elif proof and proof.bound is not None:
         way = "above" if result.problem.direction == "maximize" else "below"
-        gap = f" No policy is more than {_margin(proof.bound, result.value)} {way} this." if result.feasible else ""
+        margin = _margin(proof.bound, result.value, result)
+        gap = f" No policy is more than {margin} {way} this." if result.feasible else ""
         lines.append(f"The bound is {proof.bound:.7g}, with {proof.ruled_out:.2%} of the space ruled out.{gap}")
     return lines
 
@@ -106,24 +108,23 @@ def _coverage(model: soqn.Model, result: Result) -> list[str]:
     return [f"The proof covers {', and '.join(covered)}."] if covered and (result.proved or result.proof) else []
 
 
-def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof) -> list[str]:
-    lines = []
-    if proof.whole_space_bound is not None:
-        gains = abs(proof.whole_space_bound - result.value) > proof.tolerance
-        margin = _margin(proof.whole_space_bound, result.value) if gains else "no"
+def _price_of_simplicity(model: soqn.Model, result: Result, proof: Proof, is_a_design: bool) -> list[str]:
+    """What rules of a richer kind would gain over these thresholds, and what no switching at all would lose."""
+    lines, where = [], " in this design" * is_a_design
+    too_small = min(proof.tolerance, SIX_DIGITS * abs(result.value))  # a wide tolerance must not hide a real gap
+    if (bound := proof.whole_space_bound) is not None:
+        margin = _margin(bound, result.value, result) if abs(bound - result.value) > too_small else "no"
+        pinned = ", but with the pinned thresholds" * bool(result.problem.space.fix)
         lines.append(
-            f"Switching on the whole state, one regime at a time, reaches {proof.whole_space_bound:.7g} at best: "
+            f"Switching on the whole state{where}, one regime at a time{pinned}, reaches {bound:.7g} at best: "
             f"{margin} better."
         )
-    if proof.single_regime and proof.single_regime_value is not None:
-        alone = proof.single_regime_value
+    if proof.single_regime and (alone := proof.single_regime_value) is not None:
         verdict = "better" if result.problem.sign * (result.value - alone) <= 0 else f"worse. {_remedy(result)}"
-        margin = (
-            f"{_margin(result.value, alone)} {verdict}" if abs(result.value - alone) > proof.tolerance else "as good"
-        )
+        differs = abs(result.value - alone) > too_small
         lines.append(
-            f"Staying in the best single regime, {model.regime_label(proof.single_regime)}, gives {alone:.6g}: "
-            f"these thresholds are {margin}."
+            f"Staying in the best single regime{where}, {model.regime_label(proof.single_regime)}, gives {alone:.6g}: "
+            f"these thresholds are {f'{_margin(result.value, alone, result)} {verdict}' if differs else 'as good'}."
         )
     return lines
 
@@ -147,13 +148,15 @@ def _remedy(result: Result) -> str:
     return "The search may have missed better thresholds: --prove, run to its end, settles that"
 
 
-def overlap_hint(proved: bool) -> str:
-    if proved:
+def overlap_hint(proved: bool, is_simulated: bool) -> str:
+    if proved or is_simulated:
         return "the ordering may hold the policy back. Try --overlap, which lets bands overlap."
     return "if --prove confirms the policy, --overlap may then gain more."
 
 
-def _margin(other: float, base: float) -> str:
+def _margin(other: float, base: float, result: Result) -> str:
     """The gap between two values: in percent of `base`, unless that is too near 0 to mean anything."""
     gap = abs(other - base)
-    return f"{100 * gap / abs(base):.3g}%" if gap < abs(base) else f"{gap:.3g}"
+    if other * base > 0 and gap < 9 * abs(base):
+        return f"{100 * gap / abs(base):.3g}%"
+    return f"{gap:.3g} (in {result.problem.name})"

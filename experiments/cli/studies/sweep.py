@@ -102,7 +102,7 @@ def sweep(
         if not any(re.search("delay|startup|check_every", name) for name in [*found.parameters, *simulation]):
             note(*describe_assumption(network))
     if pressing := sum(point.presses_ordering for point in found.points):
-        note(f"At {pressing} of the points two bands touch, so {overlap_hint(found.proved)}")
+        note(f"At {pressing} of the points two bands touch, so {overlap_hint(found.proved, simulate)}")
     note_written(written)
     finish(not found.complete, any(point.best.feasible for point in found.points))
 

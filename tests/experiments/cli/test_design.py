@@ -32,6 +32,42 @@ def test_the_best_capacity_is_proved_and_drawn():
     assert Path("p.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_the_next_best_designs_and_an_end_of_the_range_are_named():
+    second = sorted(BEST, key=lambda capacity: BEST[capacity][1])[-2]
+    out = run("optimize m.toml --design capacity=2..7 --no-track").out
+    assert f"next best designs found reach {BEST[second][1]:.6g} at capacity={second};" in out
+    assert "an end of the range" not in out
+    assert "an end of the range of capacity." in run(f"optimize m.toml --design capacity={CAPACITY}..9 --no-track").out
+
+
+def test_a_wide_tolerance_is_stated_and_hides_no_gap():
+    soqn.save(small_model(12, rates=(1, 2.2)), "m.toml")
+    command = "optimize m.toml --design capacity=12,13 --prove --tolerance 0.9 --no-track"
+    found, out = run(f"{command} --json").json, run(command).out
+    proof = found["design"]["proof"]
+    gain = found["value"] / proof["single_regime_value"] - 1
+    assert 0 < gain < 0.9
+    assert f"policies, to within {proof['tolerance']:.1e}." in out
+    assert "best single regime in this design" in out
+    assert f"these thresholds are {100 * gain:.3g}% better" in out
+
+
+@pytest.mark.parametrize(
+    ("design", "warns"),
+    [
+        ("service_rates[2,1]=3,4", True),
+        ("arrivals.rate=1,2", True),
+        ("waiting_room.size=1,2", True),
+        ("service_rates[2,1]*=1,2", False),
+        ("service_rates[1,1]=1,1.1", False),
+    ],
+)
+def test_a_design_that_erases_a_difference_between_scenarios_is_warned_of(design, warns):
+    soqn.save(MODEL.replace(service_rates=[[1], [1.5]], load=1.2, waiting_room={"size": 3}), "other.toml")
+    status, _, err = run(f"optimize m.toml --design {design} --scenario other.toml --no-track")
+    assert (status, "The scenarios differ in" in err) == (0, warns)
+
+
 def test_real_numbers_lists_and_the_statistics_of_the_gaps():
     ranges = "--design service_rates[2,1]=2.0..6.0 --design scv=0.5,3 --design capacity=3..5"
     found = run(f"optimize m.toml {ranges} --searcher random --budget 4 --prove --no-track --json").json
@@ -110,7 +146,7 @@ def test_mlflow_gets_every_design_and_the_best():
         ("--design capacity=3.0..5.0", "whole number"),
         ("--design capacity=3,4.5", "whole number"),
         ("--design capacty=3..5", "Did you mean 'capacity'"),
-        ("--design capacity=3..5 --design capacity=6..7", "same numbers"),
+        ("--design capacity=3..5 --design capacity=6..7", "given twice"),
         ("--design capacity=-3..0", "None of the 4 designs"),
         ("--design capacity=3..5 --searcher local", "only search thresholds"),
         ("--design capacity=3..5 --maximize revenu", "Did you mean 'revenue'"),
