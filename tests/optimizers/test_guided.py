@@ -201,7 +201,7 @@ def test_starts_come_first_and_on_top_of_the_budget():
     result = optimize(sum, PolicySpace(30, 2), budget=3, start=[(7, 9), [4, 4], (7, 9)])
     assert [(trial.policy, trial.origin) for trial in result.trials[:2]] == [((7, 9), "start"), ((4, 4), "start")]
     assert result.evaluations == 5
-    with pytest.raises(soqn.InputError, match="In start, .* Give a list of policies"):
+    with pytest.raises(soqn.InputError, match=r"In start, .* Give a list of policies"):
         optimize(sum, PolicySpace(30, 2), start=[(9, 7)])
 
 
