@@ -18,14 +18,23 @@ from soqn.experiments.cli import exits, main
 PATIENCE = 60  # seconds, after which a command that Ctrl-C has not ended is killed
 
 
-def interrupt(command, seconds):
+def telling(function, pipe):
+    return lambda *arguments: (os.write(pipe, b"."), function(*arguments))[1]
+
+
+def interrupt(command, seconds, after_a_trial=False):
+    """The seconds count from the command's start, or from the first trial of its search."""
     has_begun, tell = os.pipe()
     if not (child := os.fork()):
         os.setsid()
         for stream, name in ((1, "out.txt"), (2, "err.txt")):
             os.dup2(os.open(name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), stream)
-        begin = exits.begin
-        exits.begin = lambda: (os.write(tell, b"."), begin())
+        if after_a_trial:
+            from soqn.experiments.cli.progress import SearchProgress
+
+            SearchProgress.on_trial = telling(SearchProgress.on_trial, tell)
+        else:
+            exits.begin = telling(exits.begin, tell)
         signal.alarm(PATIENCE)
         is_warm, sys.argv[1:] = len(sys.argv) > 1, command.split()
         try:

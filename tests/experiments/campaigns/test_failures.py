@@ -56,15 +56,15 @@ def test_after_kill_9_amid_an_upload_no_step_is_missing_or_doubled(start, runnin
 import time
 from soqn.experiments.tracking import outbox
 from soqn.experiments.tracking.client import Client
-log_points, children = Client.log_points, []
+log_values, children = Client.log_values, []
 
 def die_halfway(self, run_id, points):
     children.extend([run_id] * bool(points))
-    log_points(self, run_id, points if len(children) < 2 else points[: len(points) // 2])
+    log_values(self, run_id, points if len(children) < 2 else points[: len(points) // 2])
     if len(children) == 2:
         os.kill(os.getpid(), signal.SIGKILL)
 
-Client.log_points = die_halfway
+Client.log_values = die_halfway
 """
         + start
     )

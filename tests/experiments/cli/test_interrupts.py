@@ -60,6 +60,7 @@ def test_a_hundred_interrupts_at_random_moments():
     working = [
         (f"{command} --json", moment(0, last)) for command, (count, last) in ENDLESS.items() for _ in range(count)
     ]
+    working[:38:3] = [(*case, True) for case in working[:38:3]]  # so some have an answer, however busy the machine is
     endless_campaign = CAMPAIGN.replace("--seeds 12", "--seeds 2000")
     working += [(f"{endless_campaign} --workers {workers}", moment(0, 1.0)) for workers in [1, 2] * 4]
     assert len(loading + working) == 100
