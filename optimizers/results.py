@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from soqn import Objective, SoqnError
 from soqn.measures.catalogue import is_entry
 from soqn.objective import chosen_model, models_of
-from soqn.policy import Thresholds, describe_policy, describe_switching
+from soqn.policy import Thresholds, describe_switching
+from soqn.simulation.access import describe_rules
 
 from .design import Design, describe_setting
 from .problem import PosedProblem
@@ -261,7 +262,7 @@ class Result:
         if self.design:
             lines.insert(0, f"{'Best' if self.feasible else 'Nearest'} design: {describe_setting(self.parameters)}")
         if (model := self.problem.model) is not None:
-            rules = describe_policy(model, self.thresholds, self.regimes)
+            rules = describe_rules(self.problem.objective, self.thresholds, self.regimes)
             if len(models_of(self.problem.objective)) == 1:
                 rules += describe_switching(chosen_model(model, self.regimes), self.measures)
             lines += [f"  {line}" for line in rules]

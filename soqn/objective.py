@@ -19,6 +19,7 @@ from .measures.formulas import tidy_name
 from .measures.probing import probe
 from .measures.result import Measures, is_resolved, with_scenarios
 from .measures.revenue import revenue_weights
+from .measures.units import name_in_unit
 from .model.network import Model
 from .model.schema import parse_number
 from .policy import Thresholds, check_thresholds
@@ -115,6 +116,7 @@ class Objective(MeasuredObjective):
     `Measures`. `require` lists limits such as "p_loss<=0.08" or "service_level(20)>=0.8". It may also hold functions
     of `Measures` that return True or False, or triples such as (function, "<=", 0.5). Where the value or a requirement
     would hinge on a number that the iterative solver can't resolve, the policy is solved again directly.
+    If the model has a `time_unit`, times may carry a unit, as in "service_level(20s)>=0.8" or "wait_p95<=2min".
 
     With a list of models, the value is their mean by `weights` (equal by default), or the `worst` of them. The
     requirements must then hold in each.
@@ -141,8 +143,9 @@ class Objective(MeasuredObjective):
         check_method(method)
         self.model, self.method = self.scenarios.models[0], method
         self.direction, goal = choose_goal(maximize, minimize)
-        self.goal: Goal = goal if callable(goal) else tidy_name(goal)
-        self.requirements = parse_requirements(require)
+        unit = self.model.time_unit
+        self.goal: Goal = goal if callable(goal) else tidy_name(name_in_unit(goal, unit))
+        self.requirements = parse_requirements(require, unit)
         for each in self.scenarios.models:
             require_fit(tables_of(each))
             for name in self.measures_read:

@@ -103,7 +103,8 @@ def describe_switching(model: Model, measures: Any) -> list[str]:
     how_often = f"once in {1 / measures.switch_rate:.3g} {unit}" if is_known("switch_rate") else "very rarely"
     names = [f"regime_duration[{regime}]" for regime in range(1, model.regimes + 1)]
     durations = ", ".join(f"{measures[name]:.3g}" if is_known(name) else "?" for name in names)
-    return [f"It switches {how_often}. On average, the regimes last {durations} at a stretch."]
+    unknown = " A ? marks one that begins or ends too rarely to tell." * ("?" in durations)
+    return [f"It switches {how_often}. On average, the regimes last {durations} at a stretch.{unknown}"]
 
 
 def describe_assumption(model: Model) -> list[str]:

@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ import numpy as np
 from .errors import InputError, SoqnWarning
 from .measures.catalogue import is_a_share, is_measure
 from .measures.formulas import parse_formula, tidy_name
+from .measures.units import limits_a_time_with_a_unit, name_in_unit
 from .model.schema import parse_number
+from .times import parse_time
 
 _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 
@@ -63,14 +66,15 @@ OneRequirement = str | Callable[[Any], bool] | tuple[Callable[[Any], float], str
 Requirements = OneRequirement | Iterable[OneRequirement]
 
 
-def parse_requirements(given: Requirements) -> tuple[Requirement, ...]:
+def parse_requirements(given: Requirements, time_unit: str = "") -> tuple[Requirement, ...]:
+    """Times that carry a unit, as in "wait_p95<=500ms" or "service_level(20s)>=0.8", are converted to `time_unit`."""
     if isinstance(given, Mapping):
         raise InputError(
             f'require is {given!r:.60}, which leaves open which way each limit goes. Write "p_loss<=0.08".'
         )
     is_one = isinstance(given, str) or not isinstance(given, Iterable) or _is_limited_function(given)
     listed: list[Any] = [given] if is_one else list(given)  # type: ignore[arg-type]
-    return tuple(map(_as_requirement, listed, range(1, len(listed) + 1)))
+    return tuple(map(_as_requirement, listed, range(1, len(listed) + 1), repeat(time_unit)))
 
 
 def measures_limited(requirements: Iterable[Requirement]) -> list[str]:
@@ -84,18 +88,19 @@ def _is_limited_function(given: Any) -> bool:
     return callable(given[0]) and isinstance(given[1], str) and given[1] in _RELATIONS
 
 
-def _as_requirement(given: Any, number: int) -> Requirement:
+def _as_requirement(given: Any, number: int, time_unit: str) -> Requirement:
     if isinstance(given, Requirement):
         return given
     if not (callable(given) or _is_limited_function(given)):
-        return _parse(str(given))
+        return _parse(str(given), time_unit)
     function, relation, limit = (given, ">=", 1) if callable(given) else given
     name = getattr(function, "__name__", type(function).__name__).replace("<lambda>", f"requirement {number}")
     return Requirement(name, relation, _limit(limit, name), function, is_verdict=callable(given))
 
 
-def _parse(text: str) -> Requirement:
-    found = re.fullmatch(r"([^<>=]*[a-z][^<>=]*|[^<>=]+(?=[<>].*[a-z]))([<>] ?=?)([^<>=]+)", tidy_name(text))
+def _parse(text: str, time_unit: str) -> Requirement:
+    tidy = tidy_name(name_in_unit(text, time_unit))
+    found = re.fullmatch(r"([^<>=]*[a-z][^<>=]*|[^<>=]+(?=[<>].*[a-z]))([<>] ?=?)([^<>=]+)", tidy)
     if not found:
         raise InputError(
             f"Can't read the requirement '{text}'. Write a measure, <= or >=, and a number, "
@@ -104,6 +109,8 @@ def _parse(text: str) -> Requirement:
     left, relation, right = tidy_name(found[1]), found[2].replace(" ", ""), found[3].strip()
     if is_measure(right):
         return Requirement(f"{left} - ({right})", relation, 0.0)
+    if limits_a_time_with_a_unit(left, right):
+        return Requirement(left, relation, parse_time(f"In the requirement '{text}', the limit", right, time_unit))
     requirement = Requirement(left, relation, _limit(right.replace(" ", ""), text))
     parse_formula(left)
     if is_a_share(left) and requirement.limit > 1.001:

@@ -5,7 +5,7 @@ import re
 
 from soqn.objective import models_of
 from soqn.optimizers import PosedProblem, Result, Trial, describe_recheck, describe_setting
-from soqn.policy import describe_policy
+from soqn.simulation.access import describe_rules
 
 DESCRIPTION = "mlflow.note.content"
 UNFINISHED = "The search had not ended when this was written."
@@ -24,7 +24,7 @@ def describe(problem: PosedProblem, best: Trial, *remarks: str) -> str:
     headline = f"{title}{design}{regimes} thresholds {thresholds}, with {problem.name} {best.value:.6g}."
     facts, rules = list(remarks), []
     if problem.model:
-        rules = describe_policy(problem.model, best.thresholds, best.regimes)
+        rules = describe_rules(problem.objective, best.thresholds, best.regimes)
         if len(models_of(problem.objective)) > 1:
             facts.append(f"The value is {problem.objective.scenarios}.")
         if problem.is_simulated:

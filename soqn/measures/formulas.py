@@ -63,7 +63,7 @@ def parse_formula(text: str) -> Formula:
     except InputError:
         raise
     except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError):
-        times = " A time has no unit of its own: it counts in the model's." * ("service_level" in source)
+        times = " Here a time has no unit of its own: it counts in the model's." * ("service_level" in source)
         raise InputError(f"Can't read '{text!s:.80}'. {_HOW}{times}") from None
     if not all(map(math.isfinite, [formula.constant, *formula.weights.values()])):
         raise InputError(f"The numbers in '{text!s:.80}' must be finite.")

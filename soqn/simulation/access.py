@@ -9,7 +9,8 @@ from copy import copy
 from typing import TYPE_CHECKING, Any
 
 from ..measures.catalogue import Entries
-from ..objective import Objective
+from ..objective import MeasuredObjective, Objective
+from ..policy import Thresholds, describe_policy
 
 if TYPE_CHECKING:
     from .objective import SimulatedObjective
@@ -19,6 +20,13 @@ if TYPE_CHECKING:
 def simulator_of(objective: object) -> Simulator | None:
     """The simulator, with its settings, of a simulated objective. None for any other objective."""
     return getattr(objective, "_simulator", None)
+
+
+def describe_rules(objective: MeasuredObjective, thresholds: Thresholds, regimes: tuple[int, ...] | None) -> list[str]:
+    """The policy in words, as the objective carries it out. A simulation may have replaced the model's delays."""
+    simulator = simulator_of(objective)
+    describe = describe_policy if simulator is None else simulator.operation.describe_policy
+    return describe(objective.model, thresholds, regimes)
 
 
 def with_seed(objective: SimulatedObjective, seed: int) -> SimulatedObjective:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..logs.log import ArrivalLog
 from ..measures.catalogue import Entries, names_a_probability
 from ..measures.formulas import Term
+from ..measures.units import name_in_unit
 from ..measures.waits import Wait
 from ..model.network import Model
 from ..objective import Assessment, MeasuredObjective, as_number, choose_goal, chosen_model
@@ -66,8 +67,9 @@ class SimulatedObjective(MeasuredObjective):
         self._log = log
         self.model = model
         self.direction, goal = choose_goal(maximize, minimize)
-        self.goal: SimulatedGoal = goal if callable(goal) else number_named(Entries.of(model), goal)
-        self.requirements = parse_requirements(require)
+        unit = self._simulator.time_unit
+        self.goal: SimulatedGoal = goal if callable(goal) else number_named(Entries.of(model), name_in_unit(goal, unit))
+        self.requirements = parse_requirements(require, unit)
         if isinstance(self.goal, str):
             _check_percentiles(model, self.goal, self._simulator.total_arrivals)
         for requirement in self.requirements:

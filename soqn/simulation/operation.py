@@ -1,12 +1,13 @@
 """How a real system carries out a policy, where that differs from the model's file."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from ..errors import InputError
 from ..model.network import Model
-from ..policy import whole_number
+from ..policy import describe_policy, whole_number
 from ..times import parse_time
 
 Time = float | str
@@ -94,17 +95,25 @@ class Operation:
         }
         return model.replace(switching=switching)
 
-    def in_words(self, model: Model) -> list[str]:
-        """A sentence for each option that is given, but the plain delays."""
+    def describe_policy(self, model: Model, thresholds: Sequence[int], regimes: Sequence[int] | None) -> list[str]:
+        """The policy in words, as it is carried out here. `regimes` are those chosen from a menu."""
         unit = f" {model.time_unit}".rstrip()
-        sentences = []
+        sentences = describe_policy(
+            model.replace(switching=None) if self.has_fixed_delays else model, thresholds, regimes
+        )
         if self.initial > 1:
-            sentences.append(f"This run starts in {model.regime_label(self.initial)} instead.")
+            first = regimes[self.initial - 1] if regimes else self.initial
+            sentences.append(f"This run starts in {model.regime_label(first)} instead.")
         if self.check_every:
             hold = f" A switch down needs {self.held_checks} checks in a row." * (self.held_checks > 1)
             sentences.append(f"The users are counted only every {self.check_every:g}{unit}.{hold}")
         if self.startup:
             sentences.append(f"A faster regime works {self.startup:g}{unit} after its order, and is paid from that.")
+        up, down = (f"{delay:g}{unit} after it is ordered" if delay else "at once" for delay in self.delays(model))
+        if self.startup and self.down_delay:
+            sentences.append(f"A switch down takes effect {down}.")
+        elif self.has_fixed_delays and not self.startup:
+            sentences.append(f"A switch up takes effect {up}, and a switch down {down}.")
         if self.drain:
             sentences.append("A switch down cuts off no service, and servers are paid until they are done.")
         return sentences

@@ -57,7 +57,8 @@ class Simulator:
             check_log(log)
         self.model = model
         self.events, self.seed = whole_number("events", events), whole_number("seed", seed)
-        self.operation = Operation.parse(model.time_unit or (log.time_unit if log else ""), **operation)
+        self.time_unit = model.time_unit or (log.time_unit if log else "")
+        self.operation = Operation.parse(self.time_unit, **operation)
         self.operation.check_for(model)
         self.services = parse_distributions(service, model)
         # A log's durations are those of the first regime in which the node works, whichever regimes are chosen later.

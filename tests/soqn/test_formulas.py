@@ -51,7 +51,7 @@ def test_a_sum_is_read_as_a_measure_and_serves_as_a_goal(small, text, value):
         ("p_users[7:]", "entries run from"),
         ("revenue[1:]", "single number"),
         ("service_level", "needs its time"),
-        ("service_level(20s)", "no unit of its own"),
+        ("service_level(20s)", "no time_unit"),
         ("service_level(-1)", "0 or more"),
         ("wait_p100", "below 100"),
         ("open('made', 'w')", "Can't read"),

@@ -107,3 +107,18 @@ def test_dicts_serve_as_thresholds_and_as_the_goal(paper):
     ]:
         with pytest.raises(soqn.InputError, match=message):
             soqn.Objective(model, **arguments)
+
+
+def test_times_may_carry_a_unit_if_the_model_has_one(paper):
+    model = paper.replace(capacity=6, time_unit="minutes")
+    limits = ["Service_Level( 30 s ) >= 0.8", "wait_p80<=1m30s", "mean_time<1h", "wait_p95<=1e1"]
+    for kind in (soqn.Objective, soqn.SimulatedObjective):
+        objective = kind(model, maximize="service_level(2min)", require=limits)
+        assert objective.goal == "service_level(2)"
+        expected = ["service_level(0.5)>=0.8", "wait_p80<=1.5", "mean_time<60.0", "wait_p95<=10.0"]
+        assert list(map(str, objective.requirements)) == expected
+    with pytest.raises(soqn.InputError, match="no time_unit"):
+        soqn.Objective(paper, require="wait_p80<=20s")
+    for limit in ("p_wait<=20s", "wait_p80<=20 parsecs"):
+        with pytest.raises(soqn.InputError, match="the limit"):
+            soqn.Objective(model, require=limit)

@@ -12,8 +12,9 @@ import typer
 import soqn
 from soqn.interrupts import Unfinished, hold_interrupts, interruptible, was_interrupted
 from soqn.measures.catalogue import Entries
+from soqn.measures.units import name_in_unit
 from soqn.objective import chosen_model
-from soqn.policy import describe_assumption, describe_policy, describe_switching
+from soqn.policy import describe_assumption, describe_switching
 
 from .. import options
 from ..output import note, say, say_json, say_table
@@ -39,9 +40,11 @@ def simulate(
     whole, chosen, policy = soqn.load(model), options.parse_regimes(regimes), options.parse_thresholds(thresholds)
     network = chosen_model(whole, chosen)
     options.note_idle_policy_options(whole, chosen, policy, overlap)
-    asked = {name: _numbers_in(network, name) for name in measure or ()}
     settings = simulation_settings(simulation)
     arrivals = settings.get("log")
+    unit = network.time_unit if arrivals is None else arrivals.time_unit
+    further = [name_in_unit(name, unit) for name in measure or ()]
+    asked = {name: _numbers_in(network, name) for name in further}
     hold_interrupts()  # Ctrl-C now ends only the run, or the solve after it
     try:
         estimates = soqn.simulate(network, policy, overlap=overlap, seed=seed, **settings)
@@ -54,7 +57,6 @@ def simulate(
         with suppress(KeyboardInterrupt), interruptible():
             exact = _exact(network, policy)
             solved = _read_exactly(exact, asked) if exact else {}
-    unit = network.time_unit if arrivals is None else arrivals.time_unit
     operation = operation_in(settings, unit)
     assumed, names = _assumed_by_the_solver(network, settings, operation), _names_shown(network, estimates, asked)
     cells = _exact_cells(exact, asked, solved)
@@ -66,10 +68,8 @@ def simulate(
         say_json(estimates.to_dict(asked) | beside | ({"stop_reason": "interrupted"} if was_interrupted() else {}))
         return
 
-    is_fixed = operation.has_fixed_delays
-    say(*describe_policy(whole.replace(switching=None) if is_fixed else whole, policy, chosen))
-    say(*operation.in_words(network), *describe_switching(network, estimates))
-    say(*(() if is_fixed or operation.slows_switches else describe_assumption(network)), "")
+    say(*operation.describe_policy(whole, policy, chosen), *describe_switching(network, estimates))
+    say(*(() if operation.has_fixed_delays or operation.slows_switches else describe_assumption(network)), "")
     if arrivals is None:
         say(f"Simulated {estimates.events:,} arrivals of the model." + f" Time unit: {unit}." * bool(unit))
     else:

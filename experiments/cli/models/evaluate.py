@@ -7,6 +7,7 @@ from soqn import experiments
 from soqn.measures.catalogue import Entries, is_measure
 from soqn.measures.result import find_waits, table_of
 from soqn.measures.revenue import revenue_breakdown
+from soqn.measures.units import name_in_unit
 from soqn.model.cut import cut_in_words
 from soqn.objective import chosen_model
 from soqn.policy import describe_assumption, describe_policy, describe_switching
@@ -35,7 +36,7 @@ def evaluate(
     check_plots(plot)
     used = chosen_model(network, chosen)
     options.note_idle_policy_options(network, chosen, policy, overlap)
-    further = measure or []
+    further = [name_in_unit(name, network.time_unit) for name in measure or ()]
     waits = Entries.of(used).waits_in(further)  # a wrong name is refused before the solve
     measures = soqn.evaluate(used, policy, overlap=overlap, method=method)
     find_waits(measures, further)

@@ -95,3 +95,19 @@ def test_functions_menus_logs_and_pickles():
 def test_refusals(arguments, message):
     with pytest.raises(soqn.InputError, match=message):
         soqn.SimulatedObjective(MODEL, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("operation", "words"),
+    [
+        ({"startup": 10}, "works 10 after its order"),
+        ({"startup": 10, "down_delay": 2}, "A switch down takes effect 2 after"),
+        ({"delay": 7}, "A switch up takes effect 7 after it is ordered, and a switch down 7 after"),
+        ({"delay": 0, "check_every": 4, "drain": True}, "counted only every 4"),
+    ],
+)
+def test_a_result_describes_the_switches_that_were_simulated(operation, words):
+    objective = soqn.SimulatedObjective(MODEL.replace(switching={"up_delay": 3}), events=5000, **operation)
+    text = str(optimize(objective, searcher="random", budget=1))
+    assert words in text
+    assert "takes effect 3" not in text
