@@ -16,6 +16,10 @@ from .output import note
 
 GOAL_PANEL, _SPACE, _SEARCH = "What to optimize", "Which policies", "How to search"
 
+SERVICE_LEVEL = (
+    "service_level(T) is the share of all attempts whose service starts within T. "
+    "Those who are refused, or give up first, are misses."
+)
 _ONE_BAND = "it takes three regimes to have two bands"
 
 ModelArgument = Annotated[
@@ -34,7 +38,7 @@ FurtherMeasures = Annotated[
     typer.Option(
         "--measure",
         metavar="NAME",
-        help='Also show this, such as wait_p95, "service_level(20)" or a weighted sum. Repeatable.',
+        help=f'Also show this, such as wait_p95, "service_level(20)" or a weighted sum. Repeatable. {SERVICE_LEVEL}',
     ),
 ]
 NoTrack = Annotated[bool, typer.Option("--no-track", help="Don't log to MLflow.")]
@@ -50,7 +54,11 @@ Minimize = Annotated[
 ]
 Require = Annotated[
     list[str] | None,
-    typer.Option(metavar="LIMIT", help='Such as "p_loss<=0.08". Repeatable.', rich_help_panel=GOAL_PANEL),
+    typer.Option(
+        metavar="LIMIT",
+        help=f'Such as "p_loss<=0.08" or "service_level(20s)>=0.8". Repeatable. {SERVICE_LEVEL}',
+        rich_help_panel=GOAL_PANEL,
+    ),
 ]
 
 Simulate = Annotated[bool, typer.Option("--simulate", help="Judge policies by simulation, not exactly.")]

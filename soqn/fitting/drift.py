@@ -23,7 +23,8 @@ def drift_warnings(log: ArrivalLog) -> list[str]:
     if 0.9 * day <= log.duration <= 10_000 * day:
         middles, rates = binned_rates(log, max(_TREND_BINS, round(12 * log.duration / day)))
         waves = [wave(2 * np.pi * cycles * middles / day) for cycles in (1, 2) for wave in (np.sin, np.cos)]
-        if swing := _swing(rates, waves, log.time_unit):
+        if _explained(rates, waves, _LEAST_SWING, _CHANCE) is not None:
+            swing = _swing_by_hour(log, day)
             notes.append(
                 f"The log has a daily cycle: {swing}. The model can't hold a cycle, and takes it for random bursts. "
                 f"{_REMEDY}, such as 09:00 and 12:00 for those hours of every day, and fit each part of the day."
@@ -40,6 +41,20 @@ def drift_warnings(log: ArrivalLog) -> list[str]:
                 f"{_REMEDY}."
             )
     return notes + _weekly_warnings(calendar_days(log) or _whole_days(log, day))
+
+
+def _swing_by_hour(log: ArrivalLog, day: float) -> str:
+    """The quietest and the busiest hour of the day, in words. Smooth waves and closed days would flatten the peak."""
+    edges = np.minimum(np.arange(24 * np.ceil(log.duration / day) + 1) * day / 24, log.duration)
+    counts, lengths = (np.diff(ends).reshape(-1, 24) for ends in (np.searchsorted(log.times, edges), edges))
+    is_open = counts.sum(axis=1) >= _CLOSED * np.quantile(counts.sum(axis=1), 0.75)
+    counts, lengths = counts[is_open].sum(axis=0), lengths[is_open].sum(axis=0)
+    is_seen = lengths > day / 48
+    rates = counts[is_seen] / lengths[is_seen]
+    return (
+        f"from hour to hour of an average{' open' * (not is_open[:-1].all())} day, its rate runs between about "
+        f"{rates.min():.3g} and {rates.max():.3g} per {log.time_unit[:-1]}"
+    )
 
 
 def _whole_days(log: ArrivalLog, day: float) -> DailyCounts:

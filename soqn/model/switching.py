@@ -12,6 +12,10 @@ class Switching(ModelPart):
     `up_delay` and `down_delay` are the mean times for a faster and for a slower regime. Each is Erlang with `stages`
     stages. With `pay_while_starting`, the higher of the regime ordered and the regime in effect is paid for.
 
+    A second switch that is ordered while one is pending doesn't wait for it. One clock ticks for both, and each takes
+    effect at the `stages`-th tick after its own order. So with one stage, both take effect together. Crossing a
+    band back calls its pending switch off.
+
     >>> import soqn
     >>> soqn.load("paper").replace(switching=soqn.Switching(up_delay=2, stages=3)).has_delays
     True

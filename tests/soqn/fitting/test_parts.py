@@ -97,3 +97,9 @@ def test_random_bursts_are_no_trend():
         random = np.random.default_rng(seed)
         gaps = random.exponential(np.repeat([30, 5] * 100, random.geometric(0.01, 200)))
         assert drift_warnings(soqn.ArrivalLog(gaps.cumsum())) == []
+
+
+def test_a_daily_cycle_is_told_by_the_busiest_hour_of_the_open_days():
+    hours = [(24 * day + hour, 90 if hour == 2 else 45) for day in range(19) if day % 7 < 5 for hour in range(8)]
+    times = np.concatenate([3600 * (hour + np.arange(count) / count) for hour, count in hours])
+    assert "open day, its rate runs between about 0 and 0.025 per second" in drift_warnings(soqn.ArrivalLog(times))[0]
