@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from soqn.requirements import Requirement
 
+from .candidates import Candidate
 from .exact_start import ExactAnswer
 from .holdout import Split
 from .replay import Replayer
@@ -19,6 +20,7 @@ class Basis(NamedTuple):
     split: Split
     exact_answer: ExactAnswer | None
     tried: tuple[Tryout, ...]  # the dearest first
+    lean_fixed: Candidate | None  # a smaller fixed size that passes, but without the margin
 
     @property
     def seconds(self) -> float:

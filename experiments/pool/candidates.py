@@ -1,6 +1,7 @@
 """Tunes the four candidates, and judges each on the whole log and on its held-out part."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import wait
 from dataclasses import dataclass, field
@@ -113,6 +114,13 @@ def judge(
     return Candidate(
         **whole, rules=rules, has_margin=tryout.is_safe, holdout=holdout, scaler=tryout.scaler, replay=replay
     )
+
+
+def lean_fixed_size(fixed: Candidate, least: int, judged: Callable[[Scaler], Candidate]) -> Candidate | None:
+    """The smallest size below that of `fixed` that passes. It lacks the margin, or else tuning would have chosen it."""
+    sizes = range(least, fixed.scaler.initial) if fixed.passes else range(0)
+    first = bisect_left(sizes, True, key=lambda size: judged(Fixed(size)).passes)
+    return judged(Fixed(sizes[first])) if first < len(sizes) else None
 
 
 def performance_in(batches: Batches, requirements: Sequence[Requirement]) -> Performance:

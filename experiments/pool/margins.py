@@ -20,7 +20,7 @@ _STANDARD_ERRORS = 3.5  # 2 for chance, times sqrt(3): the days tuned on stray, 
 
 
 class Margins:
-    """`extremes` are the replays of the least and the most replicas.
+    """`extremes` are the replays of the least replicas, of the most, and of so many that nobody waits.
 
     With `counts_scatter`, the margin grows with the scatter between stretches. A short log can't show that scatter.
     """

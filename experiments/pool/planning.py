@@ -12,19 +12,20 @@ from soqn import InputError, SoqnWarning
 from soqn.arrays import Floats, Integers
 from soqn.export.kubernetes import USUAL_INTERVAL, Workload
 from soqn.interrupts import interruptible, uninterrupted
-from soqn.logs.log import ArrivalLog, check_log
+from soqn.logs.log import ArrivalLog, check_log, cycles_of
 from soqn.machine import machine_cores
 from soqn.requirements import Requirement, Requirements
 from soqn.simulation.limits import check_count_of_checks
 from soqn.times import SECONDS
 
 from .basis import Basis
-from .candidates import Candidate, best_of_each_kind, judge, recommend, tune
+from .candidates import Candidate, best_of_each_kind, judge, lean_fixed_size, recommend, tune
 from .exact_start import ExactAnswer, solve_exact_model
-from .holdout import Split, doubts_about, split_log
+from .holdout import Split, doubts_about, in_words, split_log
 from .remedy import remedy_for
 from .replay import Replayer
 from .result import PoolPlan
+from .scalers import Scaler
 from .setting import Pool, checked_pool, checked_requirements
 from .tuning import Tuner
 
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 
 _MOST_CHECKS = 2e7  # in one replay, of which there are hundreds
 _STRETCHES_DRAWN, _LEAST_IN_A_STRETCH = 200, 100
+_PAUSE, _USUAL_GAPS = 7200.0, 50  # a pause lasts at least so many seconds, and so many median gaps
+_NOTABLE_PAUSES = 0.1  # as a share of the log's time
 
 
 def plan(
@@ -57,7 +60,7 @@ def plan(
     require: limits such as "wait_p95<=1" and "p_loss<=0.001".
     capacity: a request that finds so many in flight is refused. By default there is room for a very long queue.
     check_every: the interval at which the autoscaler looks at the requests in flight.
-    holdout: the share of the log, at its end, that the tuning never sees. It is rounded to whole days.
+    holdout: the share of the log, at its end, that the tuning never sees. It is rounded to whole days or weeks.
     workload: the Deployment and the metric that the manifests name.
     tracker: logs the plan to MLflow, with its page and its files.
     on_progress: gets the name of the present step, and the share of all work that is done.
@@ -74,7 +77,7 @@ def plan(
     requirements = checked_requirements(require, pool)
     times, durations = _in_seconds(log)
     check_count_of_checks(times[-1] + durations.max(), pool.check_every, _MOST_CHECKS)
-    split, report = split_log(times, holdout), on_progress or (lambda step, done: None)
+    split, report = split_log(times, holdout, cycles_of(log)), on_progress or (lambda step, done: None)
     with uninterrupted():
         if tracker is None:
             return _plan(log, pool, requirements, split, workload or Workload(), report)
@@ -116,10 +119,14 @@ def _plan(
         complete = False
     report("Judging the candidates", 1)
     whole, starts = Replayer(pool, times, durations), _stretches(times, split.tuned)
-    best = best_of_each_kind(tuner)
-    candidates = {name: judge(best[name], whole, starts, split.tuned, requirements) for name in best}
-    recommended = recommend(candidates)
-    doubts = doubts_about(split, times, durations, whole.model, requirements)
+
+    def judged(scaler: Scaler) -> Candidate:
+        return judge(tuner.tryout(scaler), whole, starts, split.tuned, requirements)
+
+    candidates = {name: judged(best.scaler) for name, best in best_of_each_kind(tuner).items()}
+    recommended, lean = recommend(candidates), lean_fixed_size(candidates["fixed"], pool.least, judged)
+    doubts = _doubts_about_the_log(log, times)
+    doubts += doubts_about(split, times, durations, whole.model, requirements)
     doubts += _doubts_about_the_choice(pool, candidates.get(recommended or ""), requirements)
     for doubt in doubts:
         warnings.warn(doubt, SoqnWarning, stacklevel=3)
@@ -128,10 +135,10 @@ def _plan(
         recommended=recommended,
         candidates=candidates,
         remedy=None if recommended else remedy_for(pool, times, durations, split.tuned, requirements),
-        warnings=tuple(doubts),
+        warnings=(*log.warnings, *doubts),
         complete=complete,
         workload=workload,
-        _basis=Basis(pool, requirements, log.source, whole, split, answers[0] if answers else None, tried),
+        _basis=Basis(pool, requirements, log.source, whole, split, answers[0] if answers else None, tried, lean),
     )
 
 
@@ -151,10 +158,32 @@ def _stretches(times: Floats, tuned: int) -> Integers:
     return np.asarray(starts[(starts < len(times) - 1) | (starts == 0)])
 
 
+def _doubts_about_the_log(log: ArrivalLog, times: Floats) -> list[str]:
+    doubts, gaps = [], np.diff(times)
+    if log.abandoned is not None and log.abandoned.any():
+        doubts.append(
+            f"In the log, {log.abandoned.mean():.1%} of the users gave up, but in a plan nobody does: they wait until "
+            "they are served. So its waits are on the long side, and p_loss counts only refusals. To take patience "
+            "into account, make a model with soqn fit, and search it with soqn optimize."
+        )
+    pauses = gaps[gaps >= max(_PAUSE, _USUAL_GAPS * float(np.median(gaps)))]
+    if pauses.sum() >= _NOTABLE_PAUSES * times[-1]:
+        doubts.append(
+            f"For {pauses.sum() / times[-1]:.0%} of the log's time no request comes, in pauses of up to "
+            f"{in_words(pauses.max())}. The bills count that time, which favours autoscaling over a fixed size. If the "
+            "service is closed then, pick its open hours, as with --start 09:00 --end 17:00 --weekdays mon-fri "
+            "(start=, end=, weekdays=)."
+        )
+    return doubts
+
+
 def _doubts_about_the_choice(pool: Pool, chosen: Candidate | None, requirements: Sequence[Requirement]) -> list[str]:
     doubts = []
     if chosen and not chosen.has_margin:
-        doubts.append("The recommendation meets the requirements without a margin, so another day may miss them.")
+        doubts.append(
+            "The recommendation meets the requirements without a margin, so another day may miss them. "
+            "More --replicas may give it one."
+        )
     limits_loss = ("p_loss", "p_blocked", "p_refused", "p_served", "service_level")
     if chosen and chosen.p_loss and not any(word in limit.measure for limit in requirements for word in limits_loss):
         doubts.append(

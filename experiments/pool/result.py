@@ -29,7 +29,7 @@ class PoolPlan:
 
     The `candidates` are "fixed", "hpa_default", "hpa" and "thresholds", and `recommended` names one.
     If none meets the requirements, `recommended` is None, and `remedy` says what would. `warnings` repeats those that
-    were raised. Printing a plan gives its table and its sentence.
+    were raised, by reading the log too. Printing a plan gives its table and its sentence.
 
     >>> import numpy as np, soqn
     >>> from soqn.experiments import plan
@@ -48,8 +48,9 @@ class PoolPlan:
     _basis: Basis
 
     def summary(self) -> str:
-        """The recommendation in one sentence."""
-        return wording.verdict(self.candidates, self.recommended, self.remedy, self._basis.requirements, self.complete)
+        """The recommendation in a sentence or two."""
+        requirements, lean = self._basis.requirements, self._basis.lean_fixed
+        return wording.verdict(self.candidates, self.recommended, self.remedy, requirements, self.complete, lean)
 
     def assumptions(self) -> list[str]:
         """What the replay takes for granted, in sentences."""
@@ -70,6 +71,7 @@ class PoolPlan:
             "summary": self.summary(),
             "remedy": self.remedy,
             "candidates": {name: candidate.to_dict() for name, candidate in self.candidates.items()},
+            "fixed_without_margin": basis.lean_fixed and basis.lean_fixed.to_dict(),
             "requirements": list(map(str, basis.requirements)),
             "pool": {"replicas": [pool.least, pool.most]}
             | {key: getattr(pool, key) for key in ("slots", "capacity", "startup", "check_every")},

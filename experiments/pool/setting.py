@@ -1,12 +1,13 @@
 """The pool that is planned, and what is required of it. All times are in seconds."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from soqn import InputError, Model
+from soqn import InputError, Model, SoqnWarning
 from soqn.measures.catalogue import Entries
 from soqn.policy import whole_number
 from soqn.requirements import Requirement, Requirements, parse_requirements
@@ -14,7 +15,7 @@ from soqn.simulation.limits import MOST_CAPACITY
 from soqn.times import parse_time
 
 MOST_REPLICAS = 1000
-_WITH_A_UNIT = r"\d[\d.]*\s*[^\W\d]\w*"
+_ALWAYS_ZERO = "abandoned|mean_outside|mean_orbit"
 
 
 @dataclass(frozen=True)
@@ -72,26 +73,24 @@ def checked_pool(slots: int, replicas: Any, capacity: int | None, startup: Any, 
 
 def checked_requirements(require: Requirements, pool: Pool) -> tuple[Requirement, ...]:
     """Times in them may carry units, as in "wait_p95<=500ms" or "service_level(20s)>=0.8"."""
-    listed = [require] if isinstance(require, str) else require
-    if isinstance(listed, list | tuple):
-        listed = [_in_seconds(given) if isinstance(given, str) else given for given in listed]
-    requirements = parse_requirements(listed)
+    try:
+        with warnings.catch_warnings(action="error", category=SoqnWarning):
+            requirements = parse_requirements(require, "seconds")
+    except SoqnWarning as slip:  # such as a share of 80, which no replay could meet or miss
+        raise InputError(str(slip)) from None
     if not requirements:
         raise InputError('A plan needs a target. Give one with --require (require=), such as "wait_p95<=1".')
     for requirement in requirements:
         if requirement.function is not None:
             raise InputError(f"The requirement {requirement} is a function, but a plan needs a limit on a measure.")
-        Entries.of(pool.model()).formula(requirement.measure)  # raises for a name that is no measure
+        for term in Entries.of(pool.model()).formula(requirement.measure).weights:
+            if re.search(_ALWAYS_ZERO, str(term)):
+                raise InputError(
+                    f"A plan can't test {requirement}: in its replay nobody gives up, retries or waits outside, so "
+                    f'{term} is always 0. Limit the waits instead, as with "service_level(20s)>=0.8", or make a model '
+                    "with soqn fit, which takes patience from the log, and search it with soqn optimize."
+                )
     return requirements
-
-
-def _in_seconds(requirement: str) -> str:
-    def converted(time: re.Match[str]) -> str:
-        return repr(parse_time(f"In '{requirement}', the time", time[0], "seconds"))
-
-    requirement = re.sub(rf"(?<=\(){_WITH_A_UNIT}(?=\))", converted, requirement)
-    limits_a_time = re.match(r"\s*(wait_p|time_p|mean_wait\b|mean_time)", requirement, re.IGNORECASE)
-    return re.sub(rf"(?<=[<>= ]){_WITH_A_UNIT}\s*$", converted, requirement) if limits_a_time else requirement
 
 
 def _ends_of(replicas: Any) -> tuple[int, int]:

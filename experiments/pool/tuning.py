@@ -7,6 +7,7 @@ bisected, and the shape is then changed one number at a time for as long as the 
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,10 @@ class Tuner:
         self.pool, self._replayer, count = replayer.pool, replayer, len(replayer.times)
         self._starts = np.unique(np.arange(_STRETCHES) * count // _STRETCHES)
         extremes = [replayer.replay(Fixed(size), self._starts).batches() for size in (self.pool.least, self.pool.most)]
+        # Without a size at which nobody waits, the margin would shrink with the range, whose top would always have it.
+        ample = math.ceil(self.pool.capacity / self.pool.slots)
+        unhurried = Replayer(replace(self.pool, least=ample, most=ample), replayer.times, replayer.durations)
+        extremes.append(unhurried.replay(Fixed(ample), self._starts).batches())
         self._margins = Margins(requirements, extremes, counts_scatter)
         self._formula = extremes[0].entries.formula(requirements[0].measure)
         self.tryouts: dict[Scaler, Tryout] = {}

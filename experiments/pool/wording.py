@@ -7,7 +7,7 @@ from soqn.export.kubernetes import USUAL_INTERVAL
 from soqn.requirements import Requirement
 
 from .candidates import Candidate
-from .holdout import WEEK, Split, in_words
+from .holdout import DAY, Split, in_words
 from .margins import LEAST_MARGIN
 from .scalers import HPA
 from .setting import Pool
@@ -33,16 +33,27 @@ def verdict(
     remedy: str | None,
     requirements: Sequence[Requirement],
     complete: bool,
+    lean: Candidate | None,
 ) -> str:
+    """`lean` is a smaller fixed size that passes without the margin. A saving is counted from that one."""
     target = " and ".join(str(requirement).removesuffix(".0") for requirement in requirements)
     so_far = "Going by the tuning until it was interrupted: " * (not complete)
     if recommended is None:
         return f"{so_far}No candidate meets {target}: {remedy}."
     chosen = candidates[recommended]
-    others = [name for name in ("hpa_default", "fixed") if name != recommended and name in candidates]
-    comparisons = " and ".join(_compared(chosen, candidates[name], LABELS[name]) for name in others)
+    others = {
+        LABELS[name]: candidates[name]
+        for name in ("hpa_default", "fixed")
+        if name != recommended and name in candidates
+    }
+    caveat = ""
+    if lean:
+        others.pop(LABELS["fixed"], None)
+        others[f"a fixed {lean.scaler.in_words()}"] = lean
+        caveat = " That fixed size meets it too, but lacks the margin for other days."
+    comparisons = " and ".join(_compared(chosen, other, label) for label, other in others.items())
     bill = f"a mean bill of {chosen.billed:.3g} replicas" + f", {comparisons}" * bool(others)
-    return f"{so_far}{_advice(candidates, recommended)}; that meets {target} with {bill}."
+    return f"{so_far}{_advice(candidates, recommended)}; that meets {target} with {bill}.{caveat}"
 
 
 def standing(candidates: Mapping[str, Candidate], name: str, recommended: str | None) -> str:
@@ -58,15 +69,18 @@ def assumptions(pool: Pool, split: Split, span: float) -> list[str]:
     checks = f"The autoscaler reads the requests in flight every {pool.check_every:g} s, with no lag in the metric."
     if pool.check_every != USUAL_INTERVAL:
         checks += " Kubernetes does so only with that --horizontal-pod-autoscaler-sync-period."
-    held_out = f"never saw the last {in_words(split.seconds)} of {in_words(span)}, and " if split.seconds else ""
+    day, week = split.cycles
+    held_out = f"never saw the last {in_words(split.seconds, day)} of {in_words(span, day)}, and " * bool(split.seconds)
+    hours = f"Only the chosen {in_words(day)} of each day are replayed, end to end, and billed."
     return [
         f"All replicas share one queue, served in order of arrival. A replica serves {pool.slots} at once, and a "
         f"request that finds {pool.capacity:,} in flight is refused. Nobody gives up or retries.",
         "Each request takes its logged duration, however busy its replica is. That duration must not include waiting.",
         f"A new replica is billed at once and works after {pool.startup:g} s. One that is removed finishes its work.",
         checks,
+        *[hours] * (day < DAY),
         f"Tuning {held_out}kept a margin of {LEAST_MARGIN:.0%} or more to each limit. The days to come are "
-        f"taken to be like these{', and a weekly cycle is not tested' * (split.cycle < WEEK)}.",
+        f"taken to be like these{', and a weekly cycle is not tested' * (split.cycle < week)}.",
     ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Integers
 from ..errors import InputError
-from ..times import DAY, HOUR
+from ..times import DAY, HOUR, SECOND
 from .months import WEEKDAYS, weekdays_of
 
 
@@ -18,6 +18,13 @@ class DailyCounts(NamedTuple):
     days: Integers
     counts: Integers
     has_weekdays: bool
+
+
+class Cycles(NamedTuple):
+    """The seconds that a day and a week last in a log. They are fewer where only some hours or weekdays were kept."""
+
+    day: float = DAY / SECOND
+    week: float = 7 * DAY / SECOND
 
 
 def parse_weekdays(given: str | Collection[str]) -> list[int]:

@@ -14,7 +14,7 @@ from ..arrays import Flags, Floats, Integers, frozen
 from ..errors import InputError, SoqnWarning
 from ..model.network import Model
 from ..times import unit_named, unit_of
-from .days import DailyCounts
+from .days import Cycles, DailyCounts
 
 MOST_TYPES = 100
 _NOTABLE_TIES = 0.01
@@ -45,6 +45,7 @@ class ArrivalLog:
     at about the same time. `measured` is false for those.
 
     A log that was read from a file also has its `first` and `last` arrival, each as understood and as written.
+    Its `warnings` repeat those that reading it raised.
 
     >>> import soqn
     >>> log = soqn.ArrivalLog([14, 10, 12], ["chat", "search", "chat"], time_unit="minutes")
@@ -54,7 +55,9 @@ class ArrivalLog:
 
     first: ShownArrival | None = None
     last: ShownArrival | None = None
+    warnings: tuple[str, ...] = ()
     _days: DailyCounts | None = None
+    _cycles = Cycles()
 
     def __init__(
         self,
@@ -121,8 +124,9 @@ class ArrivalLog:
         if model.time_unit and unit != self.time_unit:
             remedy = "Set the model's time_unit to a unit such as seconds, minutes or hours."
             if unit:
-                remedy = f"Read the log with --time-unit {unit} (time_unit=); if it holds plain numbers in another "
-                remedy += "unit, name that one with --log-unit."
+                remedy = f"Read the log with --time-unit {unit} (time_unit=). Its plain numbers then count in {unit} "
+                remedy += "too. If they are in another unit, name it: with --log-unit for the times of the arrivals, "
+                remedy += "and with --duration-unit for durations and waits."
             raise InputError(f"The model counts time in {model.time_unit}, but the log in {self.time_unit}. {remedy}")
         return None if self.types is None else self._nodes_of_types(model)[self.types]
 
@@ -260,3 +264,8 @@ def _coded(types: Any, order: Sequence[str] | None) -> tuple[tuple[str, ...], In
 def calendar_days(log: ArrivalLog) -> DailyCounts | None:
     """The arrivals on each whole day, if the log was read from stamps with dates."""
     return log._days
+
+
+def cycles_of(log: ArrivalLog) -> Cycles:
+    """How long a day and a week last in the log's own time."""
+    return log._cycles

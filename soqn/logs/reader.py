@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Sequence
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError, suggest
+from ..errors import InputError, SoqnWarning, suggest
 from ..times import unit_named
 from .counts import CountOptions
 from .dates import Calendar
@@ -110,16 +112,31 @@ def read_log(
         is_plain=bool(log_unit or gaps),
     )
     try:
-        table, text = open_table(source, hints, pattern, sheet, encoding)
-        reader = RowReader(table, hints, times, type_column, counts, stays, filters)
-        rows = reader.arrivals(skip_bad_rows)
-        window = cut_window(rows.timeline, start, end, days, times.calendar)
-        log = reader.log(rows, window, type_order, source.name if isinstance(source, Path) else "a frame")
-        if text and isinstance(source, Path):
-            text.warn_if_guessed(source, "".join(log.type_names), "name its encoding with --encoding (encoding=)")
+        with _noting_warnings() as notes:
+            table, text = open_table(source, hints, pattern, sheet, encoding)
+            reader = RowReader(table, hints, times, type_column, counts, stays, filters)
+            rows = reader.arrivals(skip_bad_rows)
+            window = cut_window(rows.timeline, start, end, days, times.calendar)
+            log = reader.log(rows, window, type_order, source.name if isinstance(source, Path) else "a frame")
+            if text and isinstance(source, Path):
+                text.warn_if_guessed(source, "".join(log.type_names), "name its encoding with --encoding (encoding=)")
+        log.warnings = tuple(dict.fromkeys(notes))
         return log
     except InputError as error:
         raise InputError(f"{source if isinstance(source, Path) else 'The frame'}: {error}") from None
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Holds warnings back until the block ends. They are then raised, and soqn's own are listed too."""
+    notes: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=SoqnWarning) as caught:
+            yield notes
+    finally:
+        for each in caught or ():
+            notes += [str(each.message)] * issubclass(each.category, SoqnWarning)
+            warnings.warn(each.message, stacklevel=4)
 
 
 def _choice(subject: str, given: str | None, choices: Collection[str]) -> str | None:

@@ -119,6 +119,7 @@ class RowReader:
             **stays,
         )
         log.first, log.last = (self._entry(timeline, used[place]) for place in (values.argmin(), values.argmax()))
+        log._cycles = window.cycles
         if (moments := timeline.moments) and moments.has_days:
             has_weekdays = moments.has_year and not moments.doubt
             log._days = count_days(moments.clock[used] - window.day_start, window.days, has_weekdays)

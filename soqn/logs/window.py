@@ -9,7 +9,7 @@ from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, SoqnWarning
 from ..times import DAY, SECOND, SECONDS
 from .dates import Calendar, Moments, parse_dates
-from .days import days_in_words
+from .days import Cycles, days_in_words
 from .months import weekdays_of
 from .numbers import parse_numbers
 from .stamps import lacks_year, split_stamp
@@ -22,13 +22,20 @@ _NOTABLE_SHARE, _CHANCE_GAPS = 0.05, 10  # quiet edges matter past this share of
 class Window(NamedTuple):
     """Which of a timeline's entries lie inside, and the times of all of them.
 
-    If days were joined end to end, `days` lists them, and each begins `day_start` nanoseconds after midnight.
+    If days were joined end to end, `days` lists them, and each begins `day_start` nanoseconds after midnight
+    and lasts for `day_length`.
     """
 
     inside: Flags
     times: Floats
     days: Integers | None = None
     day_start: int = 0
+    day_length: int = DAY
+
+    @property
+    def cycles(self) -> Cycles:
+        weekdays = 7 if self.days is None else len(np.unique(weekdays_of(self.days)))
+        return Cycles(self.day_length / SECOND, weekdays * self.day_length / SECOND)
 
 
 def cut_window(
@@ -148,4 +155,4 @@ def _daily(moments: Moments, start: int, end: int, weekdays: list[int] | None) -
                 "lower. For a weekly cycle, name the open days with --weekdays (weekdays=)."
             )
             warnings.warn(note, SoqnWarning, stacklevel=5)
-    return Window(inside, joined / SECOND, days, start)
+    return Window(inside, joined / SECOND, days, start, length)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from soqn.simulation.operation import Operation
 
 _reading, _picking = partial(option, "Reading the log"), partial(option, "Picking rows of the log")
-_stays, _counts = partial(option, "Service times and patience in the log"), partial(option, "A log of counts")
+_stays, _counts = partial(option, "Durations and outcomes in the log"), partial(option, "A log of counts")
 _simulation = partial(option, "What to simulate")
 
 # By the names of `soqn.read_log`'s arguments.
@@ -43,7 +43,7 @@ _READING = {
     "duration_unit": _stays(str, "--duration-unit", "UNIT", "The unit of durations and waits, if not the model's."),
     "end_column": _stays(str, "--end-column", "COLUMN", "Holds the moment when each service ended."),
     "wait_column": _stays(str, "--wait-column", "COLUMN", "Holds each user's wait, or the moment when it ended."),
-    "outcome_column": _stays(str, "--outcome-column", "COLUMN", "Says who was served and who gave up."),
+    "outcome_column": _stays(str, "--outcome-column", "COLUMN", "Says who gave up. Only `fit` takes patience from it."),
     "abandoned": _stays(str, "--abandoned", "A,B,...", "The outcomes of those who gave up, if they are unusual."),
     "count_column": _counts(str, "--count-column", "COLUMN", "Holds the number of arrivals in each row's interval."),
     "interval": _counts(str, "--interval", "TIME", "Its length, such as 15min. Default: found by itself."),

@@ -29,13 +29,21 @@ def plan(
     workload: dict[str, Any],
     replicas: Annotated[str, typer.Option(metavar="A..B", help="The least and the most replicas, as in 2..12.")],
     startup: Annotated[str, typer.Option(metavar="TIME", help="Until a new replica works, as in 75s.")],
-    require: Annotated[list[str], typer.Option(metavar="LIMIT", help='Such as "wait_p95<=1". Repeatable.')],
+    require: Annotated[
+        list[str], typer.Option(metavar="LIMIT", help=f'Such as "wait_p95<=1". Repeatable. {options.SERVICE_LEVEL}')
+    ],
     slots: Annotated[int, typer.Option(help="The requests that one replica serves at once.")] = 1,
     capacity: Annotated[
         int | None, typer.Option(help="Requests are refused while so many are in flight. Default: a very long queue.")
     ] = None,
     check_every: Annotated[str, typer.Option(metavar="TIME", help="The autoscaler's interval.")] = "15s",
-    holdout: Annotated[float, typer.Option(help="The share of the log, at its end, that tuning never sees.")] = 0.3,
+    holdout: Annotated[
+        float,
+        typer.Option(
+            help="The share of the log, at its end, that tuning never sees. It is rounded to whole days, "
+            "or to whole weeks if the log has two."
+        ),
+    ] = 0.3,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a page and the files to deploy.")] = None,
     experiment: Annotated[str | None, typer.Option(help="The MLflow experiment. Default: soqn plan.")] = None,
     run_name: tracking.RunName = None,
@@ -44,7 +52,10 @@ def plan(
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
-    """From a request log to autoscaler settings: a fixed size, an HPA or thresholds. Times are in seconds."""
+    """From a request log to autoscaler settings: a fixed size, an HPA or thresholds. Times are in seconds.
+
+    In a plan, nobody gives up waiting. For users who do, use `soqn fit` and then `soqn optimize`.
+    """
     from ...pool import planning, result
 
     target = workload_from(workload)

@@ -134,6 +134,10 @@ def test_a_steady_load_needs_no_autoscaler_and_a_short_log_says_so(tmp_path):
         ({"replicas": 4}, "the least and the most"),
         ({"require": []}, "needs a target"),
         ({"require": "wait_95<=1"}, "wait_95"),
+        ({"require": "p_abandoned<=0.02"}, "p_abandoned is always 0"),
+        ({"require": "p_blocked + node_p_abandoned[1]<=0.02"}, "is always 0"),
+        ({"require": "mean_orbit<=1"}, "is always 0"),
+        ({"require": "service_level(20)>=80"}, "is a share"),
         ({"holdout": 30}, "must be a share"),
         ({"holdout": 0.3, "times": TIMES[:30], "durations": DURATIONS[:30]}, "too short"),
         ({"durations": None}, "--duration-column"),
@@ -143,6 +147,43 @@ def test_a_steady_load_needs_no_autoscaler_and_a_short_log_says_so(tmp_path):
 def test_bad_input_is_refused(changes, cause):
     with pytest.raises(soqn.InputError, match=cause):
         planned(**changes)
+
+
+def test_a_saving_is_counted_from_a_fixed_size_that_only_lacks_the_margin():
+    """One replica makes 4.5% of the requests wait, in every stretch. That is within the limit, but not the margin."""
+    times = np.arange(4000) * 70.0
+    durations = np.where(np.arange(4000) % 22, 30.0, 100.0)
+    found = planned(times, durations, slots=1, replicas=(1, 3), require="p_wait<=0.05")
+    assert found.candidates["fixed"].billed == 2
+    assert found.to_dict()["fixed_without_margin"]["replicas"] == [1]
+    assert "than a fixed 1 replica. That fixed size meets it too" in found.summary()
+    assert "a fixed size" not in found.summary()
+    # The top of the range is held to the same margin.
+    assert (
+        not planned(times, durations, slots=1, replicas=(1, 1), require="p_wait<=0.05").candidates["fixed"].has_margin
+    )
+
+
+def test_a_log_of_office_hours_with_callers_who_gave_up(tmp_path, monkeypatch):
+    monkeypatch.setattr(planning, "solve_exact_model", lambda *_: None)
+    days = np.busday_offset("2025-03-03", np.arange(15))
+    stamps = (days[:, None] + np.arange(9 * 60, 17 * 60, 5).astype("timedelta64[m]")).ravel()
+    rows = (f"{stamp},60,{'answered' if row % 10 else 'abandoned'}\n" for row, stamp in enumerate(stamps))
+    (log := tmp_path / "calls.csv").write_text("time,talk,outcome\n" + "".join(rows))
+    command = f"plan {log} --duration-column talk --outcome-column outcome --replicas 1..2 --startup 3min "
+    command += "--check-every 5min --require 'wait_p95<=20' --no-track --json"
+
+    whole = run(command)
+    assert [f"Warning: {note}" for note in whole.json["warnings"]] == [
+        line for line in whole.err.splitlines() if line.startswith("Warning")
+    ]
+    for words in ("144 of 1,440 users gave up", "in a plan nobody does", "--weekdays mon-fri"):
+        assert words in whole.err
+
+    open_hours = run(f"{command} --start 09:00 --end 17:00 --weekdays mon-fri")
+    assert "pauses" not in open_hours.err
+    assert open_hours.json["held_out"]["seconds"] == 5 * 8 * 3600
+    assert "the last 5 days of 15 days" in open_hours.json["assumptions"][-1]
 
 
 def test_ctrl_c_keeps_the_best_so_far():

@@ -44,7 +44,7 @@ def test_types_that_name_no_node():
 def test_units_are_never_mixed():
     log = soqn.ArrivalLog([0, 1], time_unit="min")
     assert log.entry_nodes(PAPER.replace(time_unit="Minute")) is None
-    with pytest.raises(soqn.InputError, match="--time-unit hours"):
+    with pytest.raises(soqn.InputError, match=r"--time-unit hours.*--duration-unit"):
         log.entry_nodes(PAPER.replace(time_unit="h"))
     with pytest.raises(soqn.InputError, match="counts time in shifts"):
         log.entry_nodes(PAPER.replace(time_unit="shifts"))
