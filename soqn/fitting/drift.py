@@ -24,10 +24,11 @@ def drift_warnings(log: ArrivalLog) -> list[str]:
         middles, rates = binned_rates(log, max(_TREND_BINS, round(12 * log.duration / day)))
         waves = [wave(2 * np.pi * cycles * middles / day) for cycles in (1, 2) for wave in (np.sin, np.cos)]
         if _explained(rates, waves, _LEAST_SWING, _CHANCE) is not None:
-            swing = _swing_by_hour(log, day)
+            by_hour = _swing_by_hour(log, day)
             notes.append(
-                f"The log has a daily cycle: {swing}. The model can't hold a cycle, and takes it for random bursts. "
-                f"{_REMEDY}, such as 09:00 and 12:00 for those hours of every day, and fit each part of the day."
+                f"The log has a daily cycle: {by_hour}. The model can't hold a cycle, and takes it for random "
+                f"bursts. {_REMEDY}, such as 09:00 and 12:00 for those hours of every day, and fit each part of "
+                "the day."
             )
     # Whole days to a bin, where there are enough, so that a cycle doesn't hide a trend.
     days = int(log.duration / day + 0.05)

@@ -131,5 +131,5 @@ def test_all_of_the_templates_examples_work_once_they_are_uncommented(file):
     model = soqn.load(file)
     assert (model.routing.ndim, model.impatience.ndim, model.demand.tolist()) == (3, 2, [1, 0.9, 0.8])
     assert [len(shape.rates) for shape in model.service_shapes] == [2, 1, 2]
-    assert (model.waiting_room.size, model.orbit.persist, model.regime_names[2]) == (10, 0.6, "fast")
+    assert (model.waiting_room.watched, model.orbit.persist, model.regime_names[2]) == (10, 0.6, "fast")
     assert (model.costs.switch_up.tolist(), model.costs.capacity, model.switching.stages) == ([0.5, 2], 0.01, 2)
