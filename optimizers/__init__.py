@@ -8,9 +8,10 @@ import typing as _typing
 from .callbacks import Callback as Callback
 from .design import Design as Design
 from .design import describe_setting as describe_setting
+from .identity import identity as identity
 from .optimization import optimize as optimize
 from .parallel.calls import DeadlyTask as DeadlyTask
-from .parallel.calls import pack as pack
+from .parallel.calls import Packed as Packed
 from .parallel.cluster import Cluster as Cluster
 from .parallel.cluster import call_on_cluster as call_on_cluster
 from .parallel.cluster import connect as connect

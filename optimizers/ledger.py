@@ -11,6 +11,7 @@ from soqn.measures.result import Measures, slimmed
 from soqn.objective import Assessment
 
 from .callbacks import Callback
+from .clock import working_time
 from .parallel.batches import AssessBatch
 from .planning import Plan
 from .results import Origin, StopReason, Trial
@@ -79,11 +80,11 @@ class Ledger:
     def evaluate(self, policies: Iterable[Policy], origin: Origin, most: int | None = None) -> None:
         """Evaluates those policies that are new, up to `most` of them, and tells the callbacks of each."""
         new = [policy for policy in dict.fromkeys(policies) if policy not in self.trials][:most]
-        waiting_since = time.perf_counter()
+        waiting_since = working_time()
         fresh = self._assess_batch([policy for policy in new if policy not in self.earlier])
         for policy in new:
             value, miss, measures = self.earlier.get(policy) or next(fresh)
-            self.solver_seconds += time.perf_counter() - waiting_since
+            self.solver_seconds += working_time() - waiting_since
             best = self.best
             if best and (*self.score(best), best.policy) < (miss, self.plan.problem.sign * value, policy):
                 best_value = best.value
@@ -100,4 +101,4 @@ class Ledger:
                 raise Stop("callback")
             if policy not in self.earlier:  # a time limit must not cost what an earlier search has found
                 self.stop_if_late()
-            waiting_since = time.perf_counter()
+            waiting_since = working_time()

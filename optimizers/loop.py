@@ -1,6 +1,5 @@
 """The one search loop. A searcher only proposes; budget, repeats and stalls are handled here."""
 
-import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ import numpy as np
 
 from soqn import InputError, SoqnWarning
 
+from .clock import working_time
 from .ledger import Ledger
 from .openings import focused_space
 from .results import Origin, StopReason
@@ -70,11 +70,11 @@ class Loop:
 
     @contextmanager
     def searchers_time(self) -> Iterator[None]:
-        start = time.perf_counter()
+        start = working_time()
         try:
             yield
         finally:
-            self.searcher_seconds += time.perf_counter() - start
+            self.searcher_seconds += working_time() - start
 
     def _started(self, rng: np.random.Generator) -> Search:
         """Starts the searcher. Those of ours that learn get a space focused on the levels that the network reaches."""

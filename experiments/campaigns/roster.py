@@ -9,11 +9,10 @@ from dataclasses import replace
 from soqn import SoqnWarning
 from soqn.evaluation import SOLVER_VERSION
 from soqn.interrupts import watching
-from soqn.optimizers import Searcher, Trial, optimize
+from soqn.optimizers import Searcher, Trial, identity, optimize
 
 from ..tracking.content import version_tags
 from .database import StoreError
-from .identity import identity
 from .problem import Problem, is_all_ours
 from .records import Record, RunStore
 from .runs import Run, digest, seed_of, stored

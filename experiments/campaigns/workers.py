@@ -1,6 +1,5 @@
 """What a campaign gives to whoever does a run, and what it takes back. `optimizers/parallel` does the sending."""
 
-import pickle
 from collections import ChainMap
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
@@ -11,7 +10,7 @@ from typing import Any
 
 from soqn import Objective
 from soqn.objective import chosen_model
-from soqn.optimizers import DeadlyTask, Searcher, call_in_processes, call_on_cluster, count_processes, pack, share
+from soqn.optimizers import DeadlyTask, Packed, Searcher, call_in_processes, call_on_cluster, count_processes, share
 
 from ..tracking.journal import now
 from .database import warn_of_damage
@@ -48,8 +47,8 @@ class Work:
             yield run, perform(problem, searcher, self.budget, run.seed, stored_evaluator(self.store), threads)
 
     def _in_processes(self, count: int, threads: int) -> Finished:
-        problems = {label: pack(problem) for label, problem in self.problems.items()}
-        searchers = {label: pack(searcher) for label, searcher in self.searchers.items()}
+        problems = {label: Packed(problem) for label, problem in self.problems.items()}
+        searchers = {label: Packed(searcher) for label, searcher in self.searchers.items()}
 
         def call(run: Run) -> Any:
             arguments = problems[run.problem], searchers[run.searcher], self.budget, run.seed, self.store.path, threads
@@ -79,12 +78,12 @@ class Work:
 
 
 def _in_process(
-    problem: bytes, searcher: bytes, budget: int, seed: int, path: Path, threads: int
+    problem: Packed, searcher: Packed, budget: int, seed: int, path: Path, threads: int
 ) -> tuple[Record, list[str]]:
     """Damage to the store goes back with the record, for the campaign's own process to warn of."""
     damage: list[str] = []
     with EvaluationStore(path, damage.append) as store:
-        record = perform(pickle.loads(problem), pickle.loads(searcher), budget, seed, stored_evaluator(store), threads)
+        record = perform(problem.open(), searcher.open(), budget, seed, stored_evaluator(store), threads)
     return record, damage
 
 
@@ -106,12 +105,9 @@ class _Parcel:
         )
         return cls(problem, dict(store.of_models(models, _MOST_SENT)))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickles it without the evaluations that runs have added, since they may still be adding more."""
-        return type(self), (self.problem, self.evaluations.maps[1])
 
-
-def _on_worker(parcel: _Parcel, searcher: Searcher, budget: int, seed: int) -> tuple[Record, dict[Key, Row]]:
+def _on_worker(packed: Packed, searcher: Packed, budget: int, seed: int) -> tuple[Record, dict[Key, Row]]:
+    parcel: _Parcel = packed.open()
     evaluator = stored_evaluator(parcel.evaluations)
-    record = perform(parcel.problem, searcher, budget, seed, evaluator, threads=1)
+    record = perform(parcel.problem, searcher.open(), budget, seed, evaluator, threads=1)
     return record, {key: parcel.evaluations[key] for key in map(key_of, evaluator.solved)}

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from soqn.objective import Assessment
 from soqn.progress import threads
 
+from ..clock import leave_kernels_out
 from ..problem import PosedProblem
 from ..spaces.space import Policy
+from .calls import Packed
 from .cluster import Cluster, connect, count_threads, result_of, share
 from .counts import count_workers
 
@@ -29,6 +31,8 @@ class Workers(NamedTuple):
 def open_workers(problem: PosedProblem, workers: int | None, cluster: Cluster = None) -> Iterator[Workers]:
     count = count_workers(problem, workers)
     if cluster is None:
+        if problem.model is not None:
+            leave_kernels_out()
         with threads(count) as executor:
 
             def in_threads(policies: Sequence[Policy]) -> Iterator[Assessment]:
@@ -58,8 +62,9 @@ def _in_chunks(client: Any, problem: Any, count: int, policies: Sequence[Policy]
             future.release()
 
 
-def _assess_chunk(problem: PosedProblem, policies: Sequence[Policy]) -> tuple[list[Assessment], Exception | None]:
+def _assess_chunk(packed: Packed, policies: Sequence[Policy]) -> tuple[list[Assessment], Exception | None]:
     """An error is returned, so that the policies before it still count, as they do on one machine."""
+    problem: PosedProblem = packed.open()
     assessments: list[Assessment] = []
     try:
         for policy in policies:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pickle
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ from soqn import InputError, SoqnError, SoqnWarning
 from soqn.evaluation import SOLVER_VERSION
 from soqn.interrupts import interruptible
 
-from .calls import Answers, Calls, DeadlyTask, pack
+from .calls import Answers, Calls, DeadlyTask, Packed
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -63,8 +62,8 @@ def count_threads(client: Client) -> int:
 
 
 def share(client: Client, thing: object) -> Any:
-    """A future for `thing`. Unlike scattered data, it can be made again when the workers that held it are gone."""
-    return client.submit(_unpack, pack(thing), _versions(), pure=False)
+    """A future for `thing`, as a `Packed`. Unlike scattered data, it can be made again when its workers are gone."""
+    return client.submit(_checked, Packed(thing), _versions(), pure=False)
 
 
 def result_of(future: Any) -> Any:
@@ -109,10 +108,7 @@ def _versions() -> str:
     return f"soqn {soqn.__version__} (solver {SOLVER_VERSION})"
 
 
-def _unpack(packed: bytes, versions: str) -> Any:
+def _checked(packed: Packed, versions: str) -> Packed:
     if versions != _versions():
         raise InputError(f"A worker has {_versions()}, but this machine has {versions}. Install the same on all.")
-    try:
-        return pickle.loads(packed)
-    except ImportError as error:
-        raise InputError(f"A worker can't load the objective or the searcher ({error}). Install it there.") from None
+    return packed

@@ -199,3 +199,15 @@ def test_a_cluster_that_cannot_be_used_is_bad_input(monkeypatch):
 def test_a_design_gives_the_same_trials_on_a_cluster(cluster):
     design = Design(small_model, capacity=(8, 9))
     assert optimize(design, cluster=cluster.address, prove=True).trials == optimize(design, prove=True).trials
+
+
+@pytest.mark.slow
+def test_every_worker_gets_the_settings_of_a_module_each_time(cluster, monkeypatch):
+    Path("shifted.py").write_text("SHIFT = 0\ndef cost(policy):\n    return sum(policy) + SHIFT\n")
+    cluster.client.upload_file("shifted.py")
+    monkeypatch.syspath_prepend(Path.cwd())
+    import shifted
+
+    for shifted.SHIFT in (7, 0):
+        spread = optimize(shifted.cost, SPACE, searcher="grid", cluster=cluster.client)
+        assert spread.trials == optimize(shifted.cost, SPACE, searcher="grid").trials

@@ -6,7 +6,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from soqn.experiments.campaigns.identity import identity
+from soqn.optimizers.identity import identity
 
 SOURCE = """
 import dataclasses, enum, functools, math, re
@@ -149,7 +149,7 @@ def test_annotated_classes_count_by_their_behaviour(identity_of):
 @pytest.mark.slow
 def test_it_is_the_same_in_every_process(identity_of):
     identity_of()
-    ending = "from soqn.experiments.campaigns.identity import identity\nprint(identity(thing))"
+    ending = "from soqn.optimizers.identity import identity\nprint(identity(thing))"
     Path("script.py").write_text(SOURCE + ending)
     printed = {
         subprocess.check_output([sys.executable, "script.py"], env=os.environ | {"PYTHONHASHSEED": seed})

@@ -36,22 +36,37 @@ def identity(*things: object) -> str:
     return _Digest().of(things)
 
 
+def users_parts(thing: object) -> list[Any]:
+    """The functions, classes and modules that it can reach, less those that are installed."""
+    walk = _LenientDigest()
+    walk.of(thing)
+    return [part for part, _ in walk.done.values() if _is_users(part)]
+
+
+def _is_users(part: object) -> bool:
+    if isinstance(part, FunctionType):
+        return not _installed(part.__globals__.get("__name__"))
+    if isinstance(part, ModuleType):
+        return not _installed(part.__name__)
+    return isinstance(part, type) and not _installed(part.__module__)
+
+
 class _Digest:
     """Walks through an object and all that it refers to, and digests each thing once."""
 
     def __init__(self) -> None:
-        self._done: dict[int, tuple[object, str]] = {}  # holding each thing keeps its id from being used again
+        self.done: dict[int, tuple[object, str]] = {}  # holding each thing keeps its id from being used again
 
     def of(self, thing: Any) -> str:
         if type(thing) in _ATOMS:
             return repr(thing)
         if type(thing) in (bytes, bytearray):
             return hashlib.sha256(thing).hexdigest()
-        if id(thing) not in self._done:
-            self._done[id(thing)] = thing, f"cycle to {getattr(thing, '__qualname__', type(thing).__name__)}"
+        if id(thing) not in self.done:
+            self.done[id(thing)] = thing, f"cycle to {getattr(thing, '__qualname__', type(thing).__name__)}"
             parts = [type(thing).__name__, *map(self.of, self._parts(thing))]
-            self._done[id(thing)] = thing, hashlib.sha256(ascii(parts).encode()).hexdigest()
-        return self._done[id(thing)][1]
+            self.done[id(thing)] = thing, hashlib.sha256(ascii(parts).encode()).hexdigest()
+        return self.done[id(thing)][1]
 
     def _parts(self, thing: Any) -> Iterable[Any]:
         kind = type(thing)
@@ -85,6 +100,16 @@ class _Digest:
         return _state(thing)
 
 
+class _LenientDigest(_Digest):
+    """Walks past the parts whose state is hidden."""
+
+    def _parts(self, thing: Any) -> Iterable[Any]:
+        try:
+            return list(super()._parts(thing))
+        except Exception:  # asking for an object's state runs users' code
+            return ()
+
+
 def _state(thing: Any) -> list[Any]:
     reducer = copyreg.dispatch_table.get(type(thing))
     recipe = reducer(thing) if reducer else thing.__reduce_ex__(4)
@@ -96,11 +121,11 @@ def _state(thing: Any) -> list[Any]:
 def _class_parts(kind: type) -> list[Any]:
     if origin := _installed(kind.__module__):
         return [kind.__module__, kind.__qualname__, origin]
-    members = {name: member for name, member in vars(kind).items() if _is_behaviour(name, member)}
+    members = {name: member for name, member in vars(kind).items() if is_behaviour(name, member)}
     return [kind.__qualname__, kind.__bases__, members]
 
 
-def _is_behaviour(name: str, member: object) -> bool:
+def is_behaviour(name: str, member: object) -> bool:
     """Python keeps notes of its own on a class, and adds some as the class is used."""
     if name.startswith("__"):
         return callable(member) or isinstance(member, classmethod | partialmethod)
@@ -116,21 +141,21 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
     if origin := _installed(module := function.__globals__.get("__name__")):
         yield module, function.__qualname__, origin, held
         return
-    codes = list(_nested(function.__code__))
+    codes = list(nested_code(function.__code__))
     names = sorted({name for code in codes for name in code.co_names})
-    held += [function.__globals__[name] for name in _globals_read(codes) if name in function.__globals__]
+    held += [function.__globals__[name] for name in globals_read(codes) if name in function.__globals__]
     held += _imported(codes, function.__globals__.get("__package__"))
     yield function.__code__, vars(function), held, list(_members_named(held, names, set()))
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested_code(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested_code(constant)
 
 
-def _globals_read(codes: list[CodeType]) -> list[str]:
+def globals_read(codes: list[CodeType]) -> list[str]:
     steps = (step for code in codes for step in dis.get_instructions(code))
     return sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
 
