@@ -76,6 +76,8 @@ def pose(
         raise InputError(f"The space is {space!r:.60}, but must be a PolicySpace.")
     if isinstance(objective, MeasuredObjective):
         return _pose_for_model(objective, space or PolicySpace.of(objective.model), direction)
+    if isinstance(objective, Model):
+        raise InputError("A model is no objective yet. Give soqn.Objective(model), which maximises its revenue.")
     if not callable(objective):
         raise InputError(f"The objective is {objective!r:.60}. Give soqn.Objective(model), or a function.")
     if space is None:

@@ -69,6 +69,8 @@ def check_searcher(searcher: str | Searcher, budget: int = 15) -> None:
     for case, function in _FUNCTIONS.items():
         with _case(recipe, case):
             _search(recipe, function, _PLAIN, budget)
+    with _case(recipe, "a space of many policies"):
+        _explore(recipe, budget)
     with _case(recipe, "missed requirements, and policies that it didn't ask for"):
         _tell_of_strangers(recipe, budget)
     with _case(recipe, "the end of the process"):
@@ -98,6 +100,13 @@ def _search(searcher: Searcher, function: Callable[[Policy], float], space: Poli
         trials = optimize(function, space, searcher=searcher, budget=budget).trials
     _require(any(trial.origin == "searcher" for trial in trials), "It proposed no policy.")
     return [trial.policy for trial in trials]
+
+
+def _explore(searcher: Searcher, budget: int) -> None:
+    """A search may come to rest, and leave the budget to the loop's random draws, but not at its first policy."""
+    trials = optimize(_bowl, _PLAIN, searcher=searcher, budget=max(budget, 5)).trials
+    own = sum(trial.origin == "searcher" for trial in trials)
+    _require(own > 1, "It proposed only one policy, so all its other trials were drawn for it at random.")
 
 
 def _tell_of_strangers(searcher: Searcher, budget: int) -> None:

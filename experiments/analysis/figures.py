@@ -14,7 +14,7 @@ from soqn.arrays import Floats
 from ..plots import style
 from . import curves
 from .statistics import quartiles
-from .tables import ComparisonTables, scales_of
+from .tables import ComparisonTables, have_optima, scales_of
 
 _HEIGHT = 2.4
 
@@ -73,6 +73,5 @@ class Figures:
         axes.step(self._steps + 1, values, where="post", color=color, linewidth=1.3, clip_on=False)
 
     def _reference(self, problems: Sequence[str]) -> str:
-        """A figure travels without its page, so it says itself that an optimum is not proved."""
-        proved = self._tables.problems.set_index("problem")["proved"]
-        return "" if proved[list(problems)].all() else "\n(against the best value known)"
+        """A figure travels without its page, so it says itself that an optimum is not known."""
+        return "" if have_optima(self._tables, problems) else "\n(against the best value known)"

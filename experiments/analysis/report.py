@@ -1,5 +1,7 @@
 """A comparison as files: its tables as CSV, and one HTML page that needs nothing else."""
 
+import html
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +32,15 @@ class _Chapter(NamedTuple):
 def files_of(tables: ComparisonTables) -> dict[str, bytes]:
     texts = {f"{name}.csv": csv_of(getattr(tables, name)) for name in _TABLES} | {REPORT: html_of(tables)}
     return {name: text.encode(errors="replace") for name, text in texts.items()}
+
+
+def is_of_another(report: Path, name: str) -> bool:
+    """Whether the file is the report of a campaign with another name."""
+    try:
+        title = re.search("<title>(.*?): searchers compared</title>", report.read_bytes().decode(), re.DOTALL)
+    except (OSError, UnicodeError):
+        return False
+    return title is not None and html.unescape(title[1]) != name
 
 
 def html_of(tables: ComparisonTables) -> str:

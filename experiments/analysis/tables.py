@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from . import contests, statistics
 
+GIVEN, BEST_KNOWN = "given optimum", "best known"
 _RUN = ["problem", "searcher", "repetition"]
 
 
@@ -30,11 +31,13 @@ class ComparisonTables:
         seed: int,
         target: float,
         seeing_model: Collection[str] = (),
+        given: Collection[str] = (),
+        unprovable: Collection[str] = (),
     ) -> None:
         self.name, self.budget, self.seeds, self.seed, self.target = name, budget, seeds, seed, target
         self.run_id: str | None = None
         self.how_to_open: str | None = None
-        self.problems = problems
+        self.problems, self._given, self._unprovable = problems, given, unprovable
         self.trials = trials.assign(regret=_regret(problems, runs, trials))
         self.runs = _scored(runs, self.trials, target * scales_of(problems))
         allowed = {row["problem"]: min(budget, row["policies"]) for row in problems.to_dict("records")}
@@ -62,6 +65,21 @@ class ComparisonTables:
             | {"sees_model": searcher in seeing_model, "proved": bool(proved.all()), **overall_places[str(searcher)]}
             for searcher, own in self.runs.groupby("searcher", sort=False)
         )
+
+
+def basis_of(tables: ComparisonTables, problem: str) -> str:
+    """What the reference of a problem is. A given optimum is the user's word, which nothing has proved or refuted."""
+    if rows_of(tables.problems, problem)["proved"].all():
+        return "proved optimum"
+    return GIVEN if problem in tables._given else BEST_KNOWN
+
+
+def have_optima(tables: ComparisonTables, problems: Iterable[str]) -> bool:
+    return all(basis_of(tables, problem) != BEST_KNOWN for problem in problems)
+
+
+def are_provable(tables: ComparisonTables, problems: Iterable[str]) -> bool:
+    return not any(problem in tables._unprovable for problem in problems)
 
 
 def rows_of(table: pd.DataFrame, problem: str) -> pd.DataFrame:

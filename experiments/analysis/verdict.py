@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .statistics import MOST_SEEDS, wins_to_settle
-from .tables import ComparisonTables, ranked, rows_of
+from .tables import BEST_KNOWN, GIVEN, ComparisonTables, are_provable, basis_of, have_optima, ranked, rows_of
 
 Row = Mapping[Any, Any]
+
+_MANY_STALLS = 0.25  # as a share of a searcher's trials
 
 
 class Verdict(NamedTuple):
@@ -90,13 +92,21 @@ class _Judge:
                 nobody = "No run" if len(self._rows) < 3 else "No run of the first two"
                 yield f"{nobody} reached the target. The median regret is {regrets}."
             return
-        goal = "reached the target" if self._problems["proved"].all() else "matched the best value known"
-        counts = [(row["searcher"], _count(row)) for row in rows]
+        has_optima = have_optima(self._tables, self._problems["problem"])
+        goal = "reached the target" if has_optima else "matched the best value known"
+        counts = [(row["searcher"], self._count(row)) for row in rows]
         runner_up = "".join(f", and {searcher} in {count}" for searcher, count in counts[1:])
         yield f"{counts[0][0]} {goal} in {counts[0][1]}{runner_up}."
         if self._problem is not None and len(rows) == 2 and all(map(successes, rows)):
             needed = " and ".join(f"{row['expected_evaluations']:,.0f}" for row in rows)
             yield f"They need {needed} evaluations for that, on average."
+        if successes(rows[0]) < successes(rows[-1]):
+            rival = rows[-1]["searcher"]
+            if (test := self._test_against(rival))["ahead"] == self._leader:
+                yield (
+                    f"But the ranking weighs every run, by its speed or else its regret: a run of {self._leader} "
+                    f"beats one of {rival} with a chance of {max(test['effect_size'], 1 - test['effect_size']):.0%}."
+                )
 
     def _wins(self, beaten: Mapping[str, Row]) -> Iterator[str]:
         if beaten:
@@ -149,21 +159,44 @@ class _Judge:
             first = listed(row["searcher"] for row in blind if row["rank"] == blind[0]["rank"])
             others = f" Of those that see values alone, the lead goes to {first}." * (len(blind) > 1)
             yield f"{leader} sees inside the model, so it doesn't compete on equal terms.{others}"
-        unproved = self._problems[~self._problems["proved"] & self._problems["reference"].notna()]
-        if len(unproved) and self._brief:
-            yield "The optimum is not proved, so a success only matches the best value known."
-        elif len(unproved):
-            where = f" of {listed(unproved['problem'])}" * (self._problem is None)
-            yield (
-                f"The optimum{where} is not proved, so a success only matches the best value that any run found, "
-                "and a better policy may exist. Add --prove, or give the problem its optimum."
-            )
+        yield from self._borrowed_trials()
+        yield from self._unproved()
 
+    def _borrowed_trials(self) -> Iterator[str]:
+        runs = self._tables.runs if self._problem is None else rows_of(self._tables.runs, self._problem)
+        for row in self._rows:
+            trials = runs["evaluations"][runs["searcher"] == row["searcher"]].sum()
+            if row["stalls"] > _MANY_STALLS * trials:
+                yield (
+                    f"{row['searcher']} kept proposing no new policy, so soqn drew {row['stalls']:,} of its "
+                    f"{trials:,} trials at random (the stalls). Its results are partly those of random search."
+                )
 
-def _count(row: Row) -> str:
-    if is_repeated(row):
-        return f"{'each' if successes(row) else 'none'} of its {row['runs']} identical runs"
-    return f"{successes(row):,} of {row['runs']:,} run{'s' * (row['runs'] > 1)}"
+    def _unproved(self) -> Iterator[str]:
+        names = self._problems["problem"][self._problems["reference"].notna()]
+        for basis in (BEST_KNOWN, GIVEN):
+            if not (own := [name for name in names if basis_of(self._tables, name) == basis]):
+                continue
+            subject = "The optimum" + f" of {listed(own)}" * (self._problem is None)
+            is_provable = are_provable(self._tables, own)
+            if basis == GIVEN:
+                advice = " Add --prove to check it." * (is_provable and not self._brief)
+                yield f"{subject} is taken as given, and is not proved here.{advice}"
+            elif self._brief:
+                yield f"{subject} is not proved, so a success only matches the best value known."
+            else:
+                advice = "Add --prove, or give" if is_provable else "If you know it, give"
+                yield (
+                    f"{subject} is not proved, so a success only matches the best value that any run found, "
+                    f"and a better policy may exist. {advice} the problem its optimum."
+                )
+
+    def _count(self, row: Row) -> str:
+        if is_repeated(row):
+            return f"{'each' if successes(row) else 'none'} of its {row['runs']} identical runs"
+        independent = self._summary["independent_runs"][self._summary["searcher"] == row["searcher"]].sum()
+        note = f" (which count as {independent:,}, since some are identical)" * bool(independent < row["runs"])
+        return f"{successes(row):,} of {row['runs']:,} run{'s' * (row['runs'] > 1)}{note}"
 
 
 def _p(value: float, at_most: bool = False) -> str:

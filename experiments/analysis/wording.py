@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .tables import ComparisonTables, ranked, rows_of
+from .tables import ComparisonTables, basis_of, have_optima, ranked, rows_of
 from .verdict import is_repeated, listed, successes, verdict_on
 
 _COSTS = ["stalls", "searcher (s)", "solver (s)"]
@@ -32,12 +32,12 @@ def problem_section(tables: ComparisonTables, problem: Mapping[Any, Any]) -> Sec
     if math.isnan(reference):
         best = "no run found a policy that meets the requirements"
     else:
-        best = f"{'proved optimum' if problem['proved'] else 'best known'} {reference:.6g}"
+        best = f"{basis_of(tables, name)} {reference:.6g}"
     own = ranked(rows_of(tables.summary, name))
     rows = [[row["searcher"], _regret(row), _success(row), _expected(row), *_costs(row)] for row in own]
     limits = f" with {problem['require']}" if problem["require"] else ""
     title = f"{name}: {problem['direction']} {problem['objective']}{limits}, {problem['policies']:,} policies, {best}"
-    success = _success_title(problem["proved"])
+    success = _success_title(have_optima(tables, [name]))
     header = ["searcher", "median regret (quartiles)", success, "evaluations to target (95%)", *_COSTS]
     remarks = (
         [str(verdict_on(tables, name, brief=True))] if len(tables.problems) > 1 else []
@@ -56,12 +56,16 @@ def overall_section(tables: ComparisonTables) -> Section:
         chance = "-" if math.isnan(row["win_chance"]) else f"{row['win_chance']:.0%}"
         standing = [chance, _number(row["median_regret"]), _success(row), str(wins), str(len(decided) - wins)]
         rows.append([row["searcher"], *standing, *_costs(row)])
-    success = _success_title(bool(tables.problems["proved"].all()))
+    success = _success_title(have_optima(tables, tables.problems["problem"]))
     header = ["searcher", "win chance", "median regret", success, "clear wins", "clear losses", *_COSTS]
     remarks = [
         "Clear wins and losses count the tests on single problems, which take more seeds than the test over all.",
         "Regrets are absolute, so across problems of different scales, go by the win chance and the successes.",
     ]
+    if any(map(is_repeated, tables.summary.to_dict("records"))):
+        remarks.append(
+            "Successes count every run. In the tests, a searcher's identical runs on a problem count as one."
+        )
     return Section("All problems", header, rows, [*remarks, *_insight(tables)])
 
 
@@ -120,8 +124,8 @@ def _regret(row: Mapping[Any, Any]) -> str:
     return _number(row["median_regret"]) + (spread if row["independent_runs"] > 1 else "")
 
 
-def _success_title(is_proved: bool) -> str:
-    return "success" if is_proved else "success (best known)"
+def _success_title(has_optimum: bool) -> str:
+    return "success" if has_optimum else "success (best known)"
 
 
 def _success(row: Mapping[Any, Any]) -> str:

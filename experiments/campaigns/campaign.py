@@ -31,16 +31,17 @@ from soqn.optimizers import (
 from soqn.policy import whole_number
 
 from ..analysis.comparison import DEFAULT_TARGET, Comparison
-from ..analysis.report import FILES, files_of
+from ..analysis.report import FILES, REPORT, files_of, is_of_another
 from ..tracking.inputs import options_of
 from .entrants import DEFAULT_SEARCHERS, Objectives, Searchers, label_problems, label_searchers
 from .file import CampaignFile, read_campaign, within
-from .problem import check_label, is_all_ours
+from .problem import can_prove, check_label, is_all_ours
 from .records import Record, RunStore
 from .results import tables_of, write_files
 from .roster import Roster
 from .runs import Run, digest
 from .store import EvaluationStore
+from .suite import bundled_optimum
 from .workers import Finished, Work
 
 if TYPE_CHECKING:
@@ -54,10 +55,11 @@ class Campaign:
     """Runs each searcher on each problem `seeds` times, with `budget` distinct policies a run, and compares them.
 
     objectives: `soqn.Objective`s, or `Problem`s to give a space, a name, a plain function or a known optimum.
-    searchers: names or searcher objects, or a dict of them by label.
+    searchers: names or searcher objects, or a dict of them by label. By default all bundled ones but grid and guided.
     seed: a run's seed comes from this one, the problem's name and the repetition.
     target: a run succeeds when its regret is at most this share of the best value.
-    prove: prove each problem's optimum, so that regret doesn't count from the best value found.
+    prove: prove each problem's optimum, so that regret doesn't count from the best value found. That also checks an
+        optimum that you gave.
     out: the folder for the runs, the tables and the report. By default campaigns/NAME.
     store: the file of evaluations, which campaigns share. By default campaigns/evaluations.db.
 
@@ -103,7 +105,17 @@ class Campaign:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Campaign:
-        """Reads a campaign file in TOML, YAML or JSON."""
+        """Reads a campaign file in TOML, YAML or JSON, as `soqn run` does. Only `problems` is required.
+
+            budget = 50
+            seeds = 5
+            searchers = ["local", { name = "de", searcher = "nevergrad", options = { optimizer = "DE" } }]
+            problems = ["suite:light", { model = "mine.toml", minimize = "p_loss", require = "revenue>=2" }]
+
+        The other keys are `name`, `seed`, `target`, `prove`, `out` and `store`, as in `Campaign`. A problem's table
+        also takes `name`, `maximize`, `method`, `fix`, `hysteresis`, `overlap`, `choose` and `optimum`. Paths count
+        from the file's folder. Nothing in the file is executed, so it can't name a searcher of your own.
+        """
         return campaign_from(read_campaign(Path(path)))
 
     def run(
@@ -136,6 +148,12 @@ class Campaign:
             store = stack.enter_context(EvaluationStore(self.store.resolve()))
             past = stack.enter_context(RunStore(self.out.resolve() / "runs.db"))
             stack.enter_context(_alone_in(self.out))
+            if is_of_another(self.out / REPORT, self.name):
+                message = (
+                    f"{self.out} holds the report and the tables of another campaign, which {self.name!r} replaces "
+                    "when it ends. To keep them, stop it and give another out. The other's runs are kept in any case."
+                )
+                warnings.warn(message, SoqnWarning, stacklevel=2)
             roster = Roster(self.problems, self.searchers, self.budget, self.seeds, self.seed, past, store)
             log = stack.enter_context(self._open_log(roster, past, store)) if track else None
             work = Work(self.problems, self.searchers, self.budget, store, roster.pending())
@@ -180,14 +198,18 @@ class Campaign:
 
     def _prove_the_rest(self, roster: Roster, workers: int | None) -> None:
         for label, problem in self.problems.items() if self.prove else ():
-            if problem.optimum is None and roster.optima[label] is None:
+            if roster.optima[label] is None and bundled_optimum(problem.posed) is None and can_prove(problem):
                 roster.prove(label, workers)
 
     def _compare(self, roster: Roster) -> Comparison:
         options = {label: dict(options_of(searcher)) for label, searcher in self.searchers.items()}
         settings: dict[str, Any] = {key: getattr(self, key) for key in ("budget", "seeds", "seed", "target")}
         settings["seeing_model"] = [label for label, searcher in self.searchers.items() if isinstance(searcher, Guided)]
-        return Comparison(self.name, *tables_of(self.problems, roster), options=options, **settings)
+        problems, runs, trials = tables_of(self.problems, roster)
+        unproved = problems["problem"][~problems["proved"]]
+        settings["unprovable"] = [label for label in unproved if not can_prove(self.problems[label])]
+        settings["given"] = list(unproved[problems.pop("given")])
+        return Comparison(self.name, problems, runs, trials, options=options, **settings)
 
 
 def campaign_from(file: CampaignFile) -> Campaign:

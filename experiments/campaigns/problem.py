@@ -14,7 +14,7 @@ import numpy as np
 from soqn import InputError, Objective
 from soqn.errors import suggest
 from soqn.objective import Assessment
-from soqn.optimizers import AnyObjective, Policy, PolicySpace, StatedProblem
+from soqn.optimizers import AnyObjective, Policy, PolicySpace, StatedProblem, obstacle_to_proof
 
 from .suite import bundled_optimum, members
 
@@ -23,7 +23,8 @@ class Problem(StatedProblem):
     """A benchmark function: an objective with its space, its direction and, if it is known, its optimum.
 
     `objective`, `space` and `direction` are those of `optimize`, which also takes a whole problem. `name` labels it in
-    results. `optimum` is its best value, if you have proved it. The bundled problems know theirs.
+    results. `optimum` is its best value, if you know it. A campaign calls that given, not proved, unless its `prove`
+    confirms it. The bundled problems know theirs.
 
     >>> from soqn.experiments import suite
     >>> problem = suite("paper")[0]
@@ -128,6 +129,13 @@ def is_all_ours(problem: Problem) -> bool:
     """Whether it is an exact objective in which neither the goal nor a requirement is a function."""
     objective = problem.objective
     return type(objective) is Objective and len(objective.measures_read) == 1 + len(objective.requirements)
+
+
+def can_prove(problem: Problem) -> bool:
+    try:
+        return obstacle_to_proof(problem.posed) is None
+    except InputError:  # too large for this machine
+        return False
 
 
 def check_label(subject: str, label: object) -> str:

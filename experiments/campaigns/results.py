@@ -17,6 +17,7 @@ from .problem import Problem
 from .records import Record
 from .roster import SAME_VALUE, Roster
 from .runs import Run
+from .suite import bundled_optimum
 
 _PROOF_TOLERANCE = 1e-6  # as a share: how far a run may pass an optimum that was proved, or typed to seven digits
 _LAST_BITS = 1e-12  # as a share: a run that is this near the optimum has found it, on another kind of CPU
@@ -28,17 +29,18 @@ def tables_of(problems: Mapping[str, Problem], roster: Roster) -> tuple[pd.DataF
     rows = []
     for label, problem in problems.items():
         own = [record for run, record in records.items() if run.problem == label]
-        best, proved = _reference(label, problem, roster.optima[label], own)
+        reference = _reference(label, problem, roster.optima[label], own)
         require = ", ".join(map(str, problem.posed.requirements))
-        rows.append((label, problem.posed.name, problem.direction, require, problem.space.size, best, proved))
+        rows.append((label, problem.posed.name, problem.direction, require, problem.space.size, *reference))
     trials = [
         {"problem": run.problem, "searcher": run.searcher, "repetition": run.repetition} | trial_row(trial, joined=True)
         for run, record in records.items()
         for trial in record.trials
     ]
     columns = ["problem", "searcher", "repetition", "step", "policy", *SCORES]  # all runs may have failed at once
+    facts = ["problem", "objective", "direction", "require", "policies", "reference", "proved", "given"]
     return (
-        pd.DataFrame(rows, columns=["problem", "objective", "direction", "require", "policies", "reference", "proved"]),
+        pd.DataFrame(rows, columns=facts),
         pd.DataFrame(_row(run, record) for run, record in records.items()),
         pd.DataFrame(trials, columns=columns),
     )
@@ -88,18 +90,29 @@ def _row(run: Run, record: Record) -> dict[str, object]:
     }
 
 
-def _reference(label: str, problem: Problem, proved_here: float | None, records: list[Record]) -> tuple[float, bool]:
-    """The value that regret is measured from, and whether it is proved best. NaN if no policy met the requirements."""
-    sign = problem.posed.sign
+def _reference(
+    label: str, problem: Problem, proved_here: float | None, records: list[Record]
+) -> tuple[float, bool, bool]:
+    """The value that regret counts from, whether it is proved best, and whether it agrees with a given optimum.
+
+    The value is NaN if no policy met the requirements.
+    """
+    sign, given = problem.posed.sign, problem.optimum
     found = [record.best.value for record in records if record.best and record.best.feasible]
-    known = next((value for value in (problem.optimum, proved_here) if value is not None), None)
-    proved = known is not None
+    certain = bundled_optimum(problem.posed) if proved_here is None else proved_here
+    known = given if certain is None else certain
     exhausted = any(len(record.trials) == problem.space.size for record in records)
     is_reached = known is not None and any(math.isclose(value, known, rel_tol=_LAST_BITS) for value in found)
     candidates = found if exhausted or is_reached or known is None else [*found, known]
     best = min(candidates, key=lambda value: sign * value, default=math.nan)
-    if known is not None and not abs(best - known) <= _PROOF_TOLERANCE * abs(known):
-        message = f"The optimum of {label} is given as {known!r}, but the runs show {best!r}. Regret counts from that."
+
+    def agrees(value: float | None) -> bool:
+        return value is not None and abs(best - value) <= _PROOF_TOLERANCE * abs(value)
+
+    claimed = known if given is None else given
+    if claimed is not None and not math.isnan(claimed) and not agrees(claimed):
+        source = "the proof shows" if agrees(certain) or not (found or exhausted) else "the runs show"
+        truth = "that no policy meets the requirements" if math.isnan(best) else f"{best!r}. Regret counts from that"
+        message = f"The optimum of {label} is given as {claimed!r}, but {source} {truth}."
         warnings.warn(message, SoqnWarning, stacklevel=4)
-        proved = False
-    return best, proved or (exhausted and not problem.posed.is_simulated)
+    return best, agrees(certain) or (exhausted and not problem.posed.is_simulated), agrees(given)

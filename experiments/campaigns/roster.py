@@ -77,6 +77,8 @@ class Roster:
         if result.proved and result.feasible:
             self._past.put_optimum(self._keys[label], result.value)
             self.optima[label] = result.value
+        elif result.proved:  # no policy meets the requirements
+            self.optima[label] = math.nan
 
     def _recognise(self, label: str, identity: str) -> tuple[str, float | None]:
         key, witnesses, optimum = self._past.problem(identity)

@@ -12,9 +12,12 @@ from soqn.objective import chosen_model
 from soqn.optimizers import Plan, PosedProblem, Trial
 
 from ..analysis.comparison import Comparison
+from ..analysis.report import REPORT
+from ..analysis.verdict import verdict_on
+from ..analysis.wording import setting
 from ..plots.style import colors
 from ..tracking import content, inputs
-from ..tracking.description import DESCRIPTION, as_text, unproved
+from ..tracking.description import DESCRIPTION, as_text, describe_campaign, unproved
 from ..tracking.journal import Header, Status, now
 from ..tracking.measures import measures_at_hand, names_read
 from ..tracking.outbox import Outbox
@@ -93,6 +96,9 @@ class CampaignLog:
         totals = comparison.searchers.set_index("searcher")[["success_rate", "median_regret"]]
         metrics = {f"{key}.{searcher}": float(value) for key in totals for searcher, value in totals[key].items()}
         self._journal.metrics({key: _finite(value) for key, value in metrics.items()}, self._starts)
+        verdict = verdict_on(comparison)
+        description = describe_campaign(verdict.headline, verdict.reasons, setting(comparison), REPORT)
+        self._journal.tags({DESCRIPTION: description})
         for name, data in files.items():
             self._journal.file(name, data)
         self._log_regrets(comparison)

@@ -35,6 +35,13 @@ def describe(problem: PosedProblem, best: Trial, *remarks: str) -> str:
     return "\n\n".join(filter(None, parts))
 
 
+def describe_campaign(headline: str, reasons: list[str], setting: str, report: str) -> str:
+    """The description of a campaign's parent run. The pointer comes early, since MLflow cuts a long text off."""
+    pointer = f"The full report is `{report}`, under Artifacts."
+    parts = [f"**{as_text(headline)}** {pointer}", as_text(" ".join(reasons)), as_text(setting)]
+    return "\n\n".join(filter(None, parts))
+
+
 def certainty(result: Result) -> str:
     among = "designs and their policies" if result.design else "policies"
     if result.proved:

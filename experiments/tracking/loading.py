@@ -50,12 +50,17 @@ def load_experiment(name: str = DEFAULT_EXPERIMENT) -> pd.DataFrame:
     Each row also has `run_id`, `run_name`, `run_status` and `parent_run_id`, and its run's parameters, in columns such
     as `params.costs.switch`.
 
+    A campaign that is run again after an edit gets a new parent run, with a copy of each run that didn't change. All
+    parents' runs are here, so never pool them: group by `parent_run_id` too, or keep the rows where it equals
+    `comparison.run_id`. `load_trials(comparison.run_id)` gives that one campaign alone.
+
     >>> from soqn.experiments import Tracker, load_experiment
     >>> from soqn.optimizers import PolicySpace, optimize
     >>> for searcher in ("local", "random"):
     ...     result = optimize(sum, PolicySpace(10, 2), searcher=searcher, budget=3, callbacks=[Tracker("pair")])
-    >>> load_experiment("pair").groupby("params.searcher").size().to_dict()
-    {'local': 3, 'random': 3}
+    >>> trials = load_experiment("pair")
+    >>> trials.groupby(["parent_run_id", "params.searcher"], dropna=False).size().tolist()
+    [3, 3]
     """
     client = _open_store()
     if (runs := client.runs_of(name)) is None:

@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import deepcopy
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -17,7 +18,8 @@ from soqn import InputError, SoqnWarning
 
 from ..identity import globals_read, identity, is_behaviour, nested_code, users_parts
 
-Place = tuple[str, str]  # an owner, such as "anneal:" or "anneal:Walk", and the name of its attribute
+# An owner, such as "anneal:" or "anneal:Walk", and the name of its attribute or the number of its closure's cell.
+Place = tuple[str, str | int]
 
 
 class Settings(NamedTuple):
@@ -44,12 +46,10 @@ class Settings(NamedTuple):
         return cls(cloudpickle.dumps(values), _code_of(parts))
 
     def adopt(self) -> None:
-        """Sets only what differs in this process, since code may know an object by `is`."""
-        for (path, name), value in pickle.loads(self.values).items():
-            with suppress(ImportError):  # then its functions have come as code, with their globals
-                owner = pkgutil.resolve_name(path)
-                if not _holds(owner, name, value):
-                    setattr(owner, name, value)
+        """Sets what differs in this process. Functions come last, since the data that they read counts as theirs."""
+        values = pickle.loads(self.values)
+        for functions in (False, True):
+            _set({place: value for place, value in values.items() if isinstance(value, FunctionType) == functions})
 
     def require_same_code(self, thing: object) -> None:
         for name, here in _code_of(users_parts(thing)).items():
@@ -80,6 +80,10 @@ def _places(parts: list[Any]) -> Iterator[tuple[Place, Any]]:
             members |= {name: member for name, member in vars(part).items() if _is_setting(name)}
         if _found(path) is part:
             yield from (((path, name), member) for name, member in members.items())
+            for number, cell in enumerate(part.__closure__ or () if isinstance(part, FunctionType) else ()):
+                with suppress(ValueError):  # not assigned yet
+                    if not callable(cell.cell_contents):
+                        yield (path, number), cell.cell_contents
 
 
 def _is_setting(name: str) -> bool:
@@ -98,6 +102,24 @@ def _found(path: str) -> object:
         with suppress(AttributeError, ValueError):
             return pkgutil.resolve_name(path)
     return None
+
+
+def _set(values: dict[Place, Any]) -> None:
+    """Code may know an object by `is`, so one that is equal here stays, also inside the values that are set."""
+    changes, staying = [], {}
+    for (path, name), value in values.items():
+        with suppress(ImportError):  # then the module's functions have come as code, with their globals
+            owner = pkgutil.resolve_name(path)
+            if isinstance(name, int):
+                owner, name = owner.__closure__[name], "cell_contents"
+            if _holds(owner, name, value):
+                staying[id(value)] = getattr(owner, name)
+            else:
+                changes.append((owner, name, value))
+    for owner, name, value in changes:
+        with suppress(TypeError):  # a module can't be copied
+            value = deepcopy(value, staying)
+        setattr(owner, name, value)
 
 
 def _holds(owner: object, name: str, value: object) -> bool:

@@ -19,13 +19,17 @@ __all__ = ["SEARCHERS", "Bayes", "Grid", "Guided", "Local", "Nevergrad", "Random
 SEARCHERS: dict[str, Callable[..., Searcher]] = {
     kind.name: kind for kind in (Guided, Local, Grid, Random, Tpe, Nevergrad, Bayes)
 }
+_YOUR_OWN = (
+    "A searcher of your own is passed as an object, from Python: optimize(..., searcher=Mine()) or "
+    "Campaign(..., searchers=[Mine()])."
+)
 
 
 def resolve_searcher(searcher: str | Searcher) -> Searcher:
     """The searcher of that name, with its default options, or the object itself."""
     if isinstance(searcher, str):
         if searcher.lower() not in SEARCHERS:
-            raise InputError(f"There is no searcher '{searcher}'. {suggest(searcher, SEARCHERS)}")
+            raise InputError(f"There is no searcher '{searcher}'. {suggest(searcher, SEARCHERS)} {_YOUR_OWN}")
         return SEARCHERS[searcher.lower()]()
     if isinstance(searcher, type):
         raise InputError(f"{searcher.__name__} is a class, which is no searcher yet. Write {searcher.__name__}().")

@@ -57,6 +57,8 @@ class Search(Protocol):
 class Searcher(Protocol):
     """A method of search with its options. One searcher can start any number of searches.
 
+    Test your own with `soqn.optimizers.testing.check_searcher`, and then give it to `optimize` or to a `Campaign`.
+
     >>> from soqn.optimizers import PolicySpace, optimize
     >>> class Draws:
     ...     def __init__(self, space, rng):

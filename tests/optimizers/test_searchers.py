@@ -310,3 +310,16 @@ waiting.ask()
 def test_bad_options_are_refused(build, message):
     with pytest.raises(soqn.InputError, match=message):
         build()
+
+
+def test_the_check_refuses_a_searcher_that_has_one_policy_to_offer():
+    class Same:
+        def start(self, space, rng, budget):
+            self.ask = lambda: [next(iter(space))]
+            return self
+
+        def tell(self, policy, score):
+            pass
+
+    with pytest.raises(AssertionError, match="proposed only one policy"):
+        check_searcher(Same())

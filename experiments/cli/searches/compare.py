@@ -15,7 +15,7 @@ def compare(
     models: Annotated[
         list[str], typer.Argument(metavar="MODEL...", help="Model files, bundled models, `suite`, or `suite:NAME`.")
     ],
-    searchers: Annotated[str | None, typer.Option(metavar="A,B,C", help="Default: all but grid.")] = None,
+    searchers: Annotated[str | None, typer.Option(metavar="A,B,C", help="Default: all but grid and guided.")] = None,
     budget: Annotated[int | None, typer.Option(help="Distinct policies for each run. Default: 200.")] = None,
     seeds: Annotated[int | None, typer.Option(help="Runs of each searcher on each model. Default: 15.")] = None,
     seed: Annotated[int, typer.Option(help="The seed that the runs' seeds come from.")] = 0,

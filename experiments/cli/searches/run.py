@@ -23,7 +23,21 @@ def run(
     no_track: options.NoTrack = False,
     json: options.Json = False,
 ) -> None:
-    """Run a campaign that is kept in a file. It goes on where it stopped."""
+    """Run a campaign that is kept in a file. It goes on where it stopped.
+
+    Only `problems` is required. In Python, `help(soqn.experiments.Campaign.load)` lists all keys.
+
+    ```toml
+    budget = 50
+    seeds = 5
+    searchers = ["local", "random"]
+
+    [[problems]]
+    model = "suite:light"  # or a model file
+    minimize = "p_loss"
+    require = "revenue>=7.5"
+    ```
+    """
     from ...campaigns.file import read_campaign
 
     contents = read_campaign(file)

@@ -16,7 +16,7 @@ from soqn.experiments.analysis.report import files_of
 HOSTILE = '=1+1 <script>alert("x")</script> {{ 7*7 }} $x^$ 実験'
 
 
-def compare(values, problems=("p",), name="study", proved=True):
+def compare(values, problems=("p",), name="study", proved=True, stalls=0):
     """`values` lists each searcher's runs, each as the values that it met. None misses a requirement. 10 is best.
 
     `problems` are names, or a dict that gives each its own values.
@@ -26,7 +26,7 @@ def compare(values, problems=("p",), name="study", proved=True):
         for searcher, own in (problems[problem] if isinstance(problems, dict) else values).items():
             for repetition, met in enumerate(own, start=1):
                 run = {"problem": problem, "searcher": searcher, "repetition": repetition}
-                costs = {"stalls": 1, "searcher_seconds": repetition, "solver_seconds": 2.0, "error": None}
+                costs = {"stalls": stalls, "searcher_seconds": repetition, "solver_seconds": 2.0, "error": None}
                 runs.append(run | costs | {"seed": 0, "evaluations": len(met)})
                 for step, value in enumerate(met):
                     best = max((seen for seen in met[: step + 1] if seen is not None), default=99)
@@ -40,7 +40,7 @@ def compare(values, problems=("p",), name="study", proved=True):
 
 
 def test_the_summary_is_what_the_terms_say():
-    comparison = compare({"a": [[10, 1, 1], [None, 9.95, 3], [5, 8, 6], [None, 4, None]]})
+    comparison = compare({"a": [[10, 1, 1], [None, 9.95, 3], [5, 8, 6], [None, 4, None]]}, stalls=1)
     assert comparison.runs["regret"].tolist() == pytest.approx([0, 0.05, 2, 6])
     assert comparison.trials["regret"].tolist()[3:5] == [math.inf, pytest.approx(0.05)]
     [row] = comparison.summary.to_dict("records")
@@ -116,6 +116,17 @@ def test_problems_add_up_where_seeds_cannot():
     values = {"slow": [[1, 10]] * 2, "fast": [[10]] * 2}
     assert compare(values, "pqrst").verdict().startswith("fast leads over these 5 problems, but that is not settled.")
     assert compare(values, "pqrstu").verdict().startswith("fast is the best searcher over these 6 problems")
+
+
+def test_identical_runs_count_as_one_over_all_problems_too():
+    comparison = compare({"poor": misses(4), "fixed": [[10]] * 4}, "pq")
+    assert comparison.overall_tests["p_value"][0] == pytest.approx(2 / 2**8, rel=0.1)  # 8 runs of poor, each a sign
+    assert "in 8 of 8 runs (which count as 2, since some are identical), and poor in 0 of 8" in comparison.verdict()
+
+
+def test_a_leader_with_fewer_successes_is_explained():
+    verdict = compare({"steady": misses(3), "lucky": [[10], [1], [2]]}).verdict()
+    assert "a run of steady beats one of lucky with a chance of 67%" in verdict
 
 
 def test_the_leaders_clear_loss_is_named():

@@ -8,6 +8,7 @@ import pytest
 import soqn
 from soqn import InputError, Objective, SoqnWarning
 from soqn.experiments import Campaign, Problem
+from soqn.experiments.analysis.report import files_of
 from soqn.optimizers import PolicySpace, optimize
 
 from support.campaigns import QUEUE, SPACE, InOrder, bowl, outcome
@@ -173,6 +174,7 @@ def test_stalls_are_counted():
     comparison = run(Problem(bowl, SPACE), searchers=[InOrder(75)], budget=10)
     assert comparison.runs["stalls"].tolist() == [7, 7]  # it has three policies to offer
     assert comparison.searchers["stalls"].tolist() == [14]
+    assert "soqn drew 14 of its 20 trials at random" in comparison.verdict()
 
 
 def test_regret_counts_from_the_optimum_or_else_the_best_known():
@@ -181,15 +183,40 @@ def test_regret_counts_from_the_optimum_or_else_the_best_known():
         return *comparison.problems.loc[0, ["reference", "proved"]], comparison.runs["regret"][0]
 
     assert reference(Problem(bowl, SPACE)) == (10, False, 0)  # at (0, 8)
-    assert reference(Problem(bowl, SPACE, optimum=1)) == (1, True, 9)
+    assert reference(Problem(bowl, SPACE, optimum=1)) == (1, False, 9)
     assert reference(Problem(bowl, SPACE), budget=500) == (1, True, 0)
-    assert reference(Problem(bowl, SPACE, direction="maximize", optimum=80)) == (80, True, 6)
+    assert reference(Problem(bowl, SPACE, direction="maximize", optimum=80)) == (80, False, 6)
     with pytest.warns(SoqnWarning, match="given as 20.0, but the runs show 10.0"):
         assert reference(Problem(bowl, SPACE, optimum=20)) == (10, False, 0)
     with pytest.warns(SoqnWarning, match="given as 0.5, but the runs show 1.0"):
         assert reference(Problem(bowl, SPACE, optimum=0.5), budget=500) == (1, True, 0)
     best = max(soqn.evaluate(QUEUE, policy).revenue for policy in PolicySpace.of(QUEUE))
     assert reference(Objective(QUEUE), prove=True)[:2] == (best, True)
+
+
+def test_a_given_optimum_is_not_called_proved_until_the_proof_has_checked_it():
+    best = max(soqn.evaluate(QUEUE, policy).revenue for policy in PolicySpace.of(QUEUE))
+    text = str(run(Problem(Objective(QUEUE), optimum=99)))
+    assert ("given optimum 99" in text, "Add --prove to check it" in text, "proved opt" in text) == (True, True, False)
+    for wrong in (99, best - 1):
+        with pytest.warns(SoqnWarning, match="is given as .* but the proof shows"):
+            comparison = run(Problem(Objective(QUEUE), optimum=wrong), prove=True)
+        assert comparison.problems.loc[0, ["reference", "proved"]].tolist() == [best, True]
+        assert "--prove" not in str(comparison)
+    assert run(Problem(Objective(QUEUE), optimum=best), prove=True).problems["proved"].all()
+    with pytest.warns(SoqnWarning, match="the proof shows that no policy meets"):
+        run(Problem(Objective(QUEUE, require="p_loss<=0.0001"), optimum=1), prove=True)
+    for optimum in (1, None):  # no proof can take a plain function
+        assert "--prove" not in str(run(Problem(bowl, SPACE, optimum=optimum), prove=bool(optimum)))
+
+
+def test_the_report_of_another_campaign_is_not_replaced_in_silence(monkeypatch):
+    monkeypatch.setattr("soqn.experiments.campaigns.campaign.files_of", files_of)
+    options = {"objectives": [Problem(bowl, SPACE)], "searchers": ["random"], "budget": 2, "seeds": 1, "out": "shared"}
+    for _ in range(2):
+        Campaign("<a> & 'b'", **options).run(track=False)
+    with pytest.warns(SoqnWarning, match="holds the report and the tables of another campaign"):
+        Campaign("c", **options).run(track=False)
 
 
 def test_requirements_that_no_run_meets_give_no_regret():
@@ -223,10 +250,11 @@ def test_a_name_stays_inside_the_folder(name):
     [
         ({"objectives": []}, "objectives is .* a list of one or more"),
         ({"objectives": [bowl]}, r"needs a space: Problem\("),
-        ({"objectives": [QUEUE]}, r"Give soqn.Objective\(model\)"),
+        ({"objectives": [QUEUE]}, r"^A model is no objective yet. Give soqn.Objective\(model\)"),
         ({"searchers": "tpe"}, "searchers is 'tpe'"),
         ({"searchers": ["tpe", "TPE"]}, "listed twice"),
         ({"searchers": ["tep"]}, "no searcher 'tep'"),
+        ({"searchers": ["anneal:Anneal"]}, "of your own is passed as an object, from Python"),
         ({"searchers": {"": "tpe"}}, "label is ''"),
         ({"budget": 0}, "budget is 0"),
         ({"seeds": 2.5}, "seeds"),

@@ -29,6 +29,8 @@ def test_the_parent_has_the_summary_and_each_child_a_search():
     [parent] = logged.parents
     assert (parent.info.run_id, logged.statuses) == (comparison.run_id, ["FINISHED"] * 3)
     assert parent.data.metrics["success_rate.my _own"] == comparison.searchers["success_rate"][0]
+    description = parent.data.tags["mlflow.note.content"]
+    assert description.startswith("**my &#91;own&#93; is the only searcher.** The full report is `report.html`")
     assert logged.artifact(parent, "report.html") == Path("campaigns/study/report.html").read_bytes()
     for row in comparison.runs.itertuples():
         query = f"params.problem = 'queue' and params.searcher = 'my [own]' and params.seed = '{row.seed}'"

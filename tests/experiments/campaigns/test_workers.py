@@ -25,6 +25,13 @@ class Sign(enum.Enum):
 def step():
     return STEP
 
+def scaled(options):
+    return lambda function: functools.wraps(function)(lambda: function() * options["scale"] // 10)
+
+@scaled(OPTIONS)
+def stride():
+    return step()
+
 def cost(policy, options=OPTIONS, unset=MISSING):
     global CALLS
     import own_late
@@ -36,7 +43,7 @@ def cost(policy, options=OPTIONS, unset=MISSING):
 class Stride:
     first = 0
     def start(self, space, rng, budget):
-        return Striding(list(space)[self.first :: step()])
+        return Striding(list(space)[self.first :: stride()])
 
 class Striding:
     def __init__(self, policies):

@@ -1,0 +1,1 @@
+def bonus(): return 1
