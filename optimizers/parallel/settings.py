@@ -63,7 +63,9 @@ class Settings(NamedTuple):
 def _places(parts: list[Any]) -> Iterator[tuple[Place, Any]]:
     functions = [part for part in parts if isinstance(part, FunctionType)]
     named = {name for function in functions for code in nested_code(function.__code__) for name in code.co_names}
-    for function in functions:
+    # Lambdas and closures take their globals along. Importing their module for nothing would run its top level again.
+    imported = {id(function.__globals__) for function in functions if "<" not in function.__qualname__}
+    for function in (function for function in functions if id(function.__globals__) in imported):
         path = f"{function.__globals__.get('__name__')}:"
         if getattr(_found(path), "__dict__", None) is function.__globals__:
             read = function.__globals__.keys() & globals_read(list(nested_code(function.__code__)))

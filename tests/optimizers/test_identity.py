@@ -80,7 +80,8 @@ thing = Plain(), Abstract(), Row(), Sized, Slotted()
 
 
 @pytest.fixture
-def identity_of(monkeypatch):
+def identity_of(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(Path.cwd())
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 

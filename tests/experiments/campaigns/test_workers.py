@@ -90,3 +90,11 @@ def test_a_setting_that_cannot_travel_is_named(own):
     own.LOCK = threading.Lock()
     with pytest.warns(SoqnWarning, match=r"own_code\.LOCK can't be sent"):
         Packed(own.cost)
+
+
+def test_a_lambda_makes_no_worker_import_its_module(own):
+    own.STEP = 5
+    packed = pickle.dumps(Packed(eval("lambda: STEP", vars(own))))
+    del sys.modules["own_code"]
+    assert pickle.loads(packed).open()() == 5
+    assert "own_code" not in sys.modules

@@ -1,1 +1,0 @@
-def bonus(): return 1
