@@ -128,7 +128,7 @@ def _class_parts(kind: type) -> list[Any]:
 def is_behaviour(name: str, member: object) -> bool:
     """Python keeps notes of its own on a class, and adds some as the class is used."""
     if name.startswith("__"):
-        return callable(member) or isinstance(member, classmethod | partialmethod)
+        return name not in _ANNOTATIONS and (callable(member) or isinstance(member, classmethod | partialmethod))
     return not name.startswith("_abc_")
 
 
