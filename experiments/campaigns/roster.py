@@ -9,11 +9,10 @@ from dataclasses import replace
 from soqn import SoqnWarning
 from soqn.evaluation import SOLVER_VERSION
 from soqn.interrupts import watching
-from soqn.optimizers import Searcher, Trial, optimize
+from soqn.optimizers import Searcher, Trial, identity, optimize
 
 from ..tracking.content import version_tags
 from .database import StoreError
-from .identity import identity
 from .problem import Problem, is_all_ours
 from .records import Record, RunStore
 from .runs import Run, digest, seed_of, stored
@@ -78,6 +77,8 @@ class Roster:
         if result.proved and result.feasible:
             self._past.put_optimum(self._keys[label], result.value)
             self.optima[label] = result.value
+        elif result.proved:  # no policy meets the requirements
+            self.optima[label] = math.nan
 
     def _recognise(self, label: str, identity: str) -> tuple[str, float | None]:
         key, witnesses, optimum = self._past.problem(identity)
