@@ -17,3 +17,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def paper():
     return soqn.load("paper")
+
+
+def pytest_xdist_auto_num_workers(config):
+    """The whole suite runs on all cores. Files that are named run in one process, which starts sooner."""
+    return 0 if config.option.file_or_dir else None

@@ -112,6 +112,7 @@ def test_help_loads_no_back_end():
     assert loaded_by("--help") & {*heavy, "numpy"} == {"numpy"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["optimize warehouse", "sweep warehouse --vary load=1,2"])
 def test_untracked_work_loads_no_mlflow(command):
     assert loaded_by(f"{command} --budget 2 --no-track") & {"mlflow", "numba"} == {"numba"}

@@ -21,6 +21,7 @@ def test_it_gives_the_values_of_other_tools(name):
     assert {name: found[name] for name in expected} == pytest.approx(expected, **precision)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_users_are_conserved_and_the_priced_measures_add_up_to_the_revenue(seed):
     rng = np.random.default_rng(seed)
@@ -48,6 +49,7 @@ def test_it_reads_the_columns_of_a_chains_states():
     assert len(states) == 3 * (1 + 3 + 6 + 6)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_the_marked_user_stays_as_long_as_littles_law_says(seed):
     rng = np.random.default_rng(seed)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from soqn import InputError, Model, Objective
 from soqn.measures.catalogue import Entries
 from soqn.measures.formulas import tidy_name
+from soqn.measures.units import name_in_unit
 from soqn.objective import refuse_scenarios
 from soqn.optimizers import PolicySpace
 
@@ -21,7 +22,7 @@ def as_objective(subject: Objective | Model) -> Objective:
 
 def measure_names(model: Model, space: PolicySpace, names: str | Iterable[str]) -> list[str]:
     """The names, checked and in their usual spelling. With a menu, regimes count among the chosen ones."""
-    listed = [names] if isinstance(names, str) else list(names)
+    listed = [name_in_unit(str(name), model.time_unit) for name in ([names] if isinstance(names, str) else names)]
     entries = Entries(model.nodes, space.regimes, model.capacity + 1)
     for name in listed:
         entries.formula(name)

@@ -1,6 +1,7 @@
 """The names of the measures that follow one user through its wait or its stay."""
 
 import re
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from ..errors import InputError
@@ -43,7 +44,8 @@ class Wait(NamedTuple):
     def __str__(self) -> str:
         number = repr(self.argument).removesuffix(".0")
         if self.measure == "service_level":
-            return f"service_level({number})"
+            fraction = Fraction(self.argument).limit_denominator(3600)  # 1/3 reads better than sixteen threes
+            return f"service_level({fraction if len(number) > 12 and float(fraction) == self.argument else number})"
         return self.measure + number * self.is_percentile
 
 

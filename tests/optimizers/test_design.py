@@ -44,6 +44,7 @@ def test_a_small_design_is_enumerated():
     assert str(result).startswith(f"Best design: capacity={capacity}, speed={speed}\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [1, 0.06])
 def test_a_proof_mends_poor_searches_of_the_thresholds(limit, monkeypatch):
     monkeypatch.setattr("soqn.optimizers.planning.DEFAULT_BUDGET", 1)

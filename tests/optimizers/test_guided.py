@@ -98,6 +98,7 @@ def test_awkward_networks_and_minimising(seed):
     assert_finds_the_grids_best(model.replace(capacity=min(model.capacity, 7)), minimize=measure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["p_loss", "mean_time"])
 @settings(max_examples=4)
 @given(seeds)
@@ -149,6 +150,7 @@ def test_server_farms(name, best_known):
     assert optimize(soqn.Objective(soqn.load(DATA / f"{name}.json"))).value >= best_known
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("searcher", ["local", "tpe", "nevergrad", "bayes"])
 def test_no_searcher_drowns_in_levels_that_are_never_reached(searcher):
     """The best value is 9.14, whatever the capacity. One regime alone gives 4.77 at best."""
@@ -180,6 +182,7 @@ def test_functions_keep_local_as_their_default_and_are_refused_by_guided(paper):
         optimize(objective, searcher="guided")
 
 
+@pytest.mark.slow
 @short_runs
 def test_a_search_by_simulation_starts_from_the_exact_answer(paper):
     model = paper.replace(capacity=12)

@@ -33,6 +33,7 @@ def assert_proof_finds_the_grids_best(objective):
     return grid
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "relation"),
     [
@@ -55,6 +56,7 @@ def test_a_binding_requirement_is_proved(measure, relation, seed):
     assert_proof_finds_the_grids_best(with_evaluator(objective, evaluator))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", ["revenue - 0.4*node_users[1] + 3", "service_level(0.4) - 0.1"])
 @settings(max_examples=4)
 @given(seeds)
@@ -62,6 +64,7 @@ def test_a_weighted_goal_is_proved(goal, seed):
     assert_proof_finds_the_grids_best(soqn.Objective(small_network(seed), maximize=goal, require="p_regime[1]>=0.05"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [{}, {"weights": [3, 0, 1]}, {"worst": True}])
 @settings(max_examples=3)
 @given(seeds)
@@ -122,6 +125,7 @@ def test_what_cannot_be_asked_is_refused(ask, message):
         ask(small_network(6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "question",
     [

@@ -19,6 +19,7 @@ print(double(21), sum(double.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_and_also_run_where_no_folder_is_writable(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
 

@@ -54,6 +54,7 @@ def test_storm_agrees_on_exported_models(tmp_path, family, seed):
     assert storm_measures(path) == pytest.approx({name: measures[name] for name in REWARDS}, rel=1e-8, abs=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(seeds)
 def test_storm_agrees_with_the_naive_chain_on_all_keys(tmp_path, seed):
@@ -68,6 +69,7 @@ def test_storm_agrees_with_the_naive_chain_on_all_keys(tmp_path, seed):
     assert storm_measures(path) == pytest.approx({name: expected[name] for name in names}, rel=1e-8, abs=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seeds)
 def test_an_export_without_revenue_keeps_the_rules_of_prism(seed):

@@ -117,6 +117,7 @@ def test_times_may_carry_a_unit_if_the_model_has_one(paper):
         assert objective.goal == "service_level(2)"
         expected = ["service_level(0.5)>=0.8", "wait_p80<=1.5", "mean_time<60.0", "wait_p95<=10.0"]
         assert list(map(str, objective.requirements)) == expected
+        assert kind(model, maximize="service_level(20s)").goal == "service_level(1/3)"
     with pytest.raises(soqn.InputError, match="no time_unit"):
         soqn.Objective(paper, require="wait_p80<=20s")
     for limit in ("p_wait<=20s", "wait_p80<=20 parsecs"):

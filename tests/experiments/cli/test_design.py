@@ -41,7 +41,7 @@ def test_the_next_best_designs_and_an_end_of_the_range_are_named():
 
 
 def test_a_wide_tolerance_is_stated_and_hides_no_gap():
-    soqn.save(small_model(12, rates=(1, 2.2)), "m.toml")
+    soqn.save(small_model(12), "m.toml")
     command = "optimize m.toml --design capacity=12,13 --prove --tolerance 0.9 --no-track"
     found, out = run(f"{command} --json").json, run(command).out
     proof = found["design"]["proof"]
@@ -63,7 +63,8 @@ def test_a_wide_tolerance_is_stated_and_hides_no_gap():
     ],
 )
 def test_a_design_that_erases_a_difference_between_scenarios_is_warned_of(design, warns):
-    soqn.save(MODEL.replace(service_rates=[[1], [1.5]], load=1.2, waiting_room={"size": 3}), "other.toml")
+    room = {"size": 3} if design.startswith("waiting_room") else None
+    soqn.save(MODEL.replace(service_rates=[[1], [1.5]], load=1.2, waiting_room=room), "other.toml")
     status, _, err = run(f"optimize m.toml --design {design} --scenario other.toml --no-track")
     assert (status, "The scenarios differ in" in err) == (0, warns)
 

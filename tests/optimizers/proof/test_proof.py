@@ -70,6 +70,7 @@ def test_awkward_networks_and_any_linear_measure(seed):
         assert_like_the_grid(objective, space)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", pytest.param("overlap", marks=pytest.mark.slow), "menu"])
 @settings(max_examples=4)
 @given(seeds)
@@ -86,6 +87,7 @@ def test_requirements(kind, seed):
     assert_like_the_grid(soqn.Objective(model, require=limits[: rng.integers(1, 4)]), space)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "overlap", "menu"])
 @settings(max_examples=5)
 @given(seeds)
@@ -95,6 +97,7 @@ def test_delays(kind, seed):
     assert_like_the_grid(soqn.Objective(model), PolicySpace.of(model, **SPACES[kind]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", ["p_loss<=", "mean_time<=", "regime_duration[2]>="])
 @settings(max_examples=3)
 @given(seeds)
@@ -105,6 +108,7 @@ def test_requirements_under_delays_and_on_ratios(limit, seed):
     assert_like_the_grid(soqn.Objective(model, require=f"{limit}{values.quantile(0.4) * 1.000001}"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Not proved. the best .* is below the bound's rounding")
 @settings(max_examples=25)
 @given(seeds)
@@ -125,6 +129,7 @@ def test_a_share_that_varying_demand_makes_a_ratio_can_still_be_the_goal(goal):
     assert result.bound == pytest.approx(grid.value, rel=2e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", [{"waiting_room": {"size": "inf", "watched": 3}}, {"orbit": {"retry_rate": 0.7}}])
 def test_a_proof_for_an_infinite_part_says_where_it_was_cut(part):
     model = priced_network(np.random.default_rng(2), capacity=5).replace(**part, costs={"outside": 0.3})
@@ -262,6 +267,7 @@ def test_a_tiny_limit_does_not_widen_the_tolerance():
     assert_like_the_grid(soqn.Objective(rarely_full(), require="p_blocked<=2e-13"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", ["p_blocked<=1e-15", "p_blocked<=1e-18", "p_blocked<=1e-60", "p_blocked>=1e-16"])
 def test_a_limit_below_the_rounding_error_is_settled_by_solves(limit, capfd):
     with pytest.warns(soqn.SoqnWarning, match="limit on p_blocked is below .* solved one by one"):

@@ -97,6 +97,7 @@ def test_the_scale_of_time_changes_only_the_rate(times):
     assert slow.scaled(2.0**60) == fast
 
 
+@pytest.mark.slow
 def test_warnings(times):
     with pytest.warns(soqn.SoqnWarning, match="only 200 arrivals"):
         soqn.fit(soqn.ArrivalLog(times[:200]), phases=2)

@@ -299,6 +299,7 @@ def written_logs(draw):
     return content.encode(pick(["utf-8", "utf-8-sig", "utf-16"])), (steps - steps[0]) / 1000
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(written_logs())
 def test_known_times_in_any_form_come_back_or_are_refused(tmp_path_factory, written):

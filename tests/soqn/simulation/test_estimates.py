@@ -14,6 +14,7 @@ from support.references import one_node
 QUEUE = one_node(0.5, 60)  # M/M/1, in which P(n users or more) = 0.5^n
 
 
+@pytest.mark.slow
 def test_intervals_of_sums_cover_at_their_stated_rate():
     """In the second, the terms nearly cancel, and in the third they move together."""
     exact = {"p_users[3:]": 1 / 8, "p_wait - mean_busy + 0.01*mean_users": 0.01, "mean_users + mean_wait - 3": -1}

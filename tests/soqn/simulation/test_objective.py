@@ -38,6 +38,7 @@ def test_requirements_on_percentiles(searcher):
     assert found.value < max(run.revenue for run in runs)
 
 
+@pytest.mark.slow
 def test_a_search_with_waits_and_sums_finds_the_naive_optimum():
     def value(policy):
         return naive.measures(MODEL, policy)["revenue"] + 0.5 * waits(MODEL, policy).service_level(1)

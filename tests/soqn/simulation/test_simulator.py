@@ -288,6 +288,7 @@ def test_a_replay_follows_the_last_users_to_the_end():
     assert patient.mean_users == pytest.approx(5)  # over the log's time only
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The replay and the model disagree")
 @pytest.mark.parametrize("first", [0, 1])
 def test_a_replay_ends_though_the_first_regime_keeps_its_users_for_good(first):

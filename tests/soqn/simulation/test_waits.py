@@ -90,6 +90,7 @@ def test_the_values_of_other_tools(model, expected):
     assert_covers(soqn.simulate(model), expected, within=0.03)
 
 
+@pytest.mark.slow
 def test_intervals_of_percentiles_hold_on_both_sides_of_the_atom():
     """Half of the users don't wait at all."""
     exact = {f"wait_p{percent}": max(2 * np.log(50 / (100 - percent)), 0) for percent in (49.5, 50, 50.5, 51, 52, 90)}

@@ -176,6 +176,7 @@ def test_a_replay_that_ends_in_a_growing_crowd_says_so():
         assert soqn.simulate(one_node(1, 2, [[1.3]], waiting_room=ROOM), log=log, events=1000).p_loss == 0
 
 
+@pytest.mark.slow
 @replays
 def test_a_replay_ends_though_its_orbit_retries_at_a_network_that_stalls():
     model = one_node(1, 1, [[0], [1]], waiting_room={"size": 1}, orbit={"retry_rate": 1, "size": 3})

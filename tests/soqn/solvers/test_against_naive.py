@@ -19,6 +19,7 @@ def draw(seed, family):
     return model, random_thresholds(rng, model)
 
 
+@pytest.mark.slow
 @families
 @settings(max_examples=100)
 @given(seeds)
@@ -78,6 +79,7 @@ def test_strongly_coupled_nodes_reach_their_product_form(nodes, capacity, stride
     assert soqn.evaluate(model, (5, 20), method="iterative").node_users == pytest.approx(mean, rel=1e-9)
 
 
+@pytest.mark.slow
 @families
 @given(seeds)
 def test_the_explicit_chain_is_the_naive_one(family, seed):

@@ -53,6 +53,7 @@ def random_box(seed, delayed):
     return with_delays(rng, model) if delayed else model, tuple(map(min, one, other)), tuple(map(max, one, other))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delayed", [False, True])
 @settings(max_examples=15)
 @given(seeds)
@@ -67,6 +68,7 @@ def test_the_bound_of_a_box_is_the_optimum_of_its_decision_process(delayed, seed
     assert bounds.tighten((low, high), optimum + 1e-5, whole, lambda: False).gain <= optimum + 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delayed", [False, True])
 @settings(max_examples=8)
 @given(seeds)

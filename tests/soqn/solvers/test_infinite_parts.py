@@ -177,6 +177,7 @@ def test_answers_say_where_they_cut_and_what_a_proof_covers(tmp_path, monkeypatc
     assert re.search(r"proof covers thresholds below 6 .* and the model with the waiting room cut at", out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -56,6 +56,7 @@ def test_the_stay_in_a_tandem_is_the_sum_of_two_exponentials():
     assert soqn.evaluate(model).time_p90 == pytest.approx(stats.gamma.ppf(0.9, 2), rel=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds)
 def test_every_feature_agrees_with_the_naive_marked_user(seed):
