@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import numba.core.caching, sys
 from soqn.compiled import kernel
