@@ -81,9 +81,8 @@ def test_every_public_name_has_an_example():
     ("module", "name"),
     [pytest.param(module, name, marks=() if name in QUICK_EXAMPLES else pytest.mark.slow) for module, name in PUBLIC],
 )
-def test_the_examples_work_as_shown(module, name, tmp_path, monkeypatch):
+def test_the_examples_work_as_shown(module, name):
     """Those of a class's methods too. Each starts with no names defined, as it does for a user who pastes it."""
-    monkeypatch.chdir(tmp_path)
     runner, report = (
         doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE),
         [],

@@ -55,9 +55,8 @@ def scheduler():
 
 
 @pytest.fixture
-def cluster(scheduler, tmp_path, monkeypatch):
+def cluster(scheduler, monkeypatch):
     scheduler.fill()
-    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 300)  # for a loaded machine
     return scheduler
 

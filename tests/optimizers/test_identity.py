@@ -80,8 +80,7 @@ thing = Plain(), Abstract(), Row(), Sized, Slotted()
 
 
 @pytest.fixture
-def identity_of(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+def identity_of(monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 

@@ -17,10 +17,9 @@ RIGHT_EDGE = "Math.max(...[...document.body.querySelectorAll('*')].map(part => p
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_its_links_work_inside_mlflow_and_it_fits_a_phone(tmp_path, monkeypatch):
+def test_its_links_work_inside_mlflow_and_it_fits_a_phone():
     from playwright.sync_api import sync_playwright
 
-    monkeypatch.chdir(tmp_path)
     place_store()
     problems = [Problem(bowl, SPACE, name=name) for name in ("first", "second")]
     searchers = {"local": "local", "long" * 20: InOrder()}

@@ -12,8 +12,7 @@ from support.cli import run
 
 
 @pytest.fixture(autouse=True)
-def _beside_a_model(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _beside_a_model():
     soqn.save(QUEUE, "queue.toml")
 
 

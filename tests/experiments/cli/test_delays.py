@@ -21,8 +21,7 @@ POLICY = (0, 1, 2, 4)
 
 
 @pytest.fixture(autouse=True)
-def _in_a_folder_with_the_model(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _in_a_folder_with_the_model():
     soqn.save(MODEL, "m.toml")
     soqn.save(MODEL.replace(switching=None), "instant.toml")
 

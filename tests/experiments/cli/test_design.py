@@ -16,8 +16,7 @@ CAPACITY = max(BEST, key=lambda capacity: BEST[capacity][1])
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _beside_a_model():
     soqn.save(MODEL, "m.toml")
 
 

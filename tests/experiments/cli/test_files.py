@@ -18,8 +18,7 @@ SWEEP = "sweep small.toml --vary load=1,2 --budget 3 --no-track"
 
 
 @pytest.fixture(autouse=True)
-def small(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def small():
     costs = {"served": 3, "regime": [1, 2]}
     model = soqn.Model(capacity=4, service_rates=[[1], [2]], arrivals={"rates": [1.5]}, costs=costs)
     soqn.save(model, "small.toml")

@@ -17,8 +17,7 @@ RATE = 2999 / np.ptp(SECONDS)
 
 
 @pytest.fixture(autouse=True)
-def _beside_a_log(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _beside_a_log():
     Path("log.csv").write_text(
         "time,kind\n" + "".join(f"{at},{kind}\n" for at, kind in zip(STAMPS, KINDS, strict=True))
     )

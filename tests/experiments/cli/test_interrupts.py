@@ -37,11 +37,6 @@ WARM_UP = [
 ]
 
 
-@pytest.fixture(autouse=True)
-def _in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def interrupted(cases, warm_up=()):
     script = shutil.copy(interrupting.__file__, "interrupting.py")  # away from the other files of its folder
     done = subprocess.run([sys.executable, script, *warm_up], input=json.dumps(cases), capture_output=True, text=True)

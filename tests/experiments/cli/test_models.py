@@ -13,11 +13,6 @@ import soqn
 from support.cli import run
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.mark.parametrize("file", ["", "mine.yaml", "mine.json"])
 def test_init_writes_the_papers_model_and_never_overwrites(paper, file):
     assert run(f"init {file}").status == 0

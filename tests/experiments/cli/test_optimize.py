@@ -14,8 +14,7 @@ COSTS = {"served": 3, "holding": 1, "regime": [1, 2, 3], "switch": 1}
 
 
 @pytest.fixture(autouse=True)
-def _beside_a_small_model(tmp_path, monkeypatch, paper):
-    monkeypatch.chdir(tmp_path)
+def _beside_a_small_model(paper):
     soqn.save(paper.replace(capacity=6), "small.toml")
 
 

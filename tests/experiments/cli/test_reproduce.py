@@ -29,7 +29,6 @@ def test_a_part_of_the_work_is_never_compared():
 def test_the_paper_is_reproduced_and_a_difference_fails(tmp_path, monkeypatch):
     from mlflow import MlflowClient
 
-    monkeypatch.chdir(tmp_path)
     kept = []
     monkeypatch.setattr(reproduction, "reproduce", lambda **options: kept.append(reproduce(**options)) or kept[0])
     outcome = run("reproduce --workers 1 --json")

@@ -11,8 +11,7 @@ COMMAND = "run study.toml --workers 1 --no-track"
 
 
 @pytest.fixture(autouse=True)
-def _beside_a_campaign(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _beside_a_campaign():
     soqn.save(QUEUE, "queue.toml")
     Path("study.toml").write_text('searchers = ["grid"]\nbudget = 4\nseeds = 2\n[[problems]]\nmodel = "queue.toml"\n')
 

@@ -19,8 +19,7 @@ QUEUE = soqn.Model(
 
 
 @pytest.fixture(autouse=True)
-def _beside_a_queue_and_two_logs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _beside_a_queue_and_two_logs():
     soqn.save(QUEUE, "queue.toml")
     for name, shape in (("poisson", 1), ("bursty", 0.3)):
         np.savetxt(f"{name}.csv", np.random.default_rng(0).gamma(shape, 1 / shape, 4000), header="gap")

@@ -12,8 +12,7 @@ MODEL = small_model(rates=(1, 2.2))
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _beside_a_model():
     soqn.save(MODEL, "m.toml")
 
 

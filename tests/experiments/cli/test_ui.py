@@ -27,11 +27,6 @@ FIRST_CHART = """() => {
 }"""
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def test_it_says_why_it_cannot_serve(monkeypatch):
     def refusal(command):
         status, _, err = run(command)

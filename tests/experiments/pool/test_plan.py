@@ -198,8 +198,7 @@ def test_ctrl_c_keeps_the_best_so_far():
 
 
 @pytest.mark.slow
-def test_three_days_from_the_file_to_the_page_and_mlflow(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_three_days_from_the_file_to_the_page_and_mlflow(tmp_path):
     place_store()
     log = write_log(tmp_path / "<b>.csv", *daily_requests(0, 400_000, 20))
     pool = "--slots 8 --replicas 2..16 --capacity 200 --startup 75s --require 'wait_p95<=1' --require 'p_loss<=0.001'"

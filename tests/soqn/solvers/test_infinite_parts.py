@@ -134,8 +134,7 @@ def test_an_unstable_policy_ranks_last_and_stops_no_search(touchy):
 
 
 @pytest.mark.filterwarnings("ignore:.*grow without end", "ignore:The kept thresholds")
-def test_studies_and_campaigns_pass_over_an_unstable_policy(touchy, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_studies_and_campaigns_pass_over_an_unstable_policy(touchy):
     assert (2, 2) not in frontier(touchy, minimize="mean_orbit").policies
     assert np.isnan(surface(touchy).table().loc[2, 2])
     assert sweep(touchy, {"load": [1]}, thresholds=(2, 2)).points[0].kept is None
@@ -164,8 +163,7 @@ def test_every_command_refuses_too_few_robots(command, tmp_path):
     assert (status, bool(re.search(r"unstable: its load is 2.5 .* can carry is 2\.15", err))) == (2, True)
 
 
-def test_answers_say_where_they_cut_and_what_a_proof_covers(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_answers_say_where_they_cut_and_what_a_proof_covers():
     model = one_node(1.5, 3, [[1], [3]], costs={"regime": [0, 1], "outside": 0.1}, **ROOM)
     soqn.save(model, "m.toml")
     size = soqn.evaluate(model, (1, 4)).cut["waiting_room"]
