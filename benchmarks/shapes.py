@@ -54,11 +54,11 @@ def time_slow_phases() -> None:
     factors = (1e4, 1e5, 1e6, 1e9)
     print(f"| States | Ordinary phases | {' | '.join(f'{factor:.0e} times slower' for factor in factors)} |")
     print("|---" * (2 + len(factors)) + "|")
-    for capacity, repeats in ((66, 3), (142, 1)):
+    for capacity in (66, 142):
         seconds, errors = [], []
         for factor in (1, *factors):
             solve = partial(soqn.evaluate, with_phases_slower(PAPER.replace(capacity=capacity), factor), EXAMPLE)
-            runs = [timed(solve) for _ in range(repeats)]
+            runs = [timed(solve) for _ in range(3)]  # the median leaves out a first run that compiles
             seconds.append(statistics.median(run[0] for run in runs))
             errors.append((measures := runs[0][1]).error("p_users[0]"))
         cells = [f"{each / seconds[0]:.1f}x; {error:.0e}" for each, error in zip(seconds[1:], errors[1:], strict=True)]
