@@ -17,10 +17,9 @@ SPACE = PolicySpace(capacity=30, regimes=2)
 
 
 @pytest.fixture(autouse=True)
-def _with_pythons_handler():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+def _restoring_pythons_handler():
     yield
-    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert signal.signal(signal.SIGINT, signal.default_int_handler) is signal.default_int_handler
 
 
 def press():

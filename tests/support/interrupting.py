@@ -52,7 +52,6 @@ def interrupt(command, seconds, after_a_trial=False):
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
     for warm_up in sys.argv[1:]:
         with suppress(SystemExit), redirect_stdout(sys.stderr):
             main(warm_up.split())

@@ -77,8 +77,7 @@ Client.log_values = die_halfway
 def test_worker_processes_end_with_their_campaign(blow):
     place_store()
     pause = "lambda done, total: done == 3 and (open('paused', 'w'), time.sleep(600))"
-    handler = "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background job ignores Ctrl-C
-    script = write_script(f"import time\n{handler}{CAMPAIGN}campaign.run(workers=2, track=False, progress={pause})")
+    script = write_script(f"import time\n{CAMPAIGN}campaign.run(workers=2, track=False, progress={pause})")
     with started(script) as process:
         wait_until(lambda: Path("paused").exists() or process.poll() is not None)
         workers = psutil.Process(process.pid).children(recursive=True)

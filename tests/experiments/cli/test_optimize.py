@@ -130,7 +130,6 @@ main()
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
     ) as process:
         assert "trial\n" in process.stderr  # reads up to the first one
         process.send_signal(signal.SIGINT)
